@@ -1,0 +1,32 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run ui test test-system lint benchmark
+
+run: .venv/installed
+	$(BIN)/impute run
+
+ui: .venv/installed
+	$(BIN)/impute ui
+
+test: .venv/installed
+	$(BIN)/pytest -n auto --dist loadfile -m "not system"
+
+test-system: .venv/installed
+	$(BIN)/pip install --quiet --editable ".[dev,distributed]"
+	$(BIN)/pytest -n 2 --dist loadfile -m system
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: .venv/installed
+	$(BIN)/python -m benchmarks
+
+.venv/installed: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@

@@ -1,0 +1,49 @@
+"""The `impute` command. A command's module imports its numerical libraries only once it runs."""
+
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from imputation_pipeline import __version__
+from imputation_pipeline.errors import CheckFailed, InputError
+
+COMMANDS = {
+    "The monthly pipeline": ("init", "check", "run", "ui", "revisions", "freeze", "cluster"),
+    "Questions": ("query", "explain", "backtest"),
+    "Files in, files out": ("hotels", "crops", "sequences", "table", "second-phase"),
+}
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+for _panel, _names in COMMANDS.items():
+    for _name in _names:
+        _module = f"{__name__}.{_name.replace('-', '_')}"
+        if find_spec(_module):
+            app.command(_name, rich_help_panel=_panel)(import_module(_module).command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"imputation-pipeline {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Turn incomplete statistical returns into complete, coherent, traceable tables."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exit with 0 when done, 2 on bad input or usage, and 1 when the work itself failed."""
+    try:
+        app(arguments, prog_name="impute")
+    except (InputError, CheckFailed, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

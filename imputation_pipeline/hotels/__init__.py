@@ -1,0 +1,1 @@
+"""Hotel occupancy surveys."""

@@ -1,0 +1,1 @@
+"""The Dagster project: the only importer of Dagster."""

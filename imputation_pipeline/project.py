@@ -1,0 +1,82 @@
+"""A project folder: where its inputs and outputs lie, and what its `imputation.toml` says."""
+
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from imputation_pipeline.errors import InputError, suggestion
+from imputation_pipeline.settings import CheckedSettings
+
+DOMAINS = ("hotels", "crops", "sequences", "tables", "second_phase")
+SECTIONS = (*DOMAINS, "schedule", "quality", "pipeline")
+
+S = TypeVar("S", bound=CheckedSettings)
+
+
+@dataclass(frozen=True)
+class Project:
+    root: Path
+
+    @property
+    def settings_file(self) -> Path:
+        return self.root / "imputation.toml"
+
+    @property
+    def output(self) -> Path:
+        return self.root / "output"
+
+    @property
+    def warehouse(self) -> Path:
+        return self.output / "warehouse.duckdb"
+
+    @property
+    def reports(self) -> Path:
+        return self.output / "reports"
+
+    def data(self, domain: str) -> Path:
+        return self.root / "data" / domain
+
+    def input_files(self, domain: str) -> list[Path]:
+        return input_files(self.data(domain))
+
+    def domains(self) -> list[str]:
+        """The domains that have input."""
+        return [domain for domain in DOMAINS if self.input_files(domain)]
+
+    def settings(self, section: str, kind: type[S]) -> S:
+        """One table of `imputation.toml`, checked. The file and the table are optional."""
+        values = read_sections(self.settings_file).get(section, {}) if self.settings_file.exists() else {}
+        return kind.parse(values, file=f"{self.settings_file} [{section}]")
+
+
+def input_files(folder: Path) -> list[Path]:
+    """Every file under `folder`, in order, but for hidden files, office lock files and Markdown notes."""
+    return sorted(
+        path
+        for path in folder.rglob("*")
+        if path.is_file()
+        and path.suffix.lower() != ".md"
+        and path.name.lower() not in ("thumbs.db", "desktop.ini")
+        and not any(part.startswith((".", "~$")) for part in path.relative_to(folder).parts)
+    )
+
+
+def read_sections(path: Path) -> dict[str, dict[str, Any]]:
+    """The tables of a settings file, by name."""
+    try:
+        content = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror})", file=path) from None
+    except UnicodeDecodeError:
+        raise InputError("is not UTF-8 text", file=path, remedy="Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"is not valid TOML: {error}", file=path) from None
+    sections = {name.replace("-", "_"): values for name, values in content.items()}
+    known = f"The tables are {', '.join(f'[{name}]' for name in SECTIONS)}."
+    for name, values in sections.items():
+        if not isinstance(values, dict):
+            raise InputError(f"'{name}' stands outside any table", file=path, remedy=known)
+        if name not in SECTIONS:
+            raise InputError(f"unknown table [{name}]", file=path, remedy=suggestion(name, SECTIONS) or known)
+    return sections

@@ -1,0 +1,71 @@
+"""Frozen, range-checked settings. A field has one name in Python, in `imputation.toml` and on the command line."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from imputation_pipeline.errors import InputError, suggestion
+
+
+class CheckedSettings(BaseModel):
+    """Settings that refuse an unknown key or a wrong value with an `InputError` that names it."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+    def __init__(self, **values: Any) -> None:
+        try:
+            super().__init__(**values)
+        except ValidationError as error:
+            raise _explained(error, type(self)) from None
+
+    @classmethod
+    def parse(cls, values: Mapping[str, Any], file: object = None) -> Self:
+        """Settings from keys written with hyphens or underscores. An error names `file`."""
+        try:
+            return cls(**{key.replace("-", "_"): value for key, value in values.items()})
+        except InputError as error:
+            raise InputError(error.cause, file=file, remedy=error.remedy) from None
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some fields changed."""
+        return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
+
+
+class Reading(CheckedSettings):
+    """What the table reader cannot always tell from a file. Whatever is left unset is detected."""
+
+    encoding: str | None = None
+    """Text encoding of the files, such as "cp1250"."""
+    delimiter: str | None = Field(default=None, min_length=1)
+    """Column separator of text files."""
+    decimal: Literal[".", ","] | None = None
+    """Decimal mark; settles whether 1.234 is about one or over a thousand."""
+    date_order: Literal["dmy", "mdy"] | None = None
+    """Order of day and month; settles whether 03/04/2016 is in April or March."""
+    sheet: str | None = None
+    """The sheet to read in a workbook that has several."""
+    missing: tuple[str, ...] = ()
+    """Further marks for a missing value, such as "-99"."""
+    rename: dict[str, str] = Field(default_factory=dict)
+    """Your column names and ours, as { "Pernoctaciones" = "overnight_stays" }."""
+
+
+class JobSettings(Reading):
+    """What every job can be told."""
+
+    seed: int = Field(default=1, ge=0)
+    """Seed of all random draws. The same input, settings and seed give the same figures."""
+
+
+def _explained(error: ValidationError, model: type[BaseModel]) -> InputError:
+    first = error.errors()[0]
+    key, given = ".".join(map(str, first["loc"])), first["input"]
+    if first["type"] == "extra_forbidden":
+        known = f"The settings are {', '.join(model.model_fields)}."
+        return InputError(f"unknown setting '{key}'", remedy=suggestion(key, model.model_fields) or known)
+    reason = first["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    if not key:
+        return InputError(reason)
+    choices = str(first.get("ctx", {}).get("expected", "")).split("'")[1::2]
+    return InputError(f"setting '{key}' cannot be {given!r}: {reason}", remedy=suggestion(given, choices))

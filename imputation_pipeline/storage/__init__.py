@@ -1,0 +1,1 @@
+"""Atomic stage files and the DuckDB warehouse."""
