@@ -1,0 +1,246 @@
+"""Multiple imputation by chained equations, on plain arrays.
+
+Each incomplete column is drawn in turn from a regression on the others as they then stand. After some rounds the
+table is one imputation; each imputation has a chain of its own.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
+
+from imputation_pipeline import progress
+from imputation_pipeline.stats import chained_models as models
+from imputation_pipeline.stats.chained_models import Floats, Indices
+
+MOST_PREDICTORS = 50
+"""In a wider table, a column is predicted from this many others: those most correlated with it."""
+MOST_LOGIT_COEFFICIENTS = 300
+
+
+@dataclass(frozen=True)
+class Chains:
+    draws: Floats
+    """(imputations, rows, columns): the completed tables."""
+    means: Floats
+    """(imputations, rounds, columns): the mean of a column's imputed cells after each round; NaN without gaps."""
+    deviations: Floats
+    """Their standard deviation, likewise."""
+    models: tuple[str, ...]
+    """By column: `pmm`, `normal`, `logistic`, `multinomial`, `discriminant` or `constant`; empty without gaps."""
+    predictors: tuple[Indices, ...]
+    """By column: the columns that predicted it."""
+    regularised: NDArray[np.bool_]
+    """By column: whether it had so few reported rows for its predictors that a ridge penalty was estimated."""
+
+
+def chained_equations(
+    values: Floats,
+    levels: Sequence[int],
+    rng: np.random.Generator,
+    *,
+    imputations: int = 5,
+    rounds: int = 10,
+    donors: int = 5,
+    numeric: Literal["pmm", "normal"] = "pmm",
+) -> Chains:
+    """Complete `values`, (rows, columns) with NaN in the gaps, several times. Every column needs a reported value.
+
+    `levels[j]` is 0 for a number, or K for a category coded 0 to K − 1. A number is drawn by predictive mean matching
+    among `donors` rows, or from the normal regression itself; a category from a logistic regression fitted to a
+    Bayesian bootstrap. Draws depend on the order of the rows, so put them in a canonical order first.
+    """
+    values = np.asarray(values, dtype=float)
+    _check(values, levels)
+    columns = [_Column.of(cells, count) for cells, count in zip(values.T, levels, strict=True)]
+    starts = np.cumsum([1, *(column.width for column in columns)])
+    terms = [np.arange(start, start + column.width) for start, column in zip(starts, columns, strict=False)]
+    draws = np.repeat(values[None], imputations, axis=0)
+    means, deviations = np.full((2, imputations, rounds, len(columns)), np.nan)
+
+    with threadpool_limits(1, "blas"):  # the products are small, and their sums must not depend on the cores
+        design = np.zeros((starts[-1], len(values)))
+        design[0] = 1
+        for column, own in zip(columns, terms, strict=True):
+            design[own[:, None], column.reported] = column.encoded[:, column.codes]
+        predictors = _choose_predictors(design, terms)
+        equations = {
+            j: _Equation(column, terms[j], np.concatenate([[0], *(terms[k] for k in predictors[j])]), numeric, donors)
+            for j, column in enumerate(columns)
+            if len(column.gaps)
+        }
+        for chain, stream in enumerate(progress.track(rng.spawn(imputations), "Chained equations")):
+            state = _State(design, list(equations.values()), stream)
+            for turn in range(rounds):
+                for j, equation in equations.items():
+                    drawn = state.redraw(equation)
+                    means[chain, turn, j], deviations[chain, turn, j] = drawn.mean(), drawn.std()
+                    if turn == rounds - 1:
+                        draws[chain, equation.column.gaps, j] = drawn
+
+    return Chains(
+        draws,
+        means,
+        deviations,
+        tuple(equations[j].model if j in equations else "" for j in range(len(columns))),
+        tuple(predictors),
+        np.array([j in equations and equations[j].regularised for j in range(len(columns))]),
+    )
+
+
+def scale_reduction(trace: Floats) -> Floats:
+    """Gelman and Rubin's R̂ by column, over the later half of a (chains, rounds, columns) trace. Near 1 is settled."""
+    later = trace[:, trace.shape[1] // 2 :]
+    chains, rounds, columns = later.shape
+    if chains < 2 or rounds < 2:
+        return np.full(columns, np.nan)
+    within, between = later.var(axis=1, ddof=1).mean(axis=0), later.mean(axis=1).var(axis=0, ddof=1)
+    return np.sqrt((rounds - 1) / rounds + between / np.where(within > 0, within, np.nan))
+
+
+def _check(values: Floats, levels: Sequence[int]) -> None:
+    if values.ndim != 2 or values.shape[1] != len(levels):
+        raise ValueError(f"values of shape {values.shape} do not match {len(levels)} levels")
+    for j, (cells, count) in enumerate(zip(values.T, levels, strict=True)):
+        reported = cells[~np.isnan(cells)]
+        if not len(reported) or np.isinf(reported).any():
+            raise ValueError(f"column {j} has no reported value, or an infinite one")
+        if count and not np.isin(reported, np.arange(count)).all():
+            raise ValueError(f"column {j} has a code outside 0 to {count - 1}")
+
+
+@dataclass(frozen=True)
+class _Column:
+    """A column's reported values, and the standardised terms by which each of them enters a regression."""
+
+    reported: Indices
+    gaps: Indices
+    distinct: Floats
+    """The values that occur; for a category, the commonest first."""
+    codes: Indices
+    """Of the reported rows, as positions in `distinct`."""
+    encoded: Floats
+    """(terms, distinct values)."""
+    categorical: bool
+    centre: float
+    scale: float
+
+    @classmethod
+    def of(cls, cells: Floats, levels: int) -> "_Column":
+        reported, gaps = np.flatnonzero(~np.isnan(cells)), np.flatnonzero(np.isnan(cells))
+        distinct, codes, counts = np.unique(cells[reported], return_inverse=True, return_counts=True)
+        centre, scale = cells[reported].mean(), cells[reported].std()
+        if len(distinct) == 1:
+            encoded = np.empty((0, 1))
+        elif levels:
+            order = np.argsort(-counts, kind="stable")
+            distinct, codes, shares = distinct[order], order.argsort()[codes], counts[order] / counts.sum()
+            # One scale for all indicators, so that a rare category is shrunk more than a common one.
+            encoded = 2 * (np.eye(len(distinct)) - shares[:, None])[1:]
+        else:
+            encoded = (distinct[None] - centre) / scale
+        return cls(reported, gaps, distinct, codes, encoded, bool(levels), centre, scale)
+
+    @property
+    def width(self) -> int:
+        return len(self.encoded)
+
+
+def _choose_predictors(design: Floats, terms: list[Indices]) -> list[Indices]:
+    varying = np.flatnonzero([len(own) for own in terms])
+    others = [varying[varying != j] for j in range(len(terms))]
+    if len(varying) <= MOST_PREDICTORS + 1:
+        return others
+    unit = design / np.linalg.norm(design, axis=1, keepdims=True)
+    chosen = []
+    for own, candidates in zip(terms, others, strict=True):
+        by_term = np.abs(unit[own] @ unit.T).max(axis=0, initial=0)
+        strength = np.array([by_term[terms[k]].max() for k in candidates])
+        chosen.append(np.sort(candidates[np.argsort(-strength, kind="stable")[:MOST_PREDICTORS]]))
+    return chosen
+
+
+@dataclass(frozen=True, eq=False)
+class _Equation:
+    """An incomplete column, its own rows of the design, and those that predict it, the intercept first."""
+
+    column: _Column
+    own: Indices
+    terms: Indices
+    numeric: str
+    donors: int
+
+    @property
+    def model(self) -> str:
+        if not self.column.width:
+            return "constant"
+        if not self.column.categorical:
+            return self.numeric
+        if self.column.width == 1:
+            return "logistic"
+        return "multinomial" if self.column.width * len(self.terms) <= MOST_LOGIT_COEFFICIENTS else "discriminant"
+
+    @property
+    def regularised(self) -> bool:
+        return self.model == self.numeric and len(self.column.reported) < models.ROWS_PER_TERM * len(self.terms)
+
+
+class _State:
+    """One chain: the design, (terms, rows), with its gaps filled, and its cross-products.
+
+    A step changes only one column's gaps, so the cross-products are updated from those rows, never summed anew.
+    """
+
+    def __init__(self, design: Floats, equations: list[_Equation], rng: np.random.Generator) -> None:
+        self.design, self.rng = design.copy(), rng
+        for equation in equations:
+            column = equation.column
+            start = rng.choice(column.codes, len(column.gaps))
+            self.design[equation.own[:, None], column.gaps] = column.encoded[:, start]
+        self.moments = self.design @ self.design.T
+        self.logits: dict[_Equation, models.Logit] = {}
+
+    def redraw(self, equation: _Equation) -> Floats:
+        """Draw a column's gaps given all other columns, and return the new values."""
+        column, own = equation.column, equation.own
+        if equation.model == "constant":
+            return np.full(len(column.gaps), column.distinct[0])
+        before = self.design.take(column.gaps, axis=1)
+        drawn, encoded = (self._draw_category if column.categorical else self._draw_number)(equation, before)
+        after = before.copy()
+        after[own] = self.design[own[:, None], column.gaps] = encoded
+        self.moments[own] += after[own] @ after.T - before[own] @ before.T
+        self.moments[:, own] = self.moments[own].T
+        return drawn
+
+    def _draw_number(self, equation: _Equation, at_gaps: Floats) -> tuple[Floats, Floats]:
+        column, both = equation.column, np.concatenate([equation.terms, equation.own])
+        left_out = at_gaps[both]
+        moments = self.moments[both[:, None], both] - left_out @ left_out.T
+        fitted, drawn, sigma = models.draw_regression(moments, len(column.reported), self.rng)
+        wanted = drawn @ left_out[:-1]
+        if equation.model == "normal":
+            wanted += sigma * self.rng.standard_normal(len(wanted))
+            return column.centre + column.scale * wanted, wanted[None]
+        coefficients = np.zeros(len(self.design))
+        coefficients[equation.terms] = fitted
+        donors = models.match((coefficients @ self.design)[column.reported], wanted, equation.donors, self.rng)
+        codes = column.codes[donors]
+        return column.distinct[codes], column.encoded[:, codes]
+
+    def _draw_category(self, equation: _Equation, at_gaps: Floats) -> tuple[Floats, Floats]:
+        column, wanted = equation.column, at_gaps[equation.terms]
+        known = self.design.astype(np.float32)[equation.terms].take(column.reported, axis=1)
+        weights = self.rng.standard_exponential(len(column.reported), dtype=np.float32) + 1e-6
+        if equation.model == "discriminant":
+            logits = models.discriminant_logits(known[1:], column.codes, weights, wanted[1:])
+        else:
+            if equation not in self.logits:
+                self.logits[equation] = models.Logit.start(column.codes, len(known))
+            self.logits[equation].fit(known, weights)
+            logits = self.logits[equation].logits(wanted)
+        codes = models.draw_classes(logits, self.rng)
+        return column.distinct[codes], column.encoded[:, codes]
