@@ -1,0 +1,56 @@
+"""`impute second-phase`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from imputation_pipeline.cli.one_off import Common, one_off
+
+
+@one_off
+def command(
+    common: Common,
+    previous: Annotated[Path, typer.Argument(help="The earlier wave, with cheap and expensive columns.")],
+    first_phase: Annotated[Path, typer.Argument(help="The units to choose from, with the cheap columns.")],
+    method: Annotated[
+        str | None, typer.Option(metavar="NAME", help="exchange (the default), best-of or probability.")
+    ] = None,
+    size: Annotated[int | None, typer.Option(metavar="N", help="Units to select; a tenth unless set.")] = None,
+    formula: Annotated[
+        str | None,
+        typer.Option(metavar="TERMS", help='The planned regression, such as "I(1/area) + year + I(year**2) + lift".'),
+    ] = None,
+    id: Annotated[str | None, typer.Option(metavar="COLUMN", help="The column that identifies a unit.")] = None,
+    criterion: Annotated[
+        str | None, typer.Option(metavar="A|D", help="A (the default): mean variance ratio. D: joint precision.")
+    ] = None,
+    random_share: Annotated[
+        float | None, typer.Option(metavar="SHARE", help="Share of the sample left to chance, from 0 to 1.")
+    ] = None,
+    auxiliary: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Further columns of both waves that predict the expensive ones.")
+    ] = None,
+    norm: Annotated[
+        str | None, typer.Option(metavar="NAME", help="For best-of: frobenius (the default), spectral, one or trace.")
+    ] = None,
+) -> None:
+    """Choose the units on which to measure expensive covariates."""
+    from imputation_pipeline.second_phase import Settings, read, report
+    from imputation_pipeline.second_phase.selection import select_from
+    from imputation_pipeline.second_phase.waves import edit
+
+    settings = common.settings(
+        "second_phase",
+        Settings,
+        method=method,
+        size=size,
+        formula=formula,
+        id=id,
+        criterion=criterion,
+        random_share=random_share,
+        auxiliary=auxiliary,
+        norm=norm,
+    )
+    result = select_from(edit(read.from_files(previous, first_phase, settings), settings), settings)
+    common.finish(result, report(result))

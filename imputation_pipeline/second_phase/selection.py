@@ -1,0 +1,130 @@
+"""Select the second phase, from edited waves to the tables that go out."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from imputation_pipeline import schemas
+from imputation_pipeline.results import BaseResult, Note, internal, notes_table
+from imputation_pipeline.second_phase import best_of, exchange, precision, price, probability, read
+from imputation_pipeline.second_phase.information import Criterion
+from imputation_pipeline.second_phase.problem import Problem, Sample
+from imputation_pipeline.second_phase.schemas import SELECTED, UNITS
+from imputation_pipeline.second_phase.settings import Settings
+from imputation_pipeline.second_phase.waves import Waves, edit
+
+METHODS: dict[str, Callable[[Problem, Settings, np.random.Generator], Sample]] = {
+    "exchange": exchange.choose,
+    "best-of": best_of.choose,
+    "probability": probability.choose,
+}
+UNUSED = {
+    "exchange": ("norm", "candidates"),
+    "best-of": ("criterion", "random_share"),
+    "probability": ("norm", "candidates"),
+}
+PROBABILITY = "inclusion_probability"
+MOST_INESTIMABLE = 0.01
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result(BaseResult):
+    """A second-phase sample, with what it gains and what it risks."""
+
+    selected: pd.DataFrame = field(repr=False)
+    """The chosen rows of the first phase, with `inclusion_probability` where the method has one."""
+    units: pd.DataFrame = field(repr=False)
+    """Every unit that could be chosen: whether and how it was, its probability and its score."""
+    variances: pd.DataFrame = field(repr=False)
+    """Each coefficient's expected variance against simple random sampling, and the units that this saves."""
+    risks: pd.DataFrame = field(repr=False)
+    """How large an omitted term may be before the gain is lost."""
+    settings: Settings
+    waves: Waves = internal()  # noqa: RUF009
+
+
+def select(previous: pd.DataFrame, first_phase: pd.DataFrame, settings: Settings | None = None) -> Result:
+    """Choose the units of `first_phase` on which to measure the formula's columns that only `previous` has.
+
+    >>> from imputation_pipeline.second_phase import simulate
+    >>> flats = simulate(seed=1)
+    >>> settings = Settings(size=200, formula="I(1/area) + year + lift + balcony")
+    >>> len(select(flats.previous, flats.first_phase, settings).selected)
+    200
+    """
+    settings = settings or Settings()
+    return select_from(edit(read.from_frames(previous, first_phase, settings), settings), settings)
+
+
+def select_from(waves: Waves, settings: Settings) -> Result:
+    fitting, choosing, judging = np.random.default_rng(settings.seed).spawn(3)
+    with threadpool_limits(1, "blas"):  # a sum that depended on the cores could decide a swap
+        problem = Problem.of(waves, fitting)
+        sample = METHODS[settings.method](problem, settings, choosing)
+        variances = precision.expected_variances(problem, sample, judging)
+        risks = price.risks(problem, sample, variances, judging)
+        units = _units(problem, sample, settings)
+    return Result(
+        selected=_selected(waves, sample),
+        units=units,
+        variances=variances,
+        risks=risks,
+        rejected=waves.rejected,
+        notes=notes_table([*waves.notes, *_notes(problem, sample, variances, settings)]),
+        settings=settings,
+        waves=waves,
+    )
+
+
+def _selected(waves: Waves, sample: Sample) -> pd.DataFrame:
+    rows = waves.first_phase.rename(columns={PROBABILITY: f"first_phase_{PROBABILITY}"})
+    whole = [name for name, cells in rows.items() if cells.dtype.kind == "f" and _holds_whole_numbers(cells.dropna())]
+    rows = rows.iloc[sample.members].astype(dict.fromkeys(whole, "Int64")).reset_index(drop=True)
+    if sample.probabilities is not None:
+        rows[PROBABILITY] = sample.probabilities[sample.members]
+    return schemas.checked(rows, SELECTED)
+
+
+def _holds_whole_numbers(values: pd.Series) -> bool:
+    return bool(((values % 1 == 0) & (values.abs() < 2**53)).all())
+
+
+def _units(problem: Problem, sample: Sample, settings: Settings) -> pd.DataFrame:
+    waves, information = problem.waves, problem.information
+    source = np.full(len(information), None)
+    source[sample.optimised] = "best-of" if settings.method == "best-of" else "optimised"
+    source[sample.drawn] = "drawn"
+    units = {
+        "unit": waves.first_phase[waves.id].array if waves.id else np.arange(1, len(information) + 1),
+        "selected": pd.notna(source),
+        "source": source,
+        PROBABILITY: np.nan if sample.probabilities is None else sample.probabilities,
+        "score": Criterion.named(settings.criterion, information).first_scores(information),
+    }
+    return schemas.checked(schemas.typed(pd.DataFrame(units), UNITS), UNITS)
+
+
+def _notes(problem: Problem, sample: Sample, variances: pd.DataFrame, settings: Settings) -> Iterator[Note]:
+    waves, donors = problem.waves, problem.donors
+    for name in UNUSED[settings.method]:
+        if getattr(settings, name) != Settings.model_fields[name].default:
+            yield Note("warning", "unused setting", name, f"It has no effect on the {settings.method} method's choice.")
+    if PROBABILITY in waves.first_phase:
+        message = f"The first phase's own column is kept as first_phase_{PROBABILITY}. Multiply the two for a weight."
+        yield Note("warning", "column renamed", PROBABILITY, message)
+    if len(donors.rows) < len(waves.previous):
+        message = f"The expensive columns are modelled on a random {len(donors.rows):,} rows of the previous wave."
+        yield Note("info", "previous wave thinned", None, message)
+    if not donors.converged:
+        message = "The model of the expensive columns did not settle. Check the expected gains with a backtest."
+        yield Note("warning", "not converged", None, message)
+    for term, chance in zip(variances.term, variances.inestimable, strict=True):
+        if chance > MOST_INESTIMABLE:
+            message = f"With a chance of {chance:.0%} the sample cannot estimate it. Raise the size, or drop the term."
+            yield Note("warning", "rare feature", term, message)
+    if sample.probabilities is None:
+        message = "The sample has no inclusion probabilities. Use it for the regression, not for totals or means."
+        yield Note("info", "no design-based estimates", None, message)
