@@ -18,6 +18,18 @@ S = TypeVar("S", bound=CheckedSettings)
 class Project:
     root: Path
 
+    @classmethod
+    def at(cls, folder: Path) -> "Project":
+        """The project in a folder that the user named."""
+        project = cls(folder.resolve())
+        if not (project.settings_file.exists() or (folder / "data").is_dir() or project.warehouse.exists()):
+            raise InputError(
+                "is not a project folder: it has neither imputation.toml nor data/",
+                file=project.root,
+                remedy="Name one with --project, or make one with `impute init`.",
+            )
+        return project
+
     @property
     def settings_file(self) -> Path:
         return self.root / "imputation.toml"
@@ -34,6 +46,10 @@ class Project:
     def reports(self) -> Path:
         return self.output / "reports"
 
+    @property
+    def dagster_home(self) -> Path:
+        return self.root / ".dagster"
+
     def data(self, domain: str) -> Path:
         return self.root / "data" / domain
 
@@ -44,10 +60,13 @@ class Project:
         """The domains that have input."""
         return [domain for domain in DOMAINS if self.input_files(domain)]
 
+    def sections(self) -> dict[str, dict[str, Any]]:
+        """The tables of `imputation.toml`, unchecked. The file is optional."""
+        return read_sections(self.settings_file) if self.settings_file.exists() else {}
+
     def settings(self, section: str, kind: type[S]) -> S:
         """One table of `imputation.toml`, checked. The file and the table are optional."""
-        values = read_sections(self.settings_file).get(section, {}) if self.settings_file.exists() else {}
-        return kind.parse(values, file=f"{self.settings_file} [{section}]")
+        return kind.parse(self.sections().get(section, {}), file=f"{self.settings_file} [{section}]")
 
 
 def input_files(folder: Path) -> list[Path]:

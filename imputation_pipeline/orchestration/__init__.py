@@ -1,1 +1,1 @@
-"""The Dagster project: the only importer of Dagster."""
+"""The Dagster project: an asset module per domain, on a small framework. Nothing else imports Dagster."""

@@ -1,1 +1,23 @@
-"""Atomic stage files and the DuckDB warehouse."""
+"""Stage files that never change, vintages that list them, and the DuckDB warehouse built from the latest."""
+
+from imputation_pipeline.storage.draft import Draft
+from imputation_pipeline.storage.store import Conflict, Store
+from imputation_pipeline.storage.vintage import FORMAT, WHOLE, Change, Part, Provenance, Table, Vintage
+from imputation_pipeline.storage.warehouse import open_warehouse, quoted, stored_settings, stored_tables
+
+__all__ = [
+    "FORMAT",
+    "WHOLE",
+    "Change",
+    "Conflict",
+    "Draft",
+    "Part",
+    "Provenance",
+    "Store",
+    "Table",
+    "Vintage",
+    "open_warehouse",
+    "quoted",
+    "stored_settings",
+    "stored_tables",
+]

@@ -1,0 +1,52 @@
+"""Data frames as Parquet and back. A frame returns with its columns, their order and their types; its index is lost."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+
+def encoded(frame: pd.DataFrame) -> bytes:
+    """The same frame gives the same bytes, so that an unchanged table is stored once."""
+    frame = frame.rename(columns=str).rename_axis(columns=None)
+    for name, column in frame.items():
+        if column.dtype == object:
+            frame[name] = _with_one_type(column)
+    table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1).combine_chunks()
+    table = table.cast(pa.schema(map(_with_wide_codes, table.schema), metadata=table.schema.metadata))
+    labels = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
+    sink = pa.BufferOutputStream()
+    pq.write_table(table, sink, compression="zstd", compression_level=1, use_dictionary=labels)
+    content: bytes = sink.getvalue().to_pybytes()
+    return content
+
+
+def read_arrow(files: Iterable[Path], columns: list[str] | None = None) -> pa.Table:
+    """Several parts as one table. A column that some parts lack is empty there."""
+    return pa.concat_tables([pq.ParquetFile(file).read(columns) for file in files], promote_options="permissive")
+
+
+def read_frame(files: Iterable[Path], columns: list[str] | None = None) -> pd.DataFrame:
+    table = read_arrow(files, columns)
+    written = {column["name"]: column["numpy_type"] for column in table.schema.pandas_metadata["columns"]}
+    frame = table.to_pandas()
+    for name in frame.columns:
+        if written.get(name) == "datetime64[s]":  # Parquet's coarsest unit is the millisecond
+            frame[name] = frame[name].astype("datetime64[s]")
+    return frame
+
+
+def _with_one_type(column: pd.Series) -> pd.Series:
+    """Parquet has no column of mixed values, nor one without a type: both become text."""
+    kind = pd.api.types.infer_dtype(column, skipna=True)
+    return column.astype("str") if kind in ("string", "empty", "mixed", "mixed-integer") else column
+
+
+def _with_wide_codes(field: pa.Field) -> pa.Field:
+    """Categoricals of all parts get one type, however many categories each has."""
+    if not pa.types.is_dictionary(field.type):
+        return field
+    values = pa.large_string() if pa.types.is_null(field.type.value_type) else field.type.value_type
+    return field.with_type(pa.dictionary(pa.int32(), values, field.type.ordered))

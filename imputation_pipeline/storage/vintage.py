@@ -1,0 +1,115 @@
+"""Stored format 1: what a vintage, one published set of tables, records. Later releases must keep reading it."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict
+
+from imputation_pipeline.errors import InputError
+from imputation_pipeline.storage import atomic
+
+FORMAT = 1
+WHOLE = "all"
+"""The key of a table's only part. A monthly table has a part per YYYY-MM."""
+
+
+def require_known_format(found: int, file: object) -> None:
+    if found > FORMAT:
+        raise InputError(
+            f"is stored in format {found}, and this release knows formats up to {FORMAT}",
+            file=file,
+            remedy="Upgrade imputation-pipeline. Nothing was changed.",
+        )
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class Provenance(Record):
+    """What a part was made with."""
+
+    version: str
+    code: str
+    """Checksum of the domain's source code."""
+    settings: dict[str, Any]
+    """Every setting of the domain, the seed among them."""
+    inputs: str | None
+    """The stage file that lists the input files and their checksums."""
+
+    @property
+    def key(self) -> str:
+        return atomic.digest(self.model_dump_json().encode())[:12]
+
+
+class Part(Record):
+    file: str
+    """A stage file, named by its checksum."""
+    rows: int
+    provenance: str
+
+
+class Column(Record):
+    type: str
+    description: str
+
+
+class Table(Record):
+    description: str = ""
+    columns: dict[str, Column] = {}
+    """The columns that the schema knows. The files may hold further ones."""
+    parts: dict[str, Part] = {}
+
+    @property
+    def rows(self) -> int:
+        return sum(part.rows for part in self.parts.values())
+
+    @property
+    def files(self) -> list[str]:
+        return [part.file for part in self.parts.values()]
+
+
+class Change(Record):
+    """What one step of a run did."""
+
+    tables: dict[str, Table] = {}
+    """Parts written, by DOMAIN.TABLE."""
+    removed: dict[str, list[str]] = {}
+    provenance: dict[str, Provenance] = {}
+
+
+class Vintage(Record):
+    """Number 0 is the empty state of a project that has published nothing."""
+
+    format: int = FORMAT
+    number: int = 0
+    published: str = ""
+    """UTC time, in ISO 8601."""
+    run: str = ""
+    reason: str = ""
+    tables: dict[str, Table] = {}
+    provenance: dict[str, Provenance] = {}
+    frozen: dict[str, dict[str, int]] = {}
+    """Per domain, its final months and the vintage whose figures each keeps."""
+
+    def parts(self, table: str) -> dict[str, Part]:
+        return self.tables[table].parts if table in self.tables else {}
+
+    def of_domain(self, domain: str) -> dict[str, Table]:
+        return {name: table for name, table in self.tables.items() if name.startswith(f"{domain}.")}
+
+    def after(self, changes: Iterable[Change]) -> "Vintage":
+        """This vintage with some steps' changes made. A table left without parts is gone."""
+        tables, provenance = dict(self.tables), dict(self.provenance)
+        for change in changes:
+            provenance |= change.provenance
+            for name in {*change.tables, *change.removed}:
+                old = tables.pop(name, Table())
+                new = change.tables.get(name, old.model_copy(update={"parts": {}}))
+                kept = {key: part for key, part in old.parts.items() if key not in change.removed.get(name, ())}
+                if parts := kept | new.parts:
+                    tables[name] = new.model_copy(update={"parts": dict(sorted(parts.items()))})
+        used = sorted({part.provenance for table in tables.values() for part in table.parts.values()})
+        return self.model_copy(
+            update={"tables": dict(sorted(tables.items())), "provenance": {key: provenance[key] for key in used}}
+        )
