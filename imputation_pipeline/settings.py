@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from imputation_pipeline.errors import InputError, suggestion
 
@@ -49,6 +49,35 @@ class Reading(CheckedSettings):
     """Further marks for a missing value, such as "-99"."""
     rename: dict[str, str] = Field(default_factory=dict)
     """Your column names and ours, as { "Pernoctaciones" = "overnight_stays" }."""
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "a".encode("utf-8" if name is None else name)
+        except (LookupError, UnicodeError):
+            raise ValueError("no such encoding is known; the usual ones are utf-8, cp1252 and cp1250") from None
+        return name
+
+    @field_validator("delimiter")
+    @classmethod
+    def _one_sign(cls, sign: str | None) -> str | None:
+        sign = {"tab": "\t", "\\t": "\t", "space": " "}.get(sign or "", sign)
+        if sign is not None and (len(sign) > 1 or not sign.isascii() or sign in '"\r\n'):
+            raise ValueError('it should be one sign, such as ";", or the word tab')
+        return sign
+
+    @field_validator("sheet", mode="before")
+    @classmethod
+    def _sheet_as_text(cls, name: object) -> object:
+        return str(name) if type(name) is int else name
+
+    @field_validator("missing", mode="before")
+    @classmethod
+    def _marks_as_text(cls, marks: object) -> object:
+        """One mark needs no list, and a number needs no quotation marks."""
+        several = marks if isinstance(marks, list | tuple | set) else [marks]
+        return tuple(str(mark).strip() if type(mark) in (str, int, float) else mark for mark in several)
 
 
 class JobSettings(Reading):

@@ -1,7 +1,24 @@
 """The one table reader and the one writer that all domains share."""
 
+from imputation_pipeline.files.archives import Member, members
 from imputation_pipeline.files.columns import Column, InputTable
-from imputation_pipeline.files.read import conform, read_table
+from imputation_pipeline.files.grid import Account, record, recording
+from imputation_pipeline.files.naming import header_key
+from imputation_pipeline.files.read import conform, headers, read_table
 from imputation_pipeline.files.write import write_outputs, write_table
 
-__all__ = ["Column", "InputTable", "conform", "read_table", "write_outputs", "write_table"]
+__all__ = [
+    "Account",
+    "Column",
+    "InputTable",
+    "Member",
+    "conform",
+    "header_key",
+    "headers",
+    "members",
+    "read_table",
+    "record",
+    "recording",
+    "write_outputs",
+    "write_table",
+]

@@ -6,6 +6,7 @@ from typing import Literal
 import pandas as pd
 
 from imputation_pipeline.errors import InputError
+from imputation_pipeline.results import Note
 
 Kind = Literal["text", "code", "number", "integer", "date", "auto"]
 """`code` is text in which only an empty cell is missing, so that NA stays Namibia; `auto` is number or text."""
@@ -31,6 +32,8 @@ class InputTable:
     """Indexed by row, as a spreadsheet would number it. Optional columns that the input lacks are absent."""
     problems: pd.DataFrame
     """Cells that could not be read and are empty in `frame`, in the layout of the `rejected` table."""
+    notes: tuple[Note, ...] = ()
+    """What was passed over or assumed, such as a title or a code page. A clean file has none."""
 
     def strict(self) -> pd.DataFrame:
         """The frame, or an `InputError` for the first cell that could not be read."""
@@ -41,7 +44,7 @@ class InputTable:
                 f"{first.reason}: {first.value!r}{more}",
                 file=self.name,
                 row=int(first.row),
-                column=first.column,
+                column=first.column if isinstance(first.column, str) else None,
                 remedy=first.remedy,
             )
         return self.frame

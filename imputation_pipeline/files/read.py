@@ -1,27 +1,56 @@
 """Read a file, or take a data frame, into typed columns."""
 
+import functools
 from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from imputation_pipeline import schemas
-from imputation_pipeline.errors import InputError, suggestion
+from imputation_pipeline.errors import InputError
+from imputation_pipeline.files import layout, typed_files
+from imputation_pipeline.files.archives import Member, only_member
 from imputation_pipeline.files.columns import Column, InputTable, Kind
+from imputation_pipeline.files.convert import Converter
+from imputation_pipeline.files.delimited import HEAD_BYTES, read_delimited
+from imputation_pipeline.files.grid import Account, Grid, record
+from imputation_pipeline.files.naming import Wanted
 from imputation_pipeline.results import REJECTED
 from imputation_pipeline.settings import Reading
 
-MISSING_MARKS = ["", "NA", "N/A", "NaN", "NULL"]
+_SIGNATURES = {
+    b"PAR1": "Parquet",
+    b"PK\x03\x04": "workbook",
+    b"\xd0\xcf\x11\xe0": "workbook",
+    b"$FL2": "SPSS",
+    b"$FL3": "SPSS",
+    b"<stata_dta>": "Stata",
+}
 
 
 def read_table(
-    path: Path, columns: Sequence[Column] = (), reading: Reading | None = None, *, others: Kind | None = "auto"
+    path: Path | Member,
+    columns: Sequence[Column] = (),
+    reading: Reading | None = None,
+    *,
+    others: Kind | None = "auto",
 ) -> InputTable:
-    """Read a file. Columns not listed are read as `others` under their own headers, or dropped if that is None."""
-    if not path.is_file():
-        raise InputError("no such file", file=path)
-    raw = pd.read_parquet(path) if path.suffix == ".parquet" else pd.read_csv(path, dtype=str, keep_default_na=False)
-    return _typed(raw.set_axis(pd.RangeIndex(2, len(raw) + 2)), str(path), columns, reading or Reading(), others)
+    """Read a file. Columns not listed are read as `others` under their own headers, or dropped if that is None.
+
+    Text and code columns come as `str`, numbers as `float64`, integers as `Int64` and dates as `datetime64[s]`.
+    """
+    reading = reading or Reading()
+    member, wanted = only_member(path), Wanted(columns, reading.rename)
+    data = member.read_bytes()
+    form = _format(data, member)
+    grid = _grid(data, form, member, wanted, reading)
+    del data
+    assigned = wanted.assign(grid.headers, others, grid.account)
+    if form in ("text", "workbook"):
+        layout.drop_totals(grid, assigned)
+    table = _typed(grid, assigned, reading)
+    record(grid.account)
+    return table
 
 
 def conform(
@@ -32,41 +61,76 @@ def conform(
     *,
     others: Kind | None = "auto",
 ) -> InputTable:
-    """Treat a caller's data frame as `read_table` treats a file. Its rows are numbered from 1."""
-    return _typed(frame.set_axis(pd.RangeIndex(1, len(frame) + 1)), name, columns, reading or Reading(), others)
+    """Type a caller's data frame as `read_table` types a file. Rows are numbered from 1, and all of them are kept.
+
+    A categorical column of labels stays categorical, and a column that has its type already is not copied.
+    """
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"must be a pandas DataFrame, not {type(frame).__name__}", file=name)
+    reading = reading or Reading()
+    grid = typed_files.frame_grid(frame, Account(name), first_row=1)
+    return _typed(grid, Wanted(columns, reading.rename).assign(grid.headers, others, grid.account), reading)
 
 
-def _typed(
-    raw: pd.DataFrame, name: str, columns: Sequence[Column], reading: Reading, others: Kind | None
-) -> InputTable:
-    known = {label.lower(): column for column in columns for label in (column.name, *column.aliases)}
-    values, problems = {}, [schemas.empty(REJECTED)]
-    for header, cells in raw.rename(columns=reading.rename).items():
-        column = known.get(str(header).lower()) or (Column(str(header), others) if others else None)
-        if column is None:
-            continue
-        values[column.name], bad = _converted(cells, column.kind, reading)
-        if bad.any():
-            found = {"row": cells.index[bad], "value": cells[bad].to_numpy(), "reason": f"not a {column.kind}"}
-            problems.append(schemas.typed(pd.DataFrame(found).assign(file=name, column=column.name), REJECTED))
-    for column in columns:
-        if column.required and column.name not in values:
-            raise InputError(f"no column '{column.name}'", file=name, remedy=suggestion(column.name, raw.columns))
-    return InputTable(name, pd.DataFrame(values, index=raw.index), pd.concat(problems, ignore_index=True))
+def headers(path: Path | Member, reading: Reading | None = None, columns: Sequence[Column] = ()) -> list[str]:
+    """A file's headers, after `rename`. Of a text file only the start is read. `columns` help to find the header."""
+    reading = reading or Reading()
+    member, wanted = only_member(path), Wanted(columns, reading.rename)
+    data = member.read_bytes(HEAD_BYTES)
+    form = _format(data, member)
+    if len(data) == HEAD_BYTES:
+        whole_lines = data[: data.rfind(b"\n") + 1]
+        data = whole_lines if form == "text" and whole_lines and b"\0" not in data else member.read_bytes()
+    return [wanted.renamed(header) for header in _grid(data, form, member, wanted, reading).headers]
 
 
-def _converted(cells: pd.Series, kind: Kind, reading: Reading) -> tuple[pd.Series, pd.Series]:
-    if kind in ("text", "code") or pd.api.types.is_string_dtype(cells):
-        cells = cells.astype("str").str.strip()
-        cells = cells.mask(cells.isin([""] if kind == "code" else [*MISSING_MARKS, *reading.missing]))
-    if kind in ("text", "code"):
-        values = cells
-    elif kind == "date":
-        values = pd.to_datetime(cells, format="ISO8601", errors="coerce").astype("datetime64[s]")
+def _format(data: bytes, member: Member) -> str:
+    """What the content is, whatever the name says. Only older Stata files have no signature."""
+    unsigned = "Stata" if member.suffix.lower() == ".dta" else "text"
+    return next((form for signature, form in _SIGNATURES.items() if data.startswith(signature)), unsigned)
+
+
+def _grid(data: bytes, form: str, member: Member, wanted: Wanted, reading: Reading) -> Grid:
+    account = Account(str(member))
+    if form == "Parquet":
+        return typed_files.read_parquet(data, account)
+    if form in ("Stata", "SPSS"):
+        return typed_files.read_labelled(data, form, reading.encoding, account)
+    if form == "workbook":
+        from imputation_pipeline.files.workbooks import read_workbook
+
+        grid = read_workbook(data, wanted, reading, account)
     else:
-        values = pd.to_numeric(cells, errors="coerce").astype(float)
-        if kind == "integer":
-            values = values.where(values % 1 == 0).astype("Int64")
-        if kind == "auto" and (values.isna() & cells.notna()).any():
-            values = cells
-    return values, values.isna() & cells.notna()
+        grid = read_delimited(data, wanted, reading, account)
+    layout.trim(grid)
+    return grid
+
+
+def _typed(grid: Grid, assigned: dict[int, Column], reading: Reading) -> InputTable:
+    account, rows = grid.account, grid.rows
+    unbroken = len(rows) > 0 and rows[-1] - rows[0] == len(rows) - 1
+    index = pd.RangeIndex(rows[0], rows[-1] + 1) if unbroken else pd.Index(rows)
+    values, faults = {}, []
+    for position, column in assigned.items():
+        converter = Converter(grid, position, reading)
+        values[column.name] = converter.convert(column.kind, index)
+        faults += [
+            pd.DataFrame({"row": rows[positions], "column": column.name, "value": cells, "reason": why, "remedy": how})
+            for positions, cells, why, how in converter.faults
+        ]
+    if grid.overlong:
+        overlong = pd.DataFrame({"row": list(grid.overlong), "value": list(grid.overlong.values())})
+        remedy = "Put quotation marks around a cell that holds the separator."
+        faults.append(overlong.assign(reason="more cells than the header has", remedy=remedy))
+    problems = _no_problems().copy(deep=False)
+    if faults:
+        problems = schemas.typed(
+            pd.concat(faults).assign(file=account.file).sort_values("row", kind="stable"), REJECTED
+        )
+    account.rows = len(rows)
+    return InputTable(account.file, pd.DataFrame(values, index=index, copy=False), problems, tuple(account.notes))
+
+
+@functools.cache
+def _no_problems() -> pd.DataFrame:
+    return schemas.empty(REJECTED)

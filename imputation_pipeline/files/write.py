@@ -1,27 +1,27 @@
 """Write tables and pages so that a failure leaves earlier output as it was."""
 
+import errno
+import os
 import tempfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
 
 from imputation_pipeline.errors import InputError
+from imputation_pipeline.files.write_formats import WRITERS, check_fits_sheet
 
-FORMATS = ("csv", "parquet", "xlsx")
+FORMATS = tuple(WRITERS)
 
 
 def write_table(frame: pd.DataFrame, path: Path) -> None:
-    """Write one table in the format that the file's ending names."""
-    if path.suffix == ".csv":
-        frame.to_csv(path, index=False)
-    elif path.suffix == ".parquet":
-        frame.to_parquet(path, index=False)
-    elif path.suffix == ".xlsx":
-        options = {"strings_to_formulas": False, "strings_to_urls": False}
-        frame.to_excel(path, index=False, engine="xlsxwriter", engine_kwargs={"options": options})
-    else:
-        raise InputError("unknown output format", file=path, remedy=f"End the name in one of {', '.join(FORMATS)}.")
+    """Write one table in the format that the file's ending names. The file appears whole or not at all."""
+    path = Path(path)
+    _check(frame, path)
+    with _aside(path.parent) as aside:
+        WRITERS[path.suffix[1:].lower()](frame, aside / path.name)
+        (aside / path.name).replace(path)
 
 
 def write_outputs(
@@ -32,13 +32,67 @@ def write_outputs(
     outdated: Iterable[str] = (),
 ) -> list[Path]:
     """Write all files aside, then move them in. Tables named in `outdated` that this run did not make are removed."""
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as aside:
+    folder = Path(folder)
+    for name, frame in tables.items():
+        _check(frame, folder / f"{name}.{format}")
+    with _aside(folder) as aside:
         for name, frame in tables.items():
-            write_table(frame, Path(aside, f"{name}.{format}"))
+            WRITERS[format](frame, aside / f"{name}.{format}")
         for name, html in (pages or {}).items():
-            Path(aside, name).write_text(html, encoding="utf-8")
-        written = [path.replace(folder / path.name) for path in sorted(Path(aside).iterdir())]
-    for name in set(outdated) - set(tables):
-        (folder / f"{name}.{format}").unlink(missing_ok=True)
-    return written
+            (aside / name).write_text(html, encoding="utf-8")
+        names = sorted(path.name for path in aside.iterdir())
+        _swap(aside, folder, names, [f"{name}.{format}" for name in set(outdated) - set(tables)])
+    return [folder / name for name in names]
+
+
+def check_writable(folder: Path) -> None:
+    """Refuse, before any work is done and without making it, a folder that could not take the results."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not existing.is_dir():
+        raise _unwritable(folder, f"{existing} is not a folder")
+    if not os.access(existing, os.W_OK | os.X_OK):
+        raise _unwritable(folder, "permission denied")
+
+
+def _check(frame: pd.DataFrame, path: Path) -> None:
+    if path.suffix[1:].lower() not in WRITERS:
+        raise InputError("unknown output format", file=path, remedy=f"End the name in one of {', '.join(FORMATS)}.")
+    if path.suffix.lower() == ".xlsx":
+        check_fits_sheet(frame, path)
+
+
+@contextmanager
+def _aside(folder: Path) -> Iterator[Path]:
+    """A hidden folder on the same disk, from which a move is atomic."""
+    check_writable(folder)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as aside:
+            yield Path(aside)
+    except OSError as error:
+        raise _unwritable(folder, error.strerror or str(error)) from None
+
+
+def _swap(aside: Path, folder: Path, names: list[str], outdated: list[str]) -> None:
+    """Move the old files out and the new ones in. If one cannot be moved, as when it is open in Excel, undo all."""
+    earlier = Path(tempfile.mkdtemp(dir=aside))
+    moves = [(folder / name, earlier / name) for name in (*names, *outdated) if os.path.lexists(folder / name)]
+    if blocking := next((source for source, _ in moves if source.is_dir()), None):
+        raise IsADirectoryError(errno.EISDIR, f"{blocking.name} is a folder")
+    done = []
+    try:
+        for source, target in [*moves, *((aside / name, folder / name) for name in names)]:
+            source.replace(target)
+            done.append((source, target))
+    except BaseException:
+        for source, target in reversed(done):
+            target.replace(source)
+        raise
+
+
+def _unwritable(folder: Path, why: str) -> InputError:
+    return InputError(
+        f"the results cannot be written here ({why})",
+        file=folder,
+        remedy="Close any of its files that are open, or choose another folder.",
+    )

@@ -1,0 +1,242 @@
+"""Give a column its kind. Each distinct value is read once, and a cell that cannot be read becomes a fault."""
+
+import datetime
+import re
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from imputation_pipeline.errors import InputError
+from imputation_pipeline.files import dates, numbers
+from imputation_pipeline.files.columns import Kind
+from imputation_pipeline.files.conventions import DATE_ORDER, DECIMAL, Readings, settle
+from imputation_pipeline.files.grid import Cells, Grid, distinct, listed
+from imputation_pipeline.files.labels import WORD_MARKS, as_labels, is_missing_mark, label, note_marks
+from imputation_pipeline.settings import Reading
+
+_REMEDIES = {
+    "not a number": "Correct it, or list it under `missing` (--missing) if it stands for no value.",
+    "not a whole number": "Correct it.",
+    "not a date": "Write it as 2016-03-01.",
+    "a date with a time of day": "Give the day alone.",
+    "a decimal mark unlike the rest of its column": "Write all numbers of a column in one way.",
+    "day and month in another order than the rest of its column": "Write all dates of a column in one way.",
+}
+_IDENTIFIER = r"^0\d+$|^0\d+\.\d+$|^[+-]?\d{16,}$"
+"""Digits that a number would not keep: a leading zero, or more than a float holds."""
+_EXACT = 1e15
+_MEASURED = 10
+"""A column with this many different numbers holds measurements, not codes."""
+
+
+class Fault(NamedTuple):
+    positions: np.ndarray
+    values: list[str]
+    reason: str
+    remedy: str
+
+
+@dataclass
+class Converter:
+    """Reads one column of a grid."""
+
+    grid: Grid
+    position: int
+    reading: Reading
+    faults: list[Fault] = field(default_factory=list)
+
+    @property
+    def cells(self) -> Cells:
+        return self.grid.columns[self.position]
+
+    @property
+    def header(self) -> str:
+        return self.grid.headers[self.position]
+
+    def convert(self, kind: Kind, index: pd.Index) -> Any:
+        """An array that may be written to, or else the caller's own column, which pandas copies on a write."""
+        values, cells = self._converted(kind), self.cells
+        if isinstance(cells, pd.Series) and values.dtype == cells.dtype:
+            is_view = isinstance(values, np.ndarray) and np.may_share_memory(values, cells.to_numpy())
+            if is_view or values is cells.array:
+                return cells.set_axis(index)
+        return values.copy() if isinstance(values, np.ndarray) and not values.flags.writeable else values
+
+    def _converted(self, kind: Kind) -> Any:
+        if kind == "date":
+            return self._dates()
+        if kind == "integer":
+            return self._integers()
+        values = self._numbers(or_text=kind == "auto") if kind in ("number", "auto") else None
+        if values is None:
+            further = None if kind == "code" else self.reading.missing
+            return as_labels(self.cells, self.header, further, self.grid.account)
+        return values
+
+    def _numbers(self, or_text: bool) -> np.ndarray | None:
+        """Floats, or None if `or_text` and the column is one of labels."""
+        cells = self.cells
+        if not isinstance(cells, pd.Series):
+            given = self.reading.decimal
+            plain = numbers.plain_numbers(cells, self.grid.point_is_decimal and given != ",")
+            if plain is None or (given and plain[1] not in (given, None)):
+                return None if or_text and self._starts_with_words() else self._written_numbers(or_text)
+            values, mark = plain
+            if or_text and self._holds_identifiers(values):
+                return None
+            if mark:
+                self.grid.account.fact(DECIMAL.names[mark])
+        elif or_text and (isinstance(cells.dtype, pd.CategoricalDtype) or cells.dtype.kind in "mM"):
+            return None
+        elif cells.dtype.kind in "biuf":
+            values = cells.to_numpy(float, na_value=np.nan) if cells.dtype != float else cells.to_numpy()
+            if or_text and cells.dtype.kind in "iu" and (np.abs(values) >= _EXACT).any():
+                return None
+            values = self._without(values, np.isinf(values), "not a number")
+        else:
+            return self._written_numbers(or_text)
+        return self._without_declared(values)
+
+    def _starts_with_words(self) -> bool:
+        first = [cell for cell in self.cells[:500].to_pylist() if cell and not self._is_missing(cell, words=True)]
+        return len(first) > 20 and not any(map(numbers.readings, set(first)))
+
+    def _holds_identifiers(self, values: np.ndarray) -> bool:
+        suspects = pc.starts_with(self.cells, "0").fill_null(False).to_numpy() & ~((values > 0) & (values < 1))
+        suspects |= np.abs(values) >= _EXACT
+        return bool(pc.any(pc.match_substring_regex(pc.unique(self.cells.filter(suspects)), _IDENTIFIER)).as_py())
+
+    def _written_numbers(self, or_text: bool) -> np.ndarray | None:
+        values, codes = distinct(self.cells)
+        read = [{} if self._is_declared(value) else numbers.readings(value) for value in values]
+        words = not or_text or sum(map(bool, read)) >= _MEASURED
+        missing = np.array([not ways and self._is_missing(v, words) for v, ways in zip(values, read, strict=True)])
+        if or_text and self._is_text(values, read, missing, codes):
+            return None
+        customary = "." if self.grid.point_is_decimal and not any("," in str(value) for value in values) else None
+        place = {"grid": self.grid, "position": self.position}
+        mark = settle(DECIMAL, values, read, codes, **place, given=self.reading.decimal, customary=customary)
+        self._report(values, read, missing, codes, mark, "not a number", "a decimal mark unlike the rest of its column")
+        return self._without_declared(np.array([ways.get(mark, np.nan) for ways in read])[codes])
+
+    def _is_text(self, values: list[Any], read: list[Readings], missing: np.ndarray, codes: np.ndarray) -> bool:
+        """Labels, unless all are numbers but for a stray cell or two among measurements."""
+        readable = np.array([bool(ways) for ways in read])
+        if any(isinstance(value, bool) for value in values) or any(
+            re.search(_IDENTIFIER, label(value).strip()) for value in values if not isinstance(value, float)
+        ):
+            return True
+        stray = ~readable & ~missing
+        strays, figures = stray[codes].sum(), readable[codes].sum()
+        if not strays or (readable.sum() >= _MEASURED and strays <= max(1, figures / 50)):
+            return False
+        if figures > strays and (readable.sum() >= _MEASURED or strays == 1):
+            examples = listed([repr(label(values[at])) for at in np.flatnonzero(stray)[:3]])
+            self.grid.account.note(
+                "numbers read as text",
+                f"Column {self.header} is mostly numbers but was read as text, because of {examples} (first in row "
+                f"{self.grid.rows[np.argmax(stray[codes])]}). Correct such cells, or list them under `missing`.",
+                "warning",
+            )
+        return True
+
+    def _integers(self) -> Any:
+        cells = self.cells
+        if isinstance(cells, pd.Series) and cells.dtype in (np.int64, "Int64") and not self.reading.missing:
+            return cells.array if cells.dtype == "Int64" else pd.array(cells.to_numpy(), "Int64")
+        values = np.asarray(self._numbers(or_text=False))
+        values = self._without(values, (values % 1 > 0) | (np.abs(values) > 2**53), "not a whole number")
+        empty = np.isnan(values)
+        return pd.arrays.IntegerArray(np.where(empty, 0, values).astype(np.int64), empty)
+
+    def _dates(self) -> np.ndarray:
+        cells = self.cells
+        if isinstance(cells, pd.Series) and pd.api.types.is_datetime64_any_dtype(cells.dtype):
+            moments = (cells.dt.tz_localize(None) if cells.dt.tz else cells).to_numpy()
+            ticks = np.timedelta64(1, "D") // np.timedelta64(1, np.datetime_data(moments.dtype)[0])
+            timed = (moments.view(np.int64) % ticks != 0) & ~np.isnat(moments)
+            moments = self._without(moments, timed, "a date with a time of day")
+            return moments.astype("datetime64[s]", copy=cells.dt.tz is not None)
+        values, codes = distinct(cells)
+        read = [{} if self._is_declared(value) else dates.readings(value) for value in values]
+        missing = np.array([not ways and self._is_missing(v, words=True) for v, ways in zip(values, read, strict=True)])
+        doubtful = [str(v) for v, ways in zip(values, read, strict=True) if len(set(ways.values())) > 1]
+        customary = "dmy" if all("." in text[:3] for text in doubtful) else None
+        self._check_not_half_converted(values, read, codes)
+        place = {"grid": self.grid, "position": self.position}
+        order = settle(DATE_ORDER, values, read, codes, **place, given=self.reading.date_order, customary=customary)
+        serial = next((at for at, value in enumerate(values) if read[at] and dates.is_serial(value)), None)
+        if serial is not None:
+            message = f"Column {self.header}: {label(values[serial])} was read as Excel's {read[serial][order]}."
+            self.grid.account.note("numbers read as dates", message)
+        other_order = "day and month in another order than the rest of its column"
+        self._report(values, read, missing, codes, order, "not a date", other_order)
+        return np.array([ways.get(order) for ways in read], "datetime64[D]").astype("datetime64[s]")[codes]
+
+    def _check_not_half_converted(self, values: list[Any], read: list[Readings], codes: np.ndarray) -> None:
+        """A spreadsheet that expects the other order makes wrong dates of days up to the 12th, and leaves the rest."""
+        stored = [value for value in values if isinstance(value, datetime.date)]
+        written = [at for at, value in enumerate(values) if isinstance(value, str) and read[at]]
+        swappable = all(day.day <= 12 for day in stored) and any(day.day != day.month for day in stored)
+        if not (swappable and written and all(len(read[at]) == 1 for at in written)):
+            return
+        months = {(day.year, day.month) for at in written for day in read[at].values()}
+        if sum((day.year, day.day) in months for day in stored) >= sum((d.year, d.month) in months for d in stored):
+            raise InputError(
+                f"days up to the 12th are stored as dates and later ones, like '{values[written[0]]}', as text: "
+                "the spreadsheet has probably swapped day and month",
+                file=self.grid.account.file,
+                row=int(self.grid.rows[np.argmax(codes == written[0])]),
+                column=self.header,
+                remedy="Give the file from which the workbook was made, or type the dates anew.",
+            )
+
+    def _is_declared(self, value: Any) -> bool:
+        return bool(self.reading.missing) and label(value).strip() in self.reading.missing
+
+    def _is_missing(self, value: Any, words: bool) -> bool:
+        text = label(value).strip()
+        return is_missing_mark(text) or text in self.reading.missing or (words and text.lower() in WORD_MARKS)
+
+    def _without_declared(self, values: np.ndarray) -> np.ndarray:
+        """A mark such as -99 also stands for -99.0."""
+        marks = [
+            ways.get(self.reading.decimal or ".", next(iter(ways.values())))
+            for ways in map(numbers.readings, self.reading.missing)
+            if ways
+        ]
+        return np.where(np.isin(values, marks), np.nan, values) if marks else values
+
+    def _without(self, values: np.ndarray, bad: np.ndarray, reason: str) -> np.ndarray:
+        if not bad.any():
+            return values
+        self.faults.append(Fault(np.flatnonzero(bad), values[bad].astype(str).tolist(), reason, _REMEDIES[reason]))
+        return np.where(bad, np.array("NaT" if values.dtype.kind == "M" else "nan", values.dtype), values)
+
+    def _report(
+        self,
+        values: list[Any],
+        read: list[Readings],
+        missing: np.ndarray,
+        codes: np.ndarray,
+        way: str,
+        unreadable: str,
+        other_way: str,
+    ) -> None:
+        """Note the marks that were met, and make a fault of each cell that `way` cannot read."""
+        marks = {label(values[at]).strip() for at in np.flatnonzero(missing)} - set(self.reading.missing)
+        note_marks(marks, self.header, self.grid.account)
+        faulty: dict[str, list[int]] = {}
+        for at, ways in enumerate(read):
+            if way not in ways and not missing[at]:
+                timed = unreadable == "not a date" and dates.has_time(values[at])
+                reason = other_way if ways else "a date with a time of day" if timed else unreadable
+                faulty.setdefault(reason, []).append(at)
+        for reason, places in faulty.items():
+            positions = np.flatnonzero(np.isin(codes, places))
+            self.faults.append(
+                Fault(positions, [label(values[at]) for at in codes[positions]], reason, _REMEDIES[reason])
+            )

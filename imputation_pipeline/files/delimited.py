@@ -1,0 +1,178 @@
+"""Text files with a separator. Arrow splits a regular file; the `csv` module takes ragged or multi-line rows."""
+
+import csv
+import io
+import re
+from collections import Counter, deque
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from imputation_pipeline.errors import InputError
+from imputation_pipeline.files import limits
+from imputation_pipeline.files.decoding import as_utf8
+from imputation_pipeline.files.grid import Account, Cells, Grid, listed, strings
+from imputation_pipeline.files.labels import GUARDED
+from imputation_pipeline.files.layout import HEAD_ROWS, header_position
+from imputation_pipeline.files.naming import Wanted
+from imputation_pipeline.settings import Reading
+
+HEAD_BYTES = 1 << 20
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
+_DECLARED = re.compile(rb'"?sep=(.)"?[,;\t]*(\r\n?|\n)', re.IGNORECASE)
+_QUOTED_GROUP = re.compile(rb'"-?[1-9]\d{0,2}\.\d{3}"')
+_UNCLOSED = "Close the quotation mark, or remove it."
+
+
+def read_delimited(data: bytes, wanted: Wanted, reading: Reading, account: Account) -> Grid:
+    data = as_utf8(data, reading.encoding, account).rstrip(b"\0\x1a\r\n") + b"\n"
+    if data[:200].lstrip()[:2].lower() in (b"<?", b"<!", b"<h", b"<t", b'{"', b"[{", b"{\n", b"[\n"):
+        raise InputError("is XML, HTML or JSON, and not a table", file=account.file, remedy="Save it as CSV or Excel.")
+    if declared := _DECLARED.match(data):  # a spreadsheet does not show this line, so it is not counted
+        data = data[declared.end() :]
+    lines = [line.decode(errors="ignore") for line in data[:HEAD_BYTES].splitlines(keepends=True)[: 4 * HEAD_ROWS]]
+    separator = declared[1].decode("latin-1") if declared else _separator(lines, reading.delimiter)
+    account.facts.insert(0, f"text separated by {_SEPARATORS.get(separator, repr(separator))}")
+
+    head = list(islice(_records(iter(lines), separator, account), HEAD_ROWS))
+    limits.check_table(0, max(map(len, head), default=0), account.file)
+    top = header_position(head, wanted, account)
+    headers = [re.sub(GUARDED, r"\1", cell.strip()) for cell in head[top]]
+    count = data.count(b"\n") or 1
+    limits.check_table(count, len(headers), account.file)
+
+    grid = Grid(account, headers, [], np.empty(0, int))
+    grid.point_is_decimal = separator == "," and not _QUOTED_GROUP.search(data, 0, HEAD_BYTES)
+    grid.has_blank_lines = any(not line.strip("\r\n") for line in lines)
+    padded = any(f'{separator} "' in line for line in lines)
+    regular = None if padded else _regular(data, separator, top + 1, len(headers), count)
+    grid.columns = regular or _irregular(data, separator, top + 1, grid)
+    grid.rows = np.arange(top + 2, top + 2 + len(grid.columns[0]))
+    return grid
+
+
+def _separator(lines: list[str], given: str | None) -> str:
+    """The one that gives most rows the same number of cells. Commas lose a tie, since they also stand in numbers."""
+
+    def regularity(separator: str) -> float:
+        if not any(separator in line for line in lines):
+            return 0
+        try:
+            widths = [len(row) for row in csv.reader(lines[:HEAD_ROWS], delimiter=separator, skipinitialspace=True)]
+        except csv.Error:
+            return 0
+        split = [width for width in widths if width > 1]
+        return len(split) + max(Counter(split).values(), default=0) / (len(widths) + 1)
+
+    if given and any(given in line for line in lines):
+        return given
+    scores = {separator: regularity(separator) for separator in _SEPARATORS}
+    # A title or a comment with a comma in it must not outvote the table below it.
+    filled = [line for line in lines[:HEAD_ROWS] if line.strip()]
+    first = next((line for line in filled if any(mark in line for mark in "\t;|")), "")
+    for separator in "\t;|":
+        below = filled[filled.index(first) :] if separator in first else []
+        whole = all(line.count(separator) >= first.count(separator) for line in below)
+        if len(below) > 1 and whole and "," not in first and scores[separator] >= 2:
+            return separator
+    best = max(scores, key=scores.__getitem__)
+    return best if scores[best] >= 1 else ","
+
+
+def _records(lines: Iterator[str], separator: str, account: Account) -> Iterator[list[str]]:
+    done = 0
+    try:
+        for cells in csv.reader(lines, delimiter=separator, skipinitialspace=True):
+            done += 1
+            yield cells
+    except csv.Error:
+        raise InputError(
+            f"a cell is longer than the limit of {csv.field_size_limit():,} characters",
+            file=account.file,
+            row=done + 1,
+            remedy=f"If it starts with a quotation mark that is never closed: {_UNCLOSED.lower()}",
+        ) from None
+
+
+def _regular(data: bytes, separator: str, skipped: int, width: int, lines: int) -> list[Cells] | None:
+    """The columns below the header, if every line is one row of the header's width."""
+    names = [str(position) for position in range(width)]
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(data),
+            pyarrow.csv.ReadOptions(
+                skip_rows=skipped, column_names=names, block_size=1 << 24, use_threads=len(data) > 1 << 24
+            ),
+            pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string()), check_utf8=False),
+        )
+    except (pa.ArrowInvalid, ValueError):
+        return None
+    above = data[:HEAD_BYTES].split(b"\n", skipped)[:skipped]
+    one_line_each = table.num_rows == lines - skipped and all(line.count(b'"') % 2 == 0 for line in above)
+    return list(table.columns) if one_line_each else None
+
+
+def _irregular(data: bytes, separator: str, skipped: int, grid: Grid) -> list[Cells]:
+    account, width = grid.account, len(grid.headers)
+    records = _records(_lines(data), separator, account)
+    numbered = enumerate(islice(records, skipped, None), skipped + 1)
+    chunks: list[list[pa.Array]] = [[] for _ in range(width)]
+    short, suspects, count = [], [], 0
+    while batch := list(islice(numbered, 50_000)):
+        for number, cells in batch:
+            text = separator.join(cells)
+            if "\n" in text or "\r" in text:
+                suspects += [
+                    (number, header)
+                    for header, cell in zip(grid.headers, cells, strict=False)
+                    if len(cell.splitlines()) > 1 and cell.count(separator) >= width - 1
+                ]
+            if len(cells) > width and any(cell.strip() for cell in cells[width:]):
+                grid.overlong[number] = text
+                cells.clear()
+            elif 1 < len(cells) < width and any(grid.headers[len(cells) :]) and any(cells):
+                short.append(number)
+            cells[width:] = []
+            cells += [""] * (width - len(cells))
+        count += len(batch)
+        limits.check_table(count, width, account.file)
+        for chunk, column in zip(chunks, zip(*(cells for _, cells in batch), strict=True), strict=True):
+            chunk.append(pa.array(column, pa.large_string()))
+    if suspects:
+        _check_quotes(data, separator, suspects, account)
+    if len(grid.overlong) > max(count / 2, 1):
+        raise InputError(
+            f"most rows have more cells than the header's {width}",
+            file=account.file,
+            row=min(grid.overlong),
+            remedy=f"Name every column, quote cells that hold {separator!r}, or set `delimiter` (--delimiter).",
+        )
+    if short:
+        message = f"Row {listed(short)}: fewer cells than the header has; the last columns were taken as empty."
+        account.note("short rows", message, "warning")
+    return [pa.chunked_array(chunk) if chunk else strings([]) for chunk in chunks]
+
+
+def _check_quotes(data: bytes, separator: str, suspects: list[tuple[int, str]], account: Account) -> None:
+    """A cell of several lines that look like rows is a fault if the file's quotation marks do not pair up."""
+    (row, column), *_ = suspects
+    try:
+        deque(csv.reader(_lines(data), delimiter=separator, skipinitialspace=True, strict=True), maxlen=0)
+    except csv.Error:
+        raise InputError(
+            "a quotation mark is opened and not closed, so the next rows would vanish into this cell",
+            file=account.file,
+            row=row,
+            column=column,
+            remedy=_UNCLOSED,
+        ) from None
+    message = f"Row {listed([row for row, _ in suspects])}: a quoted cell spans several lines and was read as one cell."
+    account.note("cells of several lines", message, "warning")
+
+
+def _lines(data: bytes) -> Iterator[str]:
+    return io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="")

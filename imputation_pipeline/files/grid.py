@@ -1,0 +1,112 @@
+"""A table before its cells are typed, and the log of how its file was understood."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from imputation_pipeline.results import Note
+
+Cells: TypeAlias = pa.ChunkedArray | pd.Series
+"""A column: Arrow strings if it is all text, otherwise a series of any type."""
+
+
+@dataclass
+class Account:
+    """How one file was understood."""
+
+    file: str
+    facts: list[str] = field(default_factory=list)
+    """Its format and conventions, a few words each."""
+    columns: dict[str, str] = field(default_factory=dict)
+    """Each header that was read, and the name it was read under."""
+    ignored: list[str] = field(default_factory=list)
+    rows: int = 0
+    notes: list[Note] = field(default_factory=list)
+
+    def fact(self, text: str) -> None:
+        if text not in self.facts:
+            self.facts.append(text)
+
+    def note(self, topic: str, message: str, level: str = "info") -> None:
+        self.notes.append(Note(level, topic, self.file, message))
+
+
+_accounts: ContextVar[list[Account] | None] = ContextVar("accounts", default=None)
+
+
+@contextmanager
+def recording() -> Iterator[list[Account]]:
+    """Collects the account of every file that is read inside the block."""
+    accounts: list[Account] = []
+    token = _accounts.set(accounts)
+    try:
+        yield accounts
+    finally:
+        _accounts.reset(token)
+
+
+def record(account: Account) -> None:
+    if (accounts := _accounts.get()) is not None:
+        accounts.append(account)
+
+
+@dataclass
+class Grid:
+    account: Account
+    headers: list[str]
+    columns: list[Cells]
+    rows: np.ndarray
+    """The number that a spreadsheet shows beside each row."""
+    point_is_decimal: bool = False
+    """Whether the format itself says that 1.234 is about one."""
+    has_blank_lines: bool = False
+    """Whether some lines hold not even a separator, and so are there for the eye."""
+    overlong: dict[int, str] = field(default_factory=dict)
+    """Rows with more cells than the header, by number. They are empty in `columns`."""
+
+    def keep(self, wanted: np.ndarray) -> None:
+        self.rows = self.rows[wanted]
+        self.columns = [
+            cells[wanted] if isinstance(cells, pd.Series) else cells.filter(wanted) for cells in self.columns
+        ]
+
+    def row(self, position: int) -> list[Any]:
+        return [
+            cells.iloc[position] if isinstance(cells, pd.Series) else cells[position].as_py() for cells in self.columns
+        ]
+
+
+def strings(values: Sequence[str | None]) -> pa.ChunkedArray:
+    return pa.chunked_array([pa.array(values, pa.large_string())])
+
+
+def distinct(cells: Cells) -> tuple[list[Any], np.ndarray]:
+    """The different values, and each cell's position among them. The last value is None, for the empty cells."""
+    if isinstance(cells, pd.Series):
+        if isinstance(cells.dtype, pd.CategoricalDtype):
+            return [*cells.cat.categories, None], cells.cat.codes.to_numpy()
+        codes, values = pd.factorize(cells)
+        return [*values, None], codes
+    encoded = pc.dictionary_encode(cells).combine_chunks()
+    return [*encoded.dictionary.to_pylist(), None], encoded.indices.fill_null(-1).to_numpy()
+
+
+def is_blank(cell: Any) -> bool:
+    return not cell.strip() if isinstance(cell, str) else cell is None
+
+
+def blanks(cells: Cells) -> np.ndarray:
+    if isinstance(cells, pd.Series):
+        return np.fromiter(map(is_blank, cells.to_numpy()), bool, len(cells))
+    return np.asarray(pc.binary_length(pc.utf8_trim_whitespace(cells)).to_numpy() == 0)
+
+
+def listed(items: Sequence[object], most: int = 5) -> str:
+    return ", ".join(map(str, items[:most])) + (f" and {len(items) - most:,} more" if len(items) > most else "")

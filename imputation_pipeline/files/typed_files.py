@@ -1,0 +1,110 @@
+"""Formats that store names and types: Parquet, Stata and SPSS, and a caller's data frame."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from imputation_pipeline.errors import InputError
+from imputation_pipeline.files import limits
+from imputation_pipeline.files.grid import Account, Cells, Grid, listed
+from imputation_pipeline.files.labels import label
+
+
+def frame_grid(frame: pd.DataFrame, account: Account, first_row: int) -> Grid:
+    limits.check_table(*frame.shape, account.file)
+    columns = [_cells(cells) for _, cells in frame.items()]
+    rows = np.arange(first_row, first_row + len(frame))
+    return Grid(account, [str(header) for header in frame.columns], columns, rows, point_is_decimal=True)
+
+
+def _cells(cells: pd.Series) -> Cells:
+    if isinstance(cells.dtype, pd.StringDtype):
+        text = pa.array(cells, pa.large_string())
+        return text if isinstance(text, pa.ChunkedArray) else pa.chunked_array([text])
+    return cells
+
+
+def read_parquet(data: bytes, account: Account) -> Grid:
+    import pyarrow.parquet
+
+    try:
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
+        groups = [file.metadata.row_group(position) for position in range(file.num_row_groups)]
+        limits.check_table(file.metadata.num_rows, file.metadata.num_columns, account.file)
+        limits.check_size(sum(group.total_byte_size for group in groups), account.file, limits.UNPACKED_BYTES)
+        table = file.read()
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"is a damaged Parquet file ({error})", file=account.file, remedy="Get a new copy.") from None
+    account.fact("Parquet")
+    # pandas stores its row labels as columns: unnamed ones are no data, and named ones stood first.
+    index = [name for name in (table.schema.pandas_metadata or {}).get("index_columns", []) if isinstance(name, str)]
+    named = [
+        (name, cells)
+        for name, cells in zip(table.column_names, table.columns, strict=True)
+        if not name.startswith("__index_level_")
+    ]
+    named.sort(key=lambda column: column[0] not in index)
+    columns = [_stored(cells, name, account) for name, cells in named]
+    return Grid(account, [name for name, _ in named], columns, np.arange(2, len(table) + 2), point_is_decimal=True)
+
+
+def _stored(cells: pa.ChunkedArray, name: str, account: Account) -> Cells:
+    if pa.types.is_dictionary(cells.type):
+        cells = cells.cast(cells.type.value_type)
+    if pa.types.is_nested(cells.type):
+        raise InputError("holds lists or records, not single values", file=account.file, column=name)
+    if pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type):
+        return cells.cast(pa.large_string())
+    if pa.types.is_float32(cells.type):
+        cells = _widened(cells)
+    if pa.types.is_integer(cells.type) and cells.null_count:
+        return cells.to_pandas(types_mapper=lambda _: pd.Int64Dtype())
+    return cells.to_pandas(date_as_object=False)
+
+
+def _widened(narrow: pa.Array) -> pa.Array:
+    """Single-precision 0.1 as 0.1, not as 0.10000000149."""
+    return narrow.cast(pa.string()).cast(pa.float64())
+
+
+def read_labelled(data: bytes, program: str, encoding: str | None, account: Account) -> Grid:
+    """A Stata or SPSS file. Codes give way to their value labels, and declared missing values are missing."""
+    import pyreadstat
+
+    read = pyreadstat.read_dta if program == "Stata" else pyreadstat.read_sav
+    try:
+        _, about = read(io.BytesIO(data), metadataonly=True, encoding=encoding)
+        limits.check_table(about.number_rows or 0, about.number_columns or 0, account.file)
+        frame, about = read(io.BytesIO(data), encoding=encoding)
+    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeDecodeError) as error:
+        raise InputError(
+            f"cannot be read as a {program} file ({error})",
+            file=account.file,
+            remedy="Save it anew, or set `encoding` (--encoding).",
+        ) from None
+    account.fact(program)
+    for name in frame.columns:
+        if about.readstat_variable_types[name] == "float" and frame[name].dtype.kind == "f":
+            frame[name] = _widened(pa.array(frame[name].to_numpy(np.float32))).to_numpy()
+        if labels := about.variable_value_labels.get(name):
+            frame[name] = _labelled(frame[name], labels, account)
+    return frame_grid(frame, account, first_row=1)
+
+
+def _labelled(codes: pd.Series, labels: dict[object, str], account: Account) -> pd.Series:
+    present = codes.dropna().unique()
+    named = [code for code in present if code in labels]
+    if 2 * len(named) >= len(present):
+        account.fact("value labels")
+        return codes.map({code: labels.get(code, label(code)) for code in present}).astype("str")
+    if named:
+        examples = listed([f"{label(code)} ({labels[code]})" for code in named])
+        account.note(
+            "value labels not used",
+            f"Column {codes.name} was read as numbers, since few of its values have a label: "
+            f"{examples}. List under `missing` any that is no value.",
+            "warning",
+        )
+    return codes
