@@ -41,10 +41,9 @@ def imputed_once(waves: Waves, rng: np.random.Generator) -> pd.DataFrame:
     """The first phase's predictors, with expensive columns from one run of chained equations on both waves."""
     completed = waves.first_phase[waves.predictors]
     stacked = pd.concat([waves.previous, completed], ignore_index=True)
-    labelled = {factor.label for factor in waves.design.levels}
     values, levels = np.empty(stacked.shape), {}
     for position, (name, cells) in enumerate(stacked.items()):
-        if name in labelled or not is_numeric_dtype(cells):
+        if name in waves.labelled or not is_numeric_dtype(cells):
             cells = cells.map(label, na_action="ignore")
         elif cells.nunique() > 2:
             values[:, position] = cells.to_numpy(float, na_value=np.nan)

@@ -61,13 +61,12 @@ def fit(waves: Waves, rng: np.random.Generator) -> Donors:
     """Estimate α and B on the previous wave, at their posterior mode."""
     rows = np.sort(rng.permutation(len(waves.previous))[:MOST_DONORS])
     previous = waves.previous.iloc[rows]
-    labelled = {factor.label for factor in waves.design.levels}
-    statistics = _statistics(previous[waves.expensive], labelled)
+    statistics = _statistics(previous[waves.expensive], waves.labelled)
     patterns = _patterns(statistics)
     counts = np.bincount(patterns)
     values = pd.DataFrame(statistics).groupby(patterns).mean().to_numpy()
 
-    features = _features(previous[waves.predictors], waves.first_phase, labelled)
+    features = _features(previous[waves.predictors], waves.first_phase, waves.labelled)
     known, wanted = np.split(features, [len(previous)])
     # Uncorrelated features have the same prior, and make the search many times shorter.
     centre = known.mean(axis=0)

@@ -48,11 +48,10 @@ def risks(problem: Problem, sample: Sample, variances: pd.DataFrame, rng: np.ran
 def _omitted_terms(problem: Problem) -> Iterator[tuple[str, np.ndarray]]:
     """For each cheap measurement the lowest power that the formula lacks, and the products of two that it lacks."""
     waves, means = problem.waves, problem.information.means
-    labelled = {factor.label for factor in waves.design.levels}
     scores = {
         name if name.isidentifier() else f"`{name}`": ((cells - cells.mean()) / cells.std()).to_numpy(float)
         for name in waves.predictors[:MOST_CURVED]
-        if is_numeric_dtype(cells := waves.first_phase[name]) and name not in labelled and cells.nunique() > 1
+        if is_numeric_dtype(cells := waves.first_phase[name]) and name not in waves.labelled and cells.nunique() > 1
     }
 
     def scaled(term: np.ndarray) -> np.ndarray | None:

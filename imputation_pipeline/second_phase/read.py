@@ -1,17 +1,17 @@
 """Read the two waves, from files or frames, with the columns and types that the formula asks for."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
-from imputation_pipeline import files
+from imputation_pipeline import files, schemas
 from imputation_pipeline.errors import InputError, suggestion
 from imputation_pipeline.files import Column, InputTable
 from imputation_pipeline.project import input_files
-from imputation_pipeline.results import Note
+from imputation_pipeline.results import REJECTED, Note
 from imputation_pipeline.second_phase.settings import Settings
 from imputation_pipeline.stats.formula import Formula, parse
 
@@ -37,6 +37,15 @@ def from_frames(previous: pd.DataFrame, first_phase: pd.DataFrame, settings: Set
     return _read(
         partial(files.conform, previous, "previous"), partial(files.conform, first_phase, "first_phase"), settings
     )
+
+
+def from_stored(previous: pd.DataFrame, first_phase: pd.DataFrame, settings: Settings) -> Inputs:
+    """From frames that were read before, and must not be renamed or converted again."""
+
+    def as_read(name: str, frame: pd.DataFrame, *_: object) -> InputTable:
+        return InputTable(name, frame, schemas.empty(REJECTED))
+
+    return _read(partial(as_read, "previous", previous), partial(as_read, "first_phase", first_phase), settings)
 
 
 def from_folder(folder: Path, settings: Settings) -> Inputs:
@@ -72,13 +81,19 @@ def _read(previous: Callable[..., InputTable], first_phase: Callable[..., InputT
     else:
         formula = parse(settings.formula)
     columns = _columns(formula, settings.auxiliary, identifier.name)
-    earlier = previous([identifier, *columns], settings)
-    current = first_phase([identifier, *columns], settings)
+    earlier = _plain(previous([identifier, *columns], settings))
+    current = _plain(first_phase([identifier, *columns], settings))
     if settings.id and settings.id not in current.frame:
         remedy = suggestion(settings.id, current.frame.columns) or "Name the column that identifies a unit with --id."
         raise InputError(f"no column '{settings.id}'", file=current.name, remedy=remedy)
-    notes += [*getattr(earlier, "notes", ()), *getattr(current, "notes", ())]
+    notes += [*earlier.notes, *current.notes]
     return Inputs(earlier, current, formula, identifier.name if identifier.name in current.frame else None, (*notes,))
+
+
+def _plain(table: InputTable) -> InputTable:
+    """With categoricals as text, so that they sort and compare as they would from a file."""
+    categoricals = table.frame.select_dtypes("category").columns
+    return replace(table, frame=table.frame.astype(dict.fromkeys(categoricals, "str")))
 
 
 def _columns(formula: Formula, auxiliary: Sequence[str], identifier: str) -> list[Column]:
@@ -95,14 +110,15 @@ def _columns(formula: Formula, auxiliary: Sequence[str], identifier: str) -> lis
 
 
 def _every_column(previous: InputTable, but: Sequence[str]) -> Formula:
-    """A term for each column that varies and holds numbers or a few labels."""
-    names = [
-        str(name)
-        for name, cells in previous.frame.items()
-        if name not in but
-        and cells.nunique() > 1
-        and (cells.nunique() <= MOST_DEFAULT_LEVELS or pd.to_numeric(cells, errors="coerce").count() > len(cells) / 2)
-    ]
+    """A term for each column that varies and holds a few labels, or numbers other than serial ones."""
+
+    def is_term(cells: pd.Series) -> bool:
+        if cells.nunique() <= MOST_DEFAULT_LEVELS:
+            return cells.nunique() > 1
+        numbers = pd.to_numeric(cells.astype(object), errors="coerce").dropna()
+        return len(numbers) > len(cells) / 2 and not (numbers.is_unique and (numbers % 1 == 0).all())
+
+    names = [str(name) for name, cells in previous.frame.items() if name not in but and is_term(cells)]
     if not names:
         raise InputError("has no column that could be a term", file=previous.name, remedy="Give --formula.")
     return parse(" + ".join(name if name.isidentifier() else f"`{name}`" for name in names))

@@ -61,7 +61,7 @@ def _gain(report: Page, result: Result) -> None:
         "on real values.",
     )
     shown = "" if len(result.variances) <= MOST_BARS else f" The first {MOST_BARS} coefficients are shown."
-    report.chart(_ratio_chart(result.variances.head(MOST_BARS)), f"A bar that ends left of the line is a gain.{shown}")
+    report.chart(ratio_chart(result.variances), f"A bar that ends left of the line is a gain.{shown}")
     report.table(
         result.variances.dropna(axis=1, how="all"),
         "Variances are per unit of residual variance. The equivalent size is that of an equally precise random "
@@ -111,7 +111,8 @@ def _price(report: Page, result: Result) -> None:
 
 
 @charts.styled()
-def _ratio_chart(variances: pd.DataFrame) -> Figure:
+def ratio_chart(variances: pd.DataFrame) -> Figure:
+    variances = variances.head(MOST_BARS)
     drawing, (axes,) = charts.figure(height=1.3 + 0.27 * len(variances))
     places = np.arange(len(variances))
     for cost, colour in (("cheap", charts.REPORTED), ("expensive", charts.IMPUTED)):

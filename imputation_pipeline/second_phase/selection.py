@@ -43,7 +43,7 @@ class Result(BaseResult):
     risks: pd.DataFrame = field(repr=False)
     """How large an omitted term may be before the gain is lost."""
     settings: Settings
-    waves: Waves = internal()  # noqa: RUF009
+    waves: Waves = internal()
 
 
 def select(previous: pd.DataFrame, first_phase: pd.DataFrame, settings: Settings | None = None) -> Result:
@@ -56,7 +56,13 @@ def select(previous: pd.DataFrame, first_phase: pd.DataFrame, settings: Settings
     200
     """
     settings = settings or Settings()
-    return select_from(edit(read.from_frames(previous, first_phase, settings), settings), settings)
+    waves = edit(read.from_frames(previous, first_phase, settings), settings)
+    result = select_from(waves, settings)
+    if waves.id in first_phase and first_phase[waves.id].dtype.kind in "iuf":
+        # Identifiers are read as text, but the caller's numbers must still match them.
+        rows = waves.first_phase.index[result.units.selected] - 1
+        result.selected[waves.id] = first_phase[waves.id].array[rows]
+    return result
 
 
 def select_from(waves: Waves, settings: Settings) -> Result:

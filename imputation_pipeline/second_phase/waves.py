@@ -11,9 +11,9 @@ from imputation_pipeline import schemas
 from imputation_pipeline.errors import InputError, suggestion
 from imputation_pipeline.files import InputTable
 from imputation_pipeline.results import REJECTED, Note
-from imputation_pipeline.second_phase.read import Inputs
+from imputation_pipeline.second_phase.read import Inputs, from_stored
 from imputation_pipeline.second_phase.settings import Settings
-from imputation_pipeline.stats.formula import MOST_LEVELS, Design, Formula, label
+from imputation_pipeline.stats.formula import MOST_LEVELS, Design, Formula, Part, label
 
 FEWEST_PREVIOUS, DEFAULT_SHARE, MOST_OUTSIDE = 20, 0.1, 0.1
 
@@ -23,7 +23,7 @@ class Waves:
     """Both waves, complete in the columns that matter, in an order that does not depend on the input's."""
 
     previous: pd.DataFrame
-    """The predictors and the expensive columns."""
+    """The formula's columns, then the auxiliary ones."""
     first_phase: pd.DataFrame
     """All of its columns, indexed by the input's rows."""
     formula: Formula
@@ -45,9 +45,18 @@ class Waves:
     def is_slope(self) -> np.ndarray:
         return np.array([bool(parts) for parts in self.design.parts])
 
+    @property
+    def labelled(self) -> set[str]:
+        """The formula's categorical columns."""
+        return {factor.label for factor in self.design.levels}
+
     def part(self, *, expensive: bool) -> Design:
         """The design with only the cheap factors of each column, or only the others. Their product is the design."""
-        return _part(self.design, self.expensive, expensive)
+
+        def wanted(part: Part) -> bool:
+            return any(name in self.expensive for name in part[0].node.columns()) == expensive
+
+        return replace(self.design, parts=tuple(tuple(filter(wanted, parts)) for parts in self.design.parts))
 
 
 def edit(inputs: Inputs, settings: Settings) -> Waves:
@@ -63,7 +72,7 @@ def edit(inputs: Inputs, settings: Settings) -> Waves:
         raise InputError(cause, file=inputs.previous.name, remedy=_first_fault(unusable))
     if first_phase.empty:
         raise InputError("has no usable row", file=inputs.first_phase.name, remedy=_first_fault(unchosen))
-    previous = _sorted(previous[predictors + expensive], None)
+    previous = _sorted(previous[list(dict.fromkeys([*inputs.formula.columns, *predictors]))], None)
     first_phase = _sorted(first_phase, inputs.id)
 
     design = inputs.formula.design(first_phase[predictors], previous[expensive])
@@ -83,13 +92,12 @@ def edit(inputs: Inputs, settings: Settings) -> Waves:
     )
 
 
-def _part(design: Design, columns: Sequence[str], using: bool) -> Design:
-    """The design with only those factors that use one of `columns`, or only those that do not."""
-    kept = (
-        tuple(part for part in parts if any(name in columns for name in part[0].node.columns()) == using)
-        for parts in design.parts
-    )
-    return replace(design, parts=tuple(kept))
+def restore(previous: pd.DataFrame, first_phase: pd.DataFrame, settings: Settings) -> Waves:
+    """The waves from their stored frames, without the notes that editing them gave."""
+    waves = edit(from_stored(previous, first_phase, settings), settings)
+    if len(waves.rejected):
+        raise InputError("the stored waves were read for another formula", remedy="Run all of second_phase again.")
+    return replace(waves, notes=())
 
 
 def _roles(inputs: Inputs, auxiliary: Sequence[str]) -> tuple[list[str], list[str]]:
@@ -156,7 +164,11 @@ def _refuse_repeated_units(table: InputTable, identifier: str | None) -> None:
     if len(again):
         cause = f"unit {again.iloc[0]} is also in row {units.index[units == again.iloc[0]][0]}"
         raise InputError(
-            cause, file=table.name, row=again.index[0], column=identifier, remedy="Give each unit one row."
+            cause,
+            file=table.name,
+            row=again.index[0],
+            column=identifier,
+            remedy="Give each unit one row, or name another column with --id.",
         )
 
 
@@ -170,7 +182,7 @@ def _refuse_single_levels(design: Design) -> None:
 def _usable(table: InputTable, formula: Formula, names: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The rows that have all of `names` and for which every term can be computed; and the others' first faults."""
     frame = table.frame
-    faults = [table.problems[table.problems.column.isin(names)]]
+    faults = [table.problems[table.problems.column.isin(names) | table.problems.column.isna()]]
 
     def note(rows: np.ndarray, name: str, reason: str, remedy: str) -> None:
         values = frame.loc[rows, name].map(label, na_action="ignore").to_numpy()
