@@ -1,0 +1,29 @@
+"""`impute hotels`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from imputation_pipeline.cli.one_off import Common, one_off
+
+
+@one_off
+def command(
+    common: Common,
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="Holds establishments.csv, and returns.csv or files under returns/.")
+    ],
+    method: Annotated[str | None, typer.Option(help="model (the default), donor or expansion.", metavar="NAME")] = None,
+    imputations: Annotated[int | None, typer.Option(help="Draws of the model; 20 unless set.", metavar="M")] = None,
+    round: Annotated[bool | None, typer.Option("--round", help="Fill with whole guests and rooms.")] = None,
+) -> None:
+    """Complete a hotel survey's establishment × day table, and sum it by month."""
+    from imputation_pipeline.hotels import Settings, report
+    from imputation_pipeline.hotels.edits import edit
+    from imputation_pipeline.hotels.read import read_folder
+    from imputation_pipeline.hotels.steps import impute_edited
+
+    settings = common.settings("hotels", Settings, method=method, imputations=imputations, round=round)
+    result = impute_edited(edit(read_folder(folder, settings), settings), settings)
+    common.finish(result, report(result))

@@ -1,0 +1,158 @@
+"""Monthly indicators (Regulation (EU) 692/2011) and imputation rates, by stratum, by territory and overall."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from imputation_pipeline.hotels import schemas
+from imputation_pipeline.hotels.arrays import day_numbers, or_else, positions, ratio
+from imputation_pipeline.hotels.edit_notes import is_resident
+from imputation_pipeline.hotels.settings import Settings
+from imputation_pipeline.hotels.survey import Survey
+from imputation_pipeline.hotels.vocabulary import UNKNOWN_ORIGIN, Adjustment, Source
+from imputation_pipeline.schemas import Schema, checked, typed
+
+
+@dataclass(frozen=True, eq=False)
+class Aggregates:
+    """Tables in the schemas `AGGREGATES`, `TERRITORIES` and `OVERALL`."""
+
+    aggregates: pd.DataFrame
+    territories: pd.DataFrame
+    overall: pd.DataFrame
+
+
+def aggregate(
+    survey: Survey, days: pd.DataFrame, origins: pd.DataFrame | None, draws: pd.DataFrame | None, settings: Settings
+) -> Aggregates:
+    """Sum the whole months that `days` holds. Each month is summed on its own, so any run of months will do."""
+    frame = survey.frame
+    resident = is_resident(survey.origins, settings)
+    sums: dict[str, list[np.ndarray]] = {}
+    months = []
+    for month, rows, by_origin in _by_month(days, origins if resident.any() else None):
+        months.append(str(month))
+        for name, values in _period_sums(survey, month, rows, by_origin, resident, settings).items():
+            sums.setdefault(name, []).append(values)
+
+    periods = len(frame.establishments)
+    table = pd.DataFrame({name: np.concatenate(parts) for name, parts in sums.items()})
+    table["month"] = np.repeat(months, periods)
+    for name in ("establishment_id", "stratum", "territory"):
+        table[name] = frame.establishments[name].fillna("unknown").array.take(np.tile(np.arange(periods), len(months)))
+    table = table[table.open_days.gt(0)] if months else table
+    return Aggregates(
+        _indicators(table, ["stratum", "month"], schemas.AGGREGATES),
+        _indicators(table, ["territory", "month"], schemas.TERRITORIES),
+        _indicators(table, ["month"], schemas.OVERALL),
+    )
+
+
+def _by_month(
+    days: pd.DataFrame, origins: pd.DataFrame | None
+) -> Iterator[tuple[pd.Period, pd.DataFrame, pd.DataFrame | None]]:
+    def by_date(table: pd.DataFrame) -> pd.DataFrame:
+        return table if table.date.is_monotonic_increasing else table.sort_values("date", kind="stable")
+
+    def within(table: pd.DataFrame, month: pd.Period) -> pd.DataFrame:
+        dates = table.date.to_numpy()
+        bounds = np.array([month.start_time, (month + 1).start_time], dates.dtype)
+        return table.iloc[slice(*np.searchsorted(dates, bounds))]
+
+    if days.empty:
+        return
+    days, origins = by_date(days), None if origins is None else by_date(origins)
+    for month in pd.period_range(days.date.iloc[0], days.date.iloc[-1], freq="M"):
+        if len(rows := within(days, month)):
+            yield month, rows, None if origins is None else within(origins, month)
+
+
+def _period_sums(
+    survey: Survey,
+    month: pd.Period,
+    rows: pd.DataFrame,
+    by_origin: pd.DataFrame | None,
+    resident: np.ndarray,
+    settings: Settings,
+) -> dict[str, np.ndarray]:
+    """One month's sums for each row of the frame. A sum over a figure that is empty is empty."""
+    frame, span = survey.frame, survey.rows_of(month)
+    periods, first_day = len(frame.establishments), day_numbers(survey.dates[span.start : span.start + 1])[0]
+    open_period = np.where(survey.whole.is_open[span], survey.whole.period[span], periods)
+
+    def period_of(table: pd.DataFrame) -> np.ndarray:
+        return open_period[day_numbers(table.date) - first_day, positions(table.establishment_id, survey.ids)]
+
+    def total(period: np.ndarray, values: np.ndarray | None) -> np.ndarray:
+        return np.bincount(period, values, periods + 1)[:periods]
+
+    period = period_of(rows)
+    nights, arrivals, rooms = (rows[name].to_numpy() for name in ("overnight_stays", "arrivals", "occupied_rooms"))
+    unreported = positions(rows.source, pd.Index([Source.observed.name])) < 0
+    open_days, unreported_days = total(period, None), total(period, unreported)
+    room_days = open_days * or_else(frame.establishments.rooms.to_numpy(), 0)
+    occupied = total(period, rooms)
+    sums = {
+        "open_days": open_days,
+        "unreported_days": unreported_days,
+        "nonresponse_days": _nonresponse(survey, open_days, unreported_days, settings),
+        "bed_days": open_days * frame.establishments.beds.to_numpy(),
+        "room_days": room_days,
+        "overnight_stays": total(period, nights),
+        "arrivals": total(period, arrivals),
+        "occupied_rooms": occupied,
+        "occupied_known_rooms": np.where(room_days > 0, occupied, 0),
+        "imputed_nights": total(period, nights * unreported),
+        "imputed_arrivals": total(period, arrivals * (unreported | _flagged(rows, Adjustment.arrivals_from_ratio))),
+        "imputed_rooms": total(period, rooms * (unreported | _flagged(rows, Adjustment.rooms_from_ratio))),
+    }
+    if by_origin is not None:
+        period, origin = period_of(by_origin), positions(by_origin.origin, survey.origins)
+        abroad = ~resident & (survey.origins != UNKNOWN_ORIGIN)
+        for name in ("arrivals", "overnight_stays"):
+            for group, member in (("residents", resident), ("non_residents", abroad)):
+                counts = total(period, by_origin[name].to_numpy() * member[origin])
+                sums[f"{name}_{group}"] = np.where(np.isnan(sums[name]), np.nan, counts)
+    return sums
+
+
+def _flagged(rows: pd.DataFrame, adjustment: Adjustment) -> np.ndarray:
+    labels = rows.adjustments.astype("category").array
+    return np.array([*(adjustment.name in label for label in labels.categories), False])[labels.codes]
+
+
+def _nonresponse(survey: Survey, open_days: np.ndarray, unreported: np.ndarray, settings: Settings) -> np.ndarray:
+    """Days asked for and not accepted. A daily reporter is asked for every open day, the others for `days_asked`."""
+    unit = positions(survey.frame.establishments.establishment_id, survey.ids)
+    opened, missed = (np.bincount(unit, days, len(survey.ids)) for days in (open_days, unreported))
+    asked = np.where(survey.reports_daily, opened, np.minimum(opened, settings.days_asked))
+    return unreported * ratio(np.maximum(asked - (opened - missed), 0), missed, 0)[unit]
+
+
+def _indicators(sums: pd.DataFrame, by: list[str], schema: Schema) -> pd.DataFrame:
+    if sums.empty:
+        return typed(pd.DataFrame(), schema)
+    groups = sums.groupby(by)
+    total = groups.sum(numeric_only=True, skipna=False)
+
+    def share(above: str, below: str) -> np.ndarray:
+        return ratio(total[above].to_numpy(), total[below].to_numpy())
+
+    def imputed(above: str, below: str) -> np.ndarray:
+        return np.where(total[below] == 0, 0, share(above, below))
+
+    table = total.assign(
+        establishments=groups.establishment_id.nunique(),
+        bed_occupancy=100 * share("overnight_stays", "bed_days"),
+        room_occupancy=100 * share("occupied_known_rooms", "room_days"),
+        mean_stay=share("overnight_stays", "arrivals"),
+        imputed_share=imputed("imputed_nights", "overnight_stays"),
+        arrivals_imputed_share=imputed("imputed_arrivals", "arrivals"),
+        occupied_rooms_imputed_share=imputed("imputed_rooms", "occupied_rooms"),
+        imputed_days_share=share("unreported_days", "open_days"),
+        nonresponse_share=share("nonresponse_days", "open_days"),
+        design_share=(share("unreported_days", "open_days") - share("nonresponse_days", "open_days")).clip(0),
+    )
+    return checked(typed(table.reset_index(), schema), schema)

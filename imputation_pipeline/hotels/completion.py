@@ -1,0 +1,174 @@
+"""Fill and balance a run of months, and lay the result out as tables."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib import import_module
+
+import numpy as np
+import pandas as pd
+
+from imputation_pipeline import progress
+from imputation_pipeline.errors import InputError
+from imputation_pipeline.hotels import schemas
+from imputation_pipeline.hotels.arrays import Columns, labelled
+from imputation_pipeline.hotels.balance import Balanced, Constraints, balance
+from imputation_pipeline.hotels.origin_mix import OriginMix
+from imputation_pipeline.hotels.proposal import Method, Proposal
+from imputation_pipeline.hotels.seams import Neighbour
+from imputation_pipeline.hotels.settings import Settings
+from imputation_pipeline.hotels.survey import Flows, Panel, Survey
+from imputation_pipeline.hotels.trajectories import Trajectories
+from imputation_pipeline.hotels.vocabulary import FLOWS, VARIABLES, Source, adjustment_labels, source_labels
+from imputation_pipeline.schemas import checked
+
+METHOD_MODULES = {
+    "donor": "imputation_pipeline.hotels.donors",
+    "expansion": "imputation_pipeline.hotels.expansion",
+}
+"""Imported on demand, so that a run loads only its own method's libraries."""
+
+
+@dataclass(frozen=True, eq=False)
+class Completed:
+    """Tables ordered by date. `origins` needs a survey with origins, and `draws` a method that has them."""
+
+    days: pd.DataFrame
+    origins: pd.DataFrame | None
+    proposals: pd.DataFrame
+    draws: pd.DataFrame | None = None
+
+
+def complete(
+    survey: Survey,
+    trajectories: Trajectories,
+    distances: pd.DataFrame,
+    settings: Settings,
+    months: Sequence[pd.Period] | None = None,
+    before: Neighbour | None = None,
+    after: Neighbour | None = None,
+) -> Completed:
+    """Complete consecutive `months` of the survey, by default all. A month comes out the same alone as among all.
+
+    Stored months `before` and `after` are left as they are and the new ones are joined to them, which needs
+    `seams.conflicts` to be empty.
+    """
+    months = list(survey.months if months is None else months)
+    if settings.round:
+        _require_whole_numbers(survey)
+    # Without a stored month before, that month is filled too, for its last night.
+    lead = [months[0] - 1] if before is None and months[0] > survey.months[0] else []
+
+    def is_filled(month: pd.Period) -> bool:
+        return settings.empty_months == "fill" or survey.has_returns(month)
+
+    propose: Method = import_module(METHOD_MODULES[settings.method]).propose
+    proposals = propose(survey, trajectories, distances, settings, list(filter(is_filled, lead + months)))
+    mix, tables = OriginMix(survey, settings.own_mix), _Tables(survey)
+    unknown = np.full((len(survey.ids), max(1, len(survey.origins))), np.nan)
+    opening = unknown if before is None else before.last_night(survey, months[0])
+
+    for month in progress.track(lead + months, "Filling months"):
+        days = survey.rows_of(month)
+        panel = survey.panel(days)
+        if is_filled(month):
+            proposal = next(proposals)
+            given = Constraints(
+                panel,
+                survey.flows(slice(days.start, days.stop + 1)),
+                opening,
+                after.expected_night(survey, month) if after and month == months[-1] else unknown,
+                survey.rates,
+                survey.has_flows,
+                survey.has_rooms,
+                _rounding_offsets(survey, month, settings) if settings.round else None,
+            )
+            balanced = balance(proposal, mix.shares(days, proposal.donor), given)
+        else:
+            proposal, balanced = Proposal.blank(panel), _without_figures(panel, unknown)
+        opening = balanced.flows.nights[-1]
+        if month >= months[0]:
+            tables.add(panel, proposal, balanced)
+    return tables.completed()
+
+
+def _require_whole_numbers(survey: Survey) -> None:
+    for name in VARIABLES:
+        fractional = survey.returns[survey.returns[name] % 1 > 0]
+        if len(fractional):
+            first = fractional.iloc[0]
+            cause = f"{first[name]:g} is not a whole number, so the table cannot be rounded and keep it"
+            raise InputError(cause, file=first.file, row=first.row, column=name, remedy="Correct it, or do not round.")
+
+
+def _rounding_offsets(survey: Survey, month: pd.Period, settings: Settings) -> np.ndarray:
+    """Uniform on (0, 1), and decided by the seed, the month and the establishment alone."""
+    hashes = np.array([zlib.crc32(f"{settings.seed} {month} {name}".encode()) for name in survey.ids], np.uint64)
+    return ((hashes * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(48)) + 0.5) / 2**16
+
+
+def _without_figures(panel: Panel, unknown: np.ndarray) -> Balanced:
+    shape = panel.reported.shape
+    nothing = np.broadcast_to(unknown, (len(panel.dates), *unknown.shape))
+    source = np.full(shape, Source.no_returns, np.int8)
+    return Balanced(Flows(nothing, nothing, nothing), nothing[..., 0], source, np.zeros(shape, np.int16))
+
+
+class _Tables:
+    """The output tables, as they grow month by month."""
+
+    def __init__(self, survey: Survey) -> None:
+        self.survey = survey
+        self.days, self.origins, self.proposals = Columns(), Columns(), Columns()
+        self.unit_type = np.int16 if len(survey.ids) < 2**15 - 1 else np.int32
+
+    def add(self, panel: Panel, proposal: Proposal, balanced: Balanced) -> None:
+        totals = {name: cube.sum(axis=2) for name, cube in zip(FLOWS, balanced.flows, strict=True)}
+        columns = {
+            "occupied_rooms": balanced.occupied_rooms,
+            "source": balanced.source,
+            "donor_id": proposal.donor.astype(self.unit_type),
+            "adjustments": balanced.adjustments,
+        }
+        self.days.extend(self._rows(panel, panel.is_open | (totals["departures"] > 0), totals | columns))
+        if self.survey.has_origins:
+            flows = dict(zip(FLOWS, balanced.flows, strict=True))
+            self.origins.extend(self._rows(panel, (flows["overnight_stays"] > 0) | (flows["departures"] > 0), flows))
+
+        values = {"arrivals": proposal.arrivals, "overnight_stays": proposal.nights}
+        values |= {"occupied_rooms": proposal.occupied_rooms, **proposal.parts}
+        narrow = {name: array.astype(np.float32) for name, array in values.items()}
+        proposed = panel.missing & ~np.isnan(proposal.nights)
+        self.proposals.extend(self._rows(panel, proposed, {"source": proposal.source} | narrow))
+
+    def _rows(self, panel: Panel, wanted: np.ndarray, arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        at = np.flatnonzero(wanted)
+        dates = np.repeat(panel.dates.to_numpy(), np.count_nonzero(wanted.reshape(len(wanted), -1), axis=1))
+
+        def numbered(axis: int, dtype: type) -> np.ndarray:
+            numbers = np.arange(wanted.shape[axis], dtype=dtype).reshape(-1, *[1] * (wanted.ndim - 1 - axis))
+            return np.broadcast_to(numbers, wanted.shape).take(at)
+
+        keys = {"establishment_id": numbered(1, self.unit_type), "date": dates}
+        if wanted.ndim == 3:
+            keys["origin"] = numbered(2, np.int8 if wanted.shape[2] < 127 else np.int32)
+        return keys | {name: array.take(at) for name, array in arrays.items()}
+
+    def completed(self) -> Completed:
+        return Completed(
+            checked(self._frame(self.days), schemas.DAYS),
+            checked(self._frame(self.origins), schemas.ORIGINS) if self.survey.has_origins else None,
+            checked(self._frame(self.proposals), schemas.PROPOSALS),
+        )
+
+    def _frame(self, table: Columns) -> pd.DataFrame:
+        ids = self.survey.ids
+        labels = {
+            "establishment_id": lambda codes: labelled(codes, ids),
+            "donor_id": lambda codes: labelled(codes, ids),
+            "origin": lambda codes: labelled(codes, self.survey.origins),
+            "source": source_labels,
+            "adjustments": adjustment_labels,
+        }
+        columns = {name: labels[name](array) if name in labels else array for name, array in table.arrays.items()}
+        return pd.DataFrame(columns, copy=False)

@@ -1,0 +1,123 @@
+"""Step 4, the published method: each missing day comes from the nearest establishment that reported it."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
+
+from imputation_pipeline.hotels.arrays import or_else, positions, ratio
+from imputation_pipeline.hotels.proposal import Proposal
+from imputation_pipeline.hotels.settings import Settings
+from imputation_pipeline.hotels.survey import Panel, Survey
+from imputation_pipeline.hotels.trajectories import LOGIT_MARGIN, Effects, Trajectories
+from imputation_pipeline.hotels.vocabulary import Source
+
+
+def propose(
+    survey: Survey, trajectories: Trajectories, distances: pd.DataFrame, settings: Settings, months: Sequence[pd.Period]
+) -> Iterator[Proposal]:
+    candidates, distance = _ranked(distances, survey.ids)
+    effects = trajectories.effects() if settings.trajectory_correction else None
+    for month in months:
+        panel = survey.panel(survey.rows_of(month))
+        proposal = _donate(panel, candidates, distance)
+        if effects is not None:
+            _correct(proposal, panel, effects)
+        _fall_back(proposal, panel, survey)
+        yield proposal
+
+
+def _ranked(distances: pd.DataFrame, ids: pd.Index) -> tuple[np.ndarray, np.ndarray]:
+    """Ranks × establishments: the candidate (−1 past the last) and its distance.
+
+    An establishment that changed stratum has a list for each, and they are interleaved.
+    """
+    unit, donor = positions(distances.establishment_id, ids), positions(distances.donor_id, ids)
+    order = np.lexsort((donor, distances["rank"].to_numpy(), unit))
+    order = order[(unit[order] >= 0) & (donor[order] >= 0)]
+    unit = unit[order]
+    rank = np.arange(len(unit)) - np.searchsorted(unit, unit)
+    candidates = np.full((rank.max(initial=-1) + 1, len(ids)), -1, np.int32)
+    distance = np.full(candidates.shape, np.nan, np.float32)
+    candidates[rank, unit], distance[rank, unit] = donor[order], distances.distance.to_numpy()[order]
+    return candidates, distance
+
+
+def _donate(panel: Panel, candidates: np.ndarray, distance: np.ndarray) -> Proposal:
+    """Go down the ranks until every day has a donor. Nights and arrivals scale by beds, occupied rooms by rooms."""
+    proposal, stratum = Proposal.blank(panel), panel.groups("stratum")
+    days, count = stratum.shape
+    # A last column stands for "no candidate", and offers nothing.
+    offers = np.hstack([np.where(panel.reported & panel.is_open, stratum, -1), np.full((days, 1), -1)])
+    parts = {name: np.full(stratum.shape, np.nan, np.float32) for name in ("distance", "scale")}
+    day, unit = np.nonzero(panel.missing)
+    wanted = stratum[day, unit]
+    for rank, nearest in enumerate(candidates):
+        if not len(day):
+            break
+        donor = nearest[unit]
+        gives = offers[day, donor] == wanted
+        served = day[gives], unit[gives]
+        proposal.donor[served], parts["distance"][served] = donor[gives], distance[rank, served[1]]
+        waiting = ~gives & (donor >= 0)
+        day, unit, wanted = day[waiting], unit[waiting], wanted[waiting]
+
+    to = np.flatnonzero(proposal.donor >= 0)
+    of = to - to % count + proposal.donor.take(to)
+    scale = panel.beds.take(to) / panel.beds.take(of)
+    room_scale = or_else(panel.rooms.take(to) / panel.rooms.take(of), scale)
+    proposal.nights.put(to, panel.nights.take(of) * scale)
+    proposal.arrivals.put(to, panel.arrivals.take(of) * scale)
+    proposal.occupied_rooms.put(to, panel.occupied_rooms.take(of) * room_scale)
+    proposal.source.put(to, Source.donor)
+    parts["scale"].put(to, scale)
+    proposal.parts = parts
+    return proposal
+
+
+def _correct(proposal: Proposal, panel: Panel, effects: Effects) -> None:
+    """The paper's alternative, x(i, t) = x(j, t) + x̂(i, t) − x̂(j, t), where both have a trajectory.
+
+    All variables move by one factor, so they keep the donor's persons per room and arrivals per night.
+    """
+    units = panel.frame.ids.get_indexer(effects.fits.establishment_id)
+    fitted, of_rooms = np.full(panel.nights.shape, np.nan), np.zeros(panel.nights.shape[1], bool)
+    fitted[:, units[units >= 0]] = effects.on(panel.dates, units >= 0)
+    of_rooms[units[units >= 0]] = (effects.fits.capacity == "rooms")[units >= 0]
+    theirs = np.where(proposal.donor >= 0, np.take_along_axis(fitted, proposal.donor, axis=1), np.nan)
+    by_beds = proposal.nights / panel.beds
+    given = np.where(of_rooms, or_else(proposal.occupied_rooms / panel.rooms, by_beds), by_beds)
+    if (effects.fits.scale == "logit").any():
+        corrected = expit(logit(given.clip(LOGIT_MARGIN, 1 - LOGIT_MARGIN)) + logit(fitted) - logit(theirs))
+    else:
+        corrected = (given + fitted - theirs).clip(0, 1)
+    at, factor = ~np.isnan(corrected), ratio(corrected, given)
+    proposal.nights[at] = or_else(proposal.nights * factor, corrected * panel.beds)[at]
+    proposal.arrivals[at] *= factor[at]
+    proposal.occupied_rooms[at] *= factor[at]
+    proposal.parts["correction"] = corrected - given
+
+
+def _fall_back(proposal: Proposal, panel: Panel, survey: Survey) -> None:
+    """Without a donor: the day's mean rates in ever wider areas, then the month's, then those of all months."""
+    if not proposal.unfilled(panel).any():
+        return
+    days, count = panel.reported.shape
+    day, stratum = np.arange(days)[:, None], panel.groups("stratum")
+
+    def daily(groups: np.ndarray) -> np.ndarray:
+        return np.where(groups >= 0, groups * days + day, -1)
+
+    for source, groups in (
+        (Source.stratum_mean, daily(stratum)),
+        (Source.territory_mean, daily(panel.groups("territory"))),
+        (Source.survey_mean, day),
+        (Source.own_month_mean, np.arange(count)),
+        (Source.stratum_month_mean, stratum),
+        (Source.survey_month_mean, np.array(0)),
+    ):
+        proposal.fill_with_group_rates(panel, groups, source)
+        if not proposal.unfilled(panel).any():
+            return
+    proposal.fill_from_history(panel, survey.rates)

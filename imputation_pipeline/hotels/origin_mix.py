@@ -1,0 +1,58 @@
+"""How an unreported night's guests divide among origins."""
+
+import numpy as np
+
+from imputation_pipeline.hotels.arrays import or_else, ratio
+from imputation_pipeline.hotels.survey import Survey
+
+MARGIN = 31
+"""Days either side of a month whose reports shape its mix."""
+STAY_DAYS, SEASON_DAYS, SEASON_WEIGHT = 2.0, 20.0, 0.15
+"""A report counts fully while its guests may still be in the house, and a little for as long as its season lasts."""
+USUAL_WEIGHT = 0.3
+"""The establishment's mix over all its reports counts as much as this many days next door."""
+
+
+class OriginMix:
+    """The receiver's own mix, which moves smoothly between its reports, blended with its donor's.
+
+    A mix that jumped with each change of donor would force false arrivals and departures.
+    """
+
+    def __init__(self, survey: Survey, own_weight: float) -> None:
+        self.survey, self.own_weight = survey, own_weight
+        shape = len(survey.ids), max(1, len(survey.origins))
+        if shape[1] == 1:
+            return
+        cell = survey.unit.astype(np.int64) * shape[1] + survey.origin
+        nights = np.bincount(cell, survey.returns.overnight_stays.to_numpy(), np.prod(shape)).reshape(shape)
+        stratum = np.unique(survey.frame.latest.stratum.to_numpy(str), return_inverse=True)[1]
+        in_stratum = np.zeros((stratum.max() + 1, shape[1]))
+        np.add.at(in_stratum, stratum, nights)
+        pooled = or_else(_shares(in_stratum)[stratum], or_else(_shares(nights.sum(axis=0)), 1 / shape[1]))
+        self.usual = or_else(_shares(nights), pooled)
+        self.usual_night = ratio(nights.sum(axis=1), survey.whole.reported.sum(axis=0), 0).clip(1e-3)
+
+    def shares(self, days: slice, donor: np.ndarray) -> np.ndarray:
+        """Days × establishments × origins, adding to one over origins."""
+        survey = self.survey
+        if len(survey.origins) <= 1:
+            return np.ones((*donor.shape, 1))
+        near = slice(max(0, days.start - MARGIN), min(len(survey.dates), days.stop + MARGIN))
+        flows = survey.flows(near)
+        reported = or_else(flows.nights, 0)
+        least, most = flows.night_before()
+        known = reported.copy()
+        known[:-1] = np.where(least[1:] == most[1:], least[1:], reported[:-1])
+
+        apart = np.abs(np.arange(days.start, days.stop)[:, None] - np.arange(near.start, near.stop))
+        weight = np.exp(-apart / STAY_DAYS) + SEASON_WEIGHT * np.exp(-apart / SEASON_DAYS)
+        own = _shares(np.tensordot(weight, known, 1) + USUAL_WEIGHT * self.usual_night[:, None] * self.usual)
+
+        today = _shares(reported[days.start - near.start : days.stop - near.start])
+        given = np.where(donor[..., None] >= 0, np.take_along_axis(today, donor[..., None], axis=1), np.nan)
+        return self.own_weight * own + (1 - self.own_weight) * or_else(given, own)
+
+
+def _shares(nights: np.ndarray) -> np.ndarray:
+    return ratio(nights, nights.sum(axis=-1, keepdims=True))

@@ -1,0 +1,62 @@
+"""What every hotel method is given, and what it hands to balancing."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from imputation_pipeline.hotels.arrays import group_rate, or_else
+from imputation_pipeline.hotels.settings import Settings
+from imputation_pipeline.hotels.survey import Panel, Rates, Survey
+from imputation_pipeline.hotels.trajectories import Trajectories
+from imputation_pipeline.hotels.vocabulary import Source
+
+
+@dataclass(eq=False)
+class Proposal:
+    """One month's values for the unreported days, before any identity is enforced. Arrays are days × establishments.
+
+    Arrivals and rooms may stay NaN; balancing then takes them from the establishment's usual ratio to its nights.
+    """
+
+    nights: np.ndarray
+    arrivals: np.ndarray
+    occupied_rooms: np.ndarray
+    source: np.ndarray
+    donor: np.ndarray
+    """The donor's position among the establishments, or −1."""
+    parts: dict[str, np.ndarray] = field(default_factory=dict)
+    """What the values were made from; further columns of the table `proposals`."""
+
+    @classmethod
+    def blank(cls, panel: Panel) -> "Proposal":
+        shape = panel.reported.shape
+        nights, arrivals, rooms = np.full((3, *shape), np.nan)
+        return cls(nights, arrivals, rooms, np.zeros(shape, np.int8), np.full(shape, -1, np.int32))
+
+    def unfilled(self, panel: Panel) -> np.ndarray:
+        return panel.missing & np.isnan(self.nights)
+
+    def fill_with_group_rates(self, panel: Panel, groups: np.ndarray, source: Source) -> None:
+        """Give each unfilled day its capacity times the rates reported in its group, if any were."""
+        nights = group_rate(panel.nights, panel.beds, groups) * panel.beds
+        at = self.unfilled(panel) & ~np.isnan(nights)
+        by_rooms = group_rate(panel.occupied_rooms, panel.rooms, groups) * panel.rooms
+        self.nights[at], self.source[at] = nights[at], source
+        self.arrivals[at] = (group_rate(panel.arrivals, panel.beds, groups) * panel.beds)[at]
+        self.occupied_rooms[at] = or_else(by_rooms, group_rate(panel.occupied_rooms, panel.beds, groups) * panel.beds)[
+            at
+        ]
+
+    def fill_from_history(self, panel: Panel, rates: Rates) -> None:
+        """The last fallback: each establishment's mean bed occupancy over all months."""
+        at = self.unfilled(panel)
+        self.nights[at], self.source[at] = (or_else(rates.nights_per_bed, 0) * panel.beds)[at], Source.history_mean
+
+
+Method = Callable[[Survey, Trajectories, pd.DataFrame, Settings, Sequence[pd.Period]], Iterator[Proposal]]
+"""From the survey, its trajectories and distances, a proposal for each of the months, in order.
+
+A month's proposal does not depend on which other months are asked for, so a rerun gives the same figures.
+"""

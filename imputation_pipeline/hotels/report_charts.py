@@ -1,0 +1,155 @@
+"""The hotel report's charts, among them the paper's three figures."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from imputation_pipeline.hotels.distances import trajectory_distances
+from imputation_pipeline.hotels.trajectories import SEASON_DAYS, Effects, is_easter, season_day
+from imputation_pipeline.reporting import charts
+
+MOST_STRATA, MOST_HORIZONS, MOST_MAPPED, BANDS = 20, 28, 400, 3
+WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+BAR_DAYS = 24
+
+
+def _dates(table: pd.DataFrame) -> pd.Series:
+    return pd.to_datetime(table.month, format="%Y-%m")
+
+
+def _month_axis(axes: Axes, months: pd.Series) -> None:
+    """Label whole months, however few or many there are."""
+    every = next((step for step in (1, 2, 3, 6, 12, 24) if len(months) <= 7 * step), 60)
+    ticks = months[(months.dt.year * 12 + months.dt.month - 1) % every == 0]
+    axes.set_xticks(ticks, ticks.dt.strftime("%Y" if every >= 12 else "%Y-%m"))
+    axes.set_xlabel("Month")
+
+
+@charts.styled()
+def monthly(overall: pd.DataFrame) -> Figure:
+    drawing, (nights, occupancy) = charts.figure(1, 2, height=3.4)
+    months, imputed = _dates(overall), overall.overnight_stays * overall.imputed_share
+    reported = overall.overnight_stays - imputed
+    nights.bar(months, reported, BAR_DAYS, color=charts.REPORTED, label="reported")
+    nights.bar(months, imputed, BAR_DAYS, bottom=reported.fillna(0), color=charts.IMPUTED, label="imputed")
+    if overall.overnight_stays_low.notna().any():
+        nights.vlines(months, overall.overnight_stays_low, overall.overnight_stays_high, "black", label="90% interval")
+    nights.set(ylabel="Overnight stays per month")
+    charts.thousands(nights.yaxis)
+    for name, colour in (("bed", charts.PALETTE[2]), ("room", charts.PALETTE[3])):
+        if overall[f"{name}_occupancy"].notna().any():
+            occupancy.plot(months, overall[f"{name}_occupancy"], ".-", color=colour, label=f"{name}s")
+    occupancy.set(ylabel="Occupancy, %", ylim=(0, None))
+    for axes in (nights, occupancy):
+        axes.legend(ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
+        _month_axis(axes, months)
+    return drawing
+
+
+@charts.styled()
+def strata(aggregates: pd.DataFrame) -> Figure:
+    grid = aggregates.pivot(index="stratum", columns="month", values="bed_occupancy")
+    largest = aggregates.groupby("stratum").bed_days.sum().nlargest(2 * MOST_STRATA).index
+    grid = grid[grid.index.isin(largest)]
+    drawing, (axes,) = charts.figure(height=1.3 + 0.22 * len(grid))
+    drawing.colorbar(axes.imshow(grid, aspect="auto", interpolation="nearest"), label="Beds, %", aspect=10)
+    every = -(-grid.shape[1] // 10)
+    axes.set_xticks(range(0, grid.shape[1], every), grid.columns[::every])
+    axes.set_yticks(range(len(grid)), [name[:30] for name in grid.index])
+    axes.set(xlabel="Month", ylabel="Stratum")
+    return drawing
+
+
+@charts.styled()
+def rates(overall: pd.DataFrame) -> Figure:
+    drawing, (axes,) = charts.figure(height=2.7)
+    months, below = _dates(overall), np.zeros(len(overall))
+    for label, share, colour in (
+        ("reported", 1 - overall.imputed_days_share, charts.REPORTED),
+        ("non-response", overall.nonresponse_share, charts.WARNING),
+        ("skipped by design", overall.design_share, charts.MISSING),
+    ):
+        axes.bar(months, share, BAR_DAYS, bottom=below, color=colour, label=label)
+        below = below + share.to_numpy()
+    axes.set(ylabel="Share of open days", ylim=(0, 1))
+    axes.legend(ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
+    charts.percent(axes.yaxis)
+    _month_axis(axes, months)
+    return drawing
+
+
+def _unit(effects: Effects) -> tuple[float, str]:
+    return (1, "logit units") if effects.fits.scale.iloc[0] == "logit" else (100, "percentage points")
+
+
+@charts.styled()
+def decomposition(effects: Effects, row: int) -> Figure:
+    """The paper's figure 1: one trajectory's four effects over its last two years."""
+    fit = effects.fits.iloc[row]
+    dates = pd.date_range(fit.first_day, fit.last_day)[-731:]
+    factor, unit = _unit(effects)
+    drawing, panels = charts.figure(4, height=5.4, sharex=True)
+    terms = {
+        "Year": effects.year[row, dates.year - effects.years[0]],
+        "Day of week": effects.weekday[row, dates.dayofweek],
+        "Easter": effects.easter[row] * is_easter(dates, fit.easter_before, fit.easter_after),
+        "Day of year": effects.season[row, season_day(dates)],
+    }
+    for axes, (title, values) in zip(panels, terms.items(), strict=True):
+        axes.plot(dates, factor * values, linewidth=0.6 if title == "Day of week" else 1.5)
+        axes.set_title(title)
+    charts.date_axis(panels[-1])
+    panels[-1].set_xlabel("Day")
+    drawing.supylabel(f"Effect on the occupancy of {fit.capacity}, {unit}", fontsize=9.5)
+    return drawing
+
+
+def _spread_over_strata(strata: np.ndarray, most: int) -> np.ndarray:
+    order = np.argsort(strata, kind="stable")
+    return order[np.linspace(0, len(order) - 1, min(most, len(order))).astype(int)]
+
+
+@charts.styled()
+def horizons(effects: Effects, strata: np.ndarray) -> Figure:
+    """The paper's figure 2: a strip per establishment, with larger effects folded into darker bands."""
+    rows = _spread_over_strata(strata, MOST_HORIZONS)
+    factor, unit = _unit(effects)
+    drawing, panels = charts.figure(1, 2, height=1.2 + 0.2 * len(rows), sharey=True, width_ratios=[1, 2])
+    weekday = np.repeat(effects.weekday[rows], 2, axis=1), np.repeat(np.arange(8) - 0.5, 2)[1:-1]
+    season = effects.season[rows, ::3], np.arange(SEASON_DAYS)[::3]
+    for axes, (values, along), title in zip(panels, (weekday, season), ("Day of week", "Day of year"), strict=True):
+        step = max(float(np.quantile(np.abs(values), 0.99)) / BANDS, 1e-9)
+        for strip, series in enumerate(values):
+            for sign, colour in ((1, charts.REPORTED), (-1, charts.WARNING)):
+                for band in range(min(BANDS, int(np.ceil((sign * series).max() / step)))):
+                    height = 0.92 * np.clip(sign * series / step - band, 0, 1)
+                    axes.fill_between(along, strip + 0.5, strip + 0.5 - height, color=colour, alpha=0.38, linewidth=0)
+        axes.set(xlabel=title, title=f"One step: {factor * step:.2g} {unit}", xlim=(along[0], along[-1]))
+    panels[0].set_xticks(range(7), WEEKDAYS)
+    firsts = pd.date_range("2000-01-01", periods=12, freq="MS")
+    panels[1].set_xticks(firsts.dayofyear - 1, firsts.month_name().str[:3])
+    panels[0].set_yticks(range(len(rows)), effects.fits.establishment_id.iloc[rows].str[:24], fontsize=8)
+    panels[0].set(ylim=(len(rows) - 0.5, -0.5), ylabel="Establishment")
+    return drawing
+
+
+@charts.styled()
+def distance_map(effects: Effects, strata: np.ndarray) -> Figure:
+    """The paper's figure 3, for an evenly spread selection where there are very many establishments."""
+    rows = _spread_over_strata(strata, MOST_MAPPED)
+    apart = np.ma.masked_invalid(100 * np.sqrt(trajectory_distances(effects, rows)))
+    drawing, (axes,) = charts.figure(height=6.2)
+    drawing.set_layout_engine("compressed")
+    image = axes.imshow(apart, interpolation="nearest", vmin=0, vmax=max(np.quantile(apart.compressed(), 0.97), 1))
+    drawing.colorbar(image, label="Root mean square difference, percentage points", extend="max")
+    names, starts, sizes = np.unique(strata[rows], return_index=True, return_counts=True)
+    for start in starts[1:]:
+        axes.axhline(start - 0.5, color="white", linewidth=0.7)
+        axes.axvline(start - 0.5, color="white", linewidth=0.7)
+    every = -(-len(names) // MOST_STRATA)
+    middles, labels = (starts + (sizes - 1) / 2)[::every], [name[:16] for name in names[::every]]
+    axes.set_xticks(middles, labels, rotation=90)
+    axes.set_yticks(middles, labels)
+    axes.set(xlabel=f"{len(rows)} establishments, by stratum", ylabel="The same establishments")
+    return drawing

@@ -1,0 +1,83 @@
+"""Joining freshly filled months to stored ones, so that the identity holds across the boundary."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from imputation_pipeline.hotels.arrays import or_else, positions
+from imputation_pipeline.hotels.survey import DAY, Survey
+from imputation_pipeline.hotels.vocabulary import TOLERANCE, UNKNOWN_ORIGIN
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbour:
+    """The stored tables of the month before or after those being filled. Only the adjoining day is used."""
+
+    days: pd.DataFrame
+    origins: pd.DataFrame | None = None
+    draws: pd.DataFrame | None = None
+
+    def last_night(self, survey: Survey, month: pd.Period) -> np.ndarray:
+        """Its guests on the night before `month`, establishments × origins; NaN where it has no figures."""
+        return self._guests(survey, month.start_time - DAY, "overnight_stays")
+
+    def expected_night(self, survey: Survey, month: pd.Period) -> np.ndarray:
+        """The guests that its first day implies for the last night of `month`: N − A + D."""
+        first = (month + 1).start_time
+        nights, arrivals, departures = (
+            self._guests(survey, first, name) for name in ("overnight_stays", "arrivals", "departures")
+        )
+        expected = nights - arrivals + departures
+        return np.where(expected < TOLERANCE / 100, 0, expected)
+
+    def fits(self, survey: Survey, date: pd.Timestamp) -> bool:
+        """Whether the survey still has every establishment and origin with guests on that stored day."""
+        rows = self._rows(date)
+        rows = rows[(rows.overnight_stays > 0) | (rows.departures > 0)]
+        if not rows.establishment_id.isin(survey.ids).all():
+            return False
+        if "origin" in rows:
+            return bool(rows.origin.isin(survey.origins).all())
+        return rows.empty or not survey.has_origins or UNKNOWN_ORIGIN in survey.origins
+
+    def _rows(self, date: pd.Timestamp) -> pd.DataFrame:
+        table = self.days if self.origins is None or self.origins.empty else self.origins
+        return table[table.date == date]
+
+    def _guests(self, survey: Survey, date: pd.Timestamp, name: str) -> np.ndarray:
+        guests = np.zeros((len(survey.ids), max(1, len(survey.origins))))
+        if len(self.days) and self.days[name].isna().all():
+            return guests * np.nan
+        rows = self._rows(date)
+        origin = rows.origin if "origin" in rows else pd.Series(UNKNOWN_ORIGIN, rows.index, dtype="str")
+        unit = positions(rows.establishment_id, survey.ids)
+        column = positions(origin, survey.origins) if survey.has_origins else np.zeros_like(unit)
+        known = (unit >= 0) & (column >= 0)
+        np.add.at(guests, (unit[known], column[known]), rows[name].to_numpy()[known])
+        return guests
+
+
+def conflicts(survey: Survey, month: pd.Period, neighbour: Neighbour, *, is_before: bool) -> pd.DataFrame:
+    """The days on the edge of `month` that cannot be joined to the stored month before or after it.
+
+    Columns: `establishment_id`, `date`, and `reported`, which is true where a report is the cause, so that
+    `Survey.without` would settle it. Otherwise the frame has changed, and the stored month must be filled again.
+    """
+    days = survey.rows_of(month)
+    edge = days.start if is_before else days.stop - 1
+    flows, reported = survey.flows(slice(edge, edge + 1)), survey.whole.reported[edge]
+    if not survey.has_flows:
+        clash = np.zeros_like(reported)
+    elif not neighbour.fits(survey, survey.dates[edge - 1 if is_before else edge + 1]):
+        clash, reported = np.ones_like(reported), np.zeros_like(reported)
+    elif is_before:
+        stored, (least, most) = neighbour.last_night(survey, month), flows.night_before()
+        clash = ((stored < least[0] - TOLERANCE) | (stored > most[0] + TOLERANCE)).any(axis=1)
+    else:
+        differs = np.abs(neighbour.expected_night(survey, month) - or_else(flows.nights[0], 0)) > TOLERANCE
+        clash = differs.any(axis=1) & ~survey.whole.missing[edge]
+        reported = reported & survey.whole.is_open[edge]
+    return pd.DataFrame(
+        {"establishment_id": survey.ids[clash], "date": survey.dates[edge], "reported": reported[clash]}
+    )

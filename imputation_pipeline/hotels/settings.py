@@ -1,0 +1,51 @@
+"""The hotel survey's settings."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from imputation_pipeline.settings import JobSettings
+
+
+class Settings(JobSettings):
+    """How a hotel survey is edited, filled and summed."""
+
+    method: Literal["donor", "expansion"] = "donor"
+    """donor (the published method) or expansion (the method that it replaces)."""
+    imputations: int = Field(default=20, ge=0, le=200)
+    """Draws of the model, from which the intervals come; 0 for none."""
+    round: bool = False
+    """Fill with whole guests and rooms."""
+    empty_months: Literal["leave", "fill"] = "leave"
+    """A month in which nobody reported is left without figures, or filled from the other months."""
+
+    max_rejected: float = Field(default=0.2, ge=0, le=1)
+    """The run fails if more than this share of the rows or files is rejected, in all or in one month."""
+    max_gap_months: int = Field(default=24, ge=0)
+    """The most months in a row without any return. A longer gap is taken for a mistyped year."""
+    days_asked: int = Field(default=7, ge=1, le=31)
+    """Days a month asked of an establishment that does not report daily; the rest are skipped by design."""
+    resident_origins: tuple[str, ...] = ("ES[0-9][0-9][0-9]", "resident*", "domestic")
+    """The origins that count as residents, such as ["PRT"]; * and [0-9] are wildcards."""
+
+    spline_df: float = Field(default=12, ge=1, le=40)
+    """Equivalent degrees of freedom of a trajectory's seasonal spline."""
+    easter_before: int = Field(default=3, ge=0, le=30)
+    """The Easter effect starts this many days before Easter Sunday."""
+    easter_after: int = Field(default=0, ge=0, le=30)
+    """The Easter effect ends this many days after Easter Sunday."""
+    shortest_series: int = Field(default=56, ge=14)
+    """Reported days needed for a trajectory. A shorter series finds its donors by geography."""
+    trajectory_scale: Literal["linear", "logit"] = "linear"
+    """Fit occupancy as it is, or its logit, which keeps a trajectory between 0 and 1."""
+
+    distance: Literal["mean", "sum"] = "mean"
+    """Squared differences are averaged over the days that two trajectories share, or summed as published."""
+    distance_arrivals: bool = False
+    """Also compare trajectories of arrivals per bed, so that donors have a like turnover of guests."""
+    candidates: int = Field(default=300, ge=1)
+    """The most donor candidates kept for an establishment, nearest first."""
+    trajectory_correction: bool = False
+    """Shift a donor's occupancy by the difference between the receiver's trajectory and its own."""
+    own_mix: float = Field(default=0.8, ge=0, le=1)
+    """Weight of the receiver's own origin mix against the donor's."""

@@ -1,0 +1,47 @@
+"""The whole job, as the paper's list of steps."""
+
+import pandas as pd
+
+from imputation_pipeline.hotels.aggregates import aggregate
+from imputation_pipeline.hotels.completion import complete
+from imputation_pipeline.hotels.distances import measure_distances
+from imputation_pipeline.hotels.edits import Edited, edit
+from imputation_pipeline.hotels.read import from_frames
+from imputation_pipeline.hotels.result import Result
+from imputation_pipeline.hotels.settings import Settings
+from imputation_pipeline.hotels.trajectories import fit_trajectories
+
+
+def impute(
+    establishments: pd.DataFrame,
+    returns: pd.DataFrame,
+    closures: pd.DataFrame | None = None,
+    neighbours: pd.DataFrame | None = None,
+    settings: Settings | None = None,
+) -> Result:
+    """Complete the establishment × day table of a hotel survey, and sum it by month.
+
+    The frames have the columns of the input files. Reported values never change; rows that break an edit rule are
+    listed in `Result.rejected` and their days are imputed. Raises `InputError` for input that cannot be used.
+    """
+    settings = settings or Settings()
+    return impute_edited(edit(from_frames(establishments, returns, closures, neighbours, settings), settings), settings)
+
+
+def impute_edited(edited: Edited, settings: Settings) -> Result:
+    survey = edited.survey
+    trajectories = fit_trajectories(survey, settings)
+    distances = measure_distances(survey.frame, trajectories, settings)
+    completed = complete(survey, trajectories, distances, settings)
+    totals = aggregate(survey, completed.days, completed.origins, completed.draws, settings)
+    return Result(
+        **vars(completed),
+        **vars(totals),
+        **vars(trajectories),
+        distances=distances,
+        rejected=edited.rejected,
+        notes=edited.notes,
+        settings=settings,
+        frame=survey.frame,
+        returns=survey.returns,
+    )

@@ -1,0 +1,190 @@
+"""The accepted returns laid out as day × establishment arrays."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from imputation_pipeline.hotels.arrays import day_numbers, group_rate, or_else, positions, ratio
+from imputation_pipeline.hotels.frame import Frame
+from imputation_pipeline.hotels.vocabulary import FLOWS
+
+DAY = pd.Timedelta(days=1)
+
+
+class Flows(NamedTuple):
+    """Arrivals A, departures D and nights N, each days × establishments × origins; NaN where not reported."""
+
+    arrivals: np.ndarray
+    departures: np.ndarray
+    nights: np.ndarray
+
+    def night_before(self) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the most guests that each day's report allows for the night before it.
+
+        With A and D both given, the two meet in N − A + D. Without a report they are 0 and infinity.
+        """
+        least = or_else(self.nights - self.arrivals, 0) + or_else(self.departures, 0)
+        most = or_else(self.nights - or_else(self.arrivals, 0) + self.departures, np.inf)
+        return least, most
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """A run of days. Arrays are days × establishments, summed over origins; counts are NaN where not reported."""
+
+    frame: Frame
+    dates: pd.DatetimeIndex
+    period: np.ndarray
+    is_open: np.ndarray
+    reported: np.ndarray
+    nights: np.ndarray
+    arrivals: np.ndarray
+    occupied_rooms: np.ndarray
+
+    @cached_property
+    def beds(self) -> np.ndarray:
+        """Bed places on offer; NaN on closed days."""
+        return np.where(self.is_open, self.frame.capacity("beds", self.period), np.nan)
+
+    @cached_property
+    def rooms(self) -> np.ndarray:
+        """Rooms on offer; NaN on closed days and where the frame does not give them."""
+        return np.where(self.is_open, self.frame.capacity("rooms", self.period), np.nan)
+
+    @cached_property
+    def missing(self) -> np.ndarray:
+        """Open days without a report."""
+        return self.is_open & ~self.reported
+
+    def groups(self, attribute: str) -> np.ndarray:
+        return self.frame.groups(attribute, self.period)[0]
+
+
+class Rates(NamedTuple):
+    """An establishment's mean rates over all its reports; its stratum's, or the survey's, where it has none."""
+
+    nights_per_bed: np.ndarray
+    arrivals_per_night: np.ndarray
+    rooms_per_night: np.ndarray
+
+
+class Survey:
+    """A frame and its accepted returns (schema `RETURNS`, not empty), over the whole months that they touch."""
+
+    def __init__(self, frame: Frame, returns: pd.DataFrame) -> None:
+        self.frame, self.ids = frame, frame.ids
+        self.returns = returns if returns.date.is_monotonic_increasing else returns.sort_values("date", kind="stable")
+        self.months = pd.period_range(self.returns.date.iloc[0], self.returns.date.iloc[-1], freq="M")
+        # One day either side, so that every month has a night before it and a morning after.
+        first, last = self.months[0].start_time, self.months[-1].end_time.normalize()
+        self.dates = pd.date_range(first - DAY, last + DAY, unit="s")
+        self.has_origins = bool(self.returns.origin.notna().any())
+        self.has_flows = bool(self.returns.arrivals.notna().any() or self.returns.departures.notna().any())
+        self.has_rooms = bool(self.returns.occupied_rooms.notna().any())
+
+        self.unit = positions(self.returns.establishment_id, self.ids)
+        self.day = (day_numbers(self.returns.date) - day_numbers(self.dates)[0]).astype(np.int32)
+        self.origins = pd.Index(sorted(self.returns.origin.dropna().unique()), dtype="str")
+        self.origin = positions(self.returns.origin, self.origins).clip(0)
+        self._first_row = np.searchsorted(self.day, np.arange(len(self.dates) + 1))
+        self._counts = {name: self.returns[name].to_numpy(float) for name in FLOWS}
+
+    def rows_of(self, month: pd.Period) -> slice:
+        """The month's days, as positions in `dates`."""
+        start = (month.start_time - self.dates[0]).days
+        return slice(start, start + month.days_in_month)
+
+    def has_returns(self, month: pd.Period) -> bool:
+        if not self.months[0] <= month <= self.months[-1]:
+            return False
+        days = self.rows_of(month)
+        return bool(self._first_row[days.stop] > self._first_row[days.start])
+
+    @cached_property
+    def whole(self) -> Panel:
+        """All of `dates`."""
+        shape = len(self.dates), len(self.ids)
+        cell = self.day.astype(np.int64) * shape[1] + self.unit
+        reported = np.zeros(shape, bool)
+        reported.reshape(-1)[cell] = True
+
+        def total(values: np.ndarray, given: np.ndarray) -> np.ndarray:
+            sums = np.bincount(cell, values, reported.size).reshape(shape)
+            sums[~given] = np.nan
+            return sums
+
+        nights, arrivals = (total(self._counts[name], reported) for name in ("overnight_stays", "arrivals"))
+        if (np.isnan(self._counts["arrivals"]) & ~np.isnan(self._counts["departures"])).any():
+            implied = nights[1:] - nights[:-1] + total(self._counts["departures"], reported)[1:]
+            arrivals[1:] = or_else(arrivals[1:], implied.clip(0))
+        rooms = self.returns.occupied_rooms.to_numpy(float)
+        has_rooms = np.zeros(shape, bool)
+        has_rooms.reshape(-1)[cell[~np.isnan(rooms)]] = True
+        occupied = total(or_else(rooms, 0), has_rooms)
+        return Panel(self.frame, self.dates, *self.frame.calendar(self.dates), reported, nights, arrivals, occupied)
+
+    def panel(self, days: slice) -> Panel:
+        """Some of `dates`, as views of the whole."""
+        whole = self.whole
+        arrays = whole.period, whole.is_open, whole.reported, whole.nights, whole.arrivals, whole.occupied_rooms
+        return Panel(self.frame, self.dates[days], *(array[days] for array in arrays))
+
+    def by_origin(self, name: str, days: slice) -> np.ndarray:
+        """One of `FLOWS` as days × establishments × origins (one, if there are none).
+
+        An origin without a row is zero on a day that gives the variable for another; otherwise NaN.
+        """
+        rows = slice(self._first_row[days.start], self._first_row[days.stop])
+        origins = max(1, len(self.origins))
+        cube = np.full(((days.stop - days.start) * len(self.ids), origins), np.nan)
+        cell, values = (self.day[rows] - days.start) * len(self.ids) + self.unit[rows], self._counts[name][rows]
+        if origins > 1:
+            cube[cell[~np.isnan(values)]] = 0
+        cube[cell, self.origin[rows]] = values
+        return cube.reshape(-1, len(self.ids), origins)
+
+    def flows(self, days: slice) -> Flows:
+        return Flows(*(self.by_origin(name, days) for name in FLOWS))
+
+    def without(self, days: pd.DataFrame) -> "Survey":
+        """The survey as if the reports for these `establishment_id` and `date` had not come."""
+        day = day_numbers(days.date) - day_numbers(self.dates)[0]
+        cells = day * len(self.ids) + positions(days.establishment_id, self.ids)
+        kept = ~np.isin(self.day.astype(np.int64) * len(self.ids) + self.unit, cells)
+        return Survey(self.frame, self.returns[kept].reset_index(drop=True))
+
+    @cached_property
+    def rates(self) -> Rates:
+        whole = self.whole
+        cells = np.flatnonzero(whole.reported & whole.is_open)
+        unit, nights = cells % len(self.ids), whole.nights.reshape(-1)[cells]
+        strata = pd.factorize(self.frame.latest.stratum)[0]
+
+        def mean(above: np.ndarray, below: np.ndarray) -> np.ndarray:
+            known = ~np.isnan(above)
+            sums = [np.bincount(unit[known], values[known], len(self.ids)) for values in (above, below)]
+            pooled = or_else(group_rate(sums[0], sums[1], strata), ratio(sums[0].sum(), sums[1].sum()))
+            return or_else(ratio(*sums), pooled)
+
+        return Rates(
+            mean(nights, self.frame.capacity("beds", whole.period.reshape(-1)[cells])),
+            mean(whole.arrivals.reshape(-1)[cells], nights),
+            mean(whole.occupied_rooms.reshape(-1)[cells], nights),
+        )
+
+    @cached_property
+    def reports_daily(self) -> np.ndarray:
+        """Per establishment: the frame's word, or else whether most of its months with a report are nearly whole."""
+        starts = [self.rows_of(month).start for month in self.months]
+        whole = self.whole
+        opened, given = (
+            np.stack([part.sum(axis=0) for part in np.split(days[:-1], starts)[1:]])
+            for days in (whole.is_open, whole.reported & whole.is_open)
+        )
+        telling = (given > 0) & (opened > 14)
+        inferred = 2 * (telling & (given >= 0.75 * opened)).sum(axis=0) > telling.sum(axis=0)
+        stated = self.frame.latest.reporting
+        return np.where(stated.isna(), inferred, stated == "daily")

@@ -1,0 +1,80 @@
+"""The words that the hotel tables use for variables, sources and adjustments."""
+
+from enum import IntEnum, IntFlag, auto
+
+import numpy as np
+import pandas as pd
+
+FLOWS = ("arrivals", "departures", "overnight_stays")
+VARIABLES = (*FLOWS, "occupied_rooms")
+ATTRIBUTES = ("stratum", "territory", "municipality", "category")
+UNKNOWN_ORIGIN = "unknown"
+
+TOLERANCE = 1e-6
+"""Counts that differ by less than this many guests are equal."""
+
+
+class Source(IntEnum):
+    """Where a day's overnight stays came from. Tables hold the names."""
+
+    observed = 0
+    deduced = auto()
+    model = auto()
+    donor = auto()
+    stratum_mean = auto()
+    territory_mean = auto()
+    survey_mean = auto()
+    own_month_mean = auto()
+    stratum_month_mean = auto()
+    survey_month_mean = auto()
+    history_mean = auto()
+    expansion = auto()
+    closing = auto()
+    no_returns = auto()
+
+
+SOURCES = {
+    Source.observed: "reported by the establishment",
+    Source.deduced: "implied by the next day's report: N(t−1) = N(t) − A(t) + D(t)",
+    Source.model: "the model's estimate",
+    Source.donor: "the nearest establishment of the stratum that reported the day, scaled by capacity",
+    Source.stratum_mean: "no donor: the day's mean rates in the stratum",
+    Source.territory_mean: "no report in the stratum: the day's mean rates in the territory",
+    Source.survey_mean: "no report in the territory: the day's mean rates in the whole survey",
+    Source.own_month_mean: "no report that day: the establishment's own mean rates in the month",
+    Source.stratum_month_mean: "no report that day, none of its own that month: the month's mean rates in the stratum",
+    Source.survey_month_mean: "no report in the stratum that month: the month's mean rates in the whole survey",
+    Source.history_mean: "no report that month: the mean rates of the other months",
+    Source.expansion: "the rates reported in the stratum and month",
+    Source.closing: "a first closed day, on which the last guests leave",
+    Source.no_returns: "nobody reported in this month, so it is left without figures",
+}
+
+
+class Adjustment(IntFlag):
+    """What balancing did to a day. Tables hold the names, joined by semicolons."""
+
+    nights_capped_at_beds = auto()
+    nights_bounded_by_next_report = auto()
+    nights_held_to_stored_month = auto()
+    night_before_assumed = auto()
+    arrivals_from_ratio = auto()
+    arrivals_moved = auto()
+    arrivals_derived = auto()
+    departures_derived = auto()
+    rooms_from_ratio = auto()
+    rooms_moved = auto()
+    rounded = auto()
+
+
+def source_labels(codes: np.ndarray) -> pd.Categorical:
+    return pd.Categorical.from_codes(codes, pd.Index([source.name for source in Source], dtype="str"), validate=False)
+
+
+def adjustment_labels(flags: np.ndarray) -> pd.Categorical:
+    """Text for each set of flags; empty where nothing was adjusted."""
+    present = np.flatnonzero(np.bincount(flags, minlength=1)[1:]) + 1
+    codes = np.full(1 << len(Adjustment), -1, np.int16)
+    codes[present] = np.arange(len(present))
+    names = ["; ".join(str(step.name) for step in Adjustment(int(value))) for value in present]
+    return pd.Categorical.from_codes(codes[flags], pd.Index(names, dtype="str"), validate=False)
