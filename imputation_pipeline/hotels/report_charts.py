@@ -92,7 +92,7 @@ def decomposition(effects: Effects, row: int) -> Figure:
     drawing, panels = charts.figure(4, height=5.4, sharex=True)
     terms = {
         "Year": effects.year[row, dates.year - effects.years[0]],
-        "Day of week": effects.weekday[row, dates.dayofweek],
+        "Day of week": effects.weekday[row, dates.day_of_week],
         "Easter": effects.easter[row] * is_easter(dates, fit.easter_before, fit.easter_after),
         "Day of year": effects.season[row, season_day(dates)],
     }
@@ -128,7 +128,7 @@ def horizons(effects: Effects, strata: np.ndarray) -> Figure:
         axes.set(xlabel=title, title=f"One step: {factor * step:.2g} {unit}", xlim=(along[0], along[-1]))
     panels[0].set_xticks(range(7), WEEKDAYS)
     firsts = pd.date_range("2000-01-01", periods=12, freq="MS")
-    panels[1].set_xticks(firsts.dayofyear - 1, firsts.month_name().str[:3])
+    panels[1].set_xticks(firsts.day_of_year - 1, firsts.month_name().str[:3])
     panels[0].set_yticks(range(len(rows)), effects.fits.establishment_id.iloc[rows].str[:24], fontsize=8)
     panels[0].set(ylim=(len(rows) - 0.5, -0.5), ylabel="Establishment")
     return drawing

@@ -62,7 +62,7 @@ def simulate(
             first = rng.integers(1, date.days_in_month - 5, establishments)
             responds = rng.random(establishments) >= NONRESPONSE
         beds, rooms = (np.nan_to_num(frame.capacity(name, period[day])) * is_open[day] for name in ("beds", "rooms"))
-        counts = guests.pass_a_day(demand[day], beds.astype(int), rooms, date.dayofyear)
+        counts = guests.pass_a_day(demand[day], beds.astype(int), rooms, date.day_of_year)
         asked = responds & (daily | ((date.day >= first) & (date.day < first + 7)))
         truth.extend(_rows(date, counts, is_open[day]))
         returns.extend(_rows(date, counts, is_open[day] & asked))
@@ -136,7 +136,7 @@ def _demand(hotels: pd.DataFrame, dates: pd.DatetimeIndex, rng: np.random.Genera
     """Expected bed occupancy, days × hotels: a sum of effects on the logit scale."""
     from scipy.signal import lfilter  # slow to load, and needed nowhere else
 
-    count, leisure, day = len(hotels), hotels.leisure.to_numpy(), dates.dayofyear.to_numpy()[:, None]
+    count, leisure, day = len(hotels), hotels.leisure.to_numpy(), dates.day_of_year.to_numpy()[:, None]
     stratum, town = (pd.factorize(hotels[name])[0] for name in ("stratum", "municipality"))
 
     def wandering(series: int, days: float, sd: float) -> np.ndarray:
@@ -150,7 +150,9 @@ def _demand(hotels: pd.DataFrame, dates: pd.DatetimeIndex, rng: np.random.Genera
     summer = np.cos(2 * np.pi * (day - rng.normal(205, 12, count)) / 365.25)
     logit += summer * np.where(leisure, 0.9, 0.3) * rng.uniform(0.6, 1.4, count)
     logit += np.exp(-(((day - 224) / 16) ** 2)) * np.where(leisure, 0.8, -0.6)
-    logit += (np.where(leisure[:, None], LEISURE_WEEK, BUSINESS_WEEK).T * rng.uniform(0.5, 1.3, count))[dates.dayofweek]
+    logit += (np.where(leisure[:, None], LEISURE_WEEK, BUSINESS_WEEK).T * rng.uniform(0.5, 1.3, count))[
+        dates.day_of_week
+    ]
     logit[is_easter(dates, 3, 0)] += np.where(leisure, 1.4, 0.2)
     towns = town.max() + 1
     festival = (day - rng.integers(1, 362, towns)) % 365 < 4

@@ -48,7 +48,7 @@ class Effects:
         year = (dates.year.to_numpy() - self.years[0]).clip(0, len(self.years) - 1)
         values = self.season[rows].T[season_day(dates)]
         values += self.year[rows].T[year]
-        values += self.weekday[rows].T[dates.dayofweek]
+        values += self.weekday[rows].T[dates.day_of_week]
         values[is_easter(dates, fit.easter_before, fit.easter_after)] += self.easter[rows].T
         return expit(values) if fit.scale == "logit" else values
 
@@ -85,7 +85,7 @@ class Trajectories:
 
 def season_day(dates: pd.DatetimeIndex) -> np.ndarray:
     """0 to 365, such that a calendar date has the same number in every year."""
-    day = dates.dayofyear.to_numpy() - 1
+    day = dates.day_of_year.to_numpy() - 1
     return day + ((day >= LEAP_DAY) & ~dates.is_leap_year)
 
 
@@ -187,7 +187,7 @@ def _solve(
     years, year = np.unique(dates.year, return_inverse=True)
     contrasts = np.vstack([np.eye(6), -np.ones(6)])
     holiday = is_easter(dates, settings.easter_before, settings.easter_after)
-    fixed = np.column_stack([np.eye(len(years))[year], contrasts[dates.dayofweek], holiday])
+    fixed = np.column_stack([np.eye(len(years))[year], contrasts[dates.day_of_week], holiday])
     basis, day = seasonal_basis(max(12, int(3 * settings.spline_df))), season_day(dates)
     count, p, k = values.shape[1], fixed.shape[1], basis.shape[1]
 
