@@ -1,0 +1,45 @@
+"""Sequences, as the commands that span all domains see them."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from imputation_pipeline import jobs
+from imputation_pipeline.files import write_table
+from imputation_pipeline.results import notes_table
+from imputation_pipeline.sequences.backtesting import backtest
+from imputation_pipeline.sequences.encoding import encode
+from imputation_pipeline.sequences.filling import edit
+from imputation_pipeline.sequences.reading import read
+from imputation_pipeline.sequences.regression import planned_formula
+from imputation_pipeline.sequences.settings import Settings
+from imputation_pipeline.sequences.simulation import simulate
+
+_ABOUT = """\
+# Simulated data
+
+`careers.csv` holds invented monthly careers of 400 school leavers, made by `imputation_pipeline.sequences.simulate`.
+An empty cell is a missing state. Replace the file with your own.
+"""
+
+
+def _write_sample(folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    write_table(simulate().incomplete, folder / "careers.csv")
+    (folder / "README.md").write_text(_ABOUT, encoding="utf-8")
+
+
+def _inspect(folder: Path, settings: Settings) -> tuple[pd.DataFrame, pd.DataFrame]:
+    sequences = encode(read(folder, settings), settings)
+    if settings.builds_typology:
+        planned_formula(sequences, settings)
+    return sequences.rejected, notes_table(edit(sequences, settings))
+
+
+JOB = jobs.Job(
+    settings=Settings,
+    write_sample=_write_sample,
+    sample_settings={"clusters": 4},
+    inspect=_inspect,
+    backtest=lambda folder, settings: backtest(read(folder, settings), settings),
+)

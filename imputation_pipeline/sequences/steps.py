@@ -1,0 +1,113 @@
+"""The paper's four steps: describe the gaps, impute, build a typology, and pool a regression on it."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from imputation_pipeline import schemas
+from imputation_pipeline.errors import InputError
+from imputation_pipeline.results import BaseResult, Note, internal, notes_table
+from imputation_pipeline.sequences import tables
+from imputation_pipeline.sequences.clustering import cluster, unit_labels
+from imputation_pipeline.sequences.describing import count_gaps
+from imputation_pipeline.sequences.encoding import Sequences, encode
+from imputation_pipeline.sequences.filling import edit, fill
+from imputation_pipeline.sequences.reading import Data
+from imputation_pipeline.sequences.regression import planned_formula, regress
+from imputation_pipeline.sequences.settings import Settings
+
+TYPOLOGY_SETTINGS = ("clusters", "most_clusters", "distance", "indel_cost", "substitution_cost", "formula")
+_TYPOLOGY_TOPICS = ("typology", "regression", "separation")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result(BaseResult):
+    """The tables of a run. Those of the typology are None unless `clusters` or `formula` is set."""
+
+    gaps: pd.DataFrame = field(repr=False)
+    imputations: pd.DataFrame = field(repr=False)
+    filled: pd.DataFrame = field(repr=False)
+    typology: pd.DataFrame | None = field(default=None, repr=False)
+    clusters: pd.DataFrame | None = field(default=None, repr=False)
+    cluster_quality: pd.DataFrame | None = field(default=None, repr=False)
+    pooled: pd.DataFrame | None = field(default=None, repr=False)
+    mids: pd.DataFrame | None = field(default=None, repr=False)
+    settings: Settings
+    sequences: Sequences = internal()
+
+
+def impute(data: Data, settings: Settings | None = None) -> Result:
+    """Fill the gaps in categorical sequences several times over, and analyse the copies if the settings ask for it.
+
+    `data` has a row per unit and a column per period, or is in long form. States are labels, even if they are numbers.
+
+    >>> frame = pd.DataFrame({"id": [1, 2], "may": ["work", "work"], "june": ["work", None]})
+    >>> impute(frame, Settings(method="mict", imputations=1)).imputations.june.tolist()
+    ['work', 'work']
+    """
+    settings = settings or Settings()
+    sequences = encode(data, settings)
+    if settings.builds_typology:
+        planned_formula(sequences, settings)
+    gaps = count_gaps(sequences.panel, settings)
+    imputations, filled, notes = fill(sequences, settings)
+    result = Result(
+        gaps=gaps,
+        imputations=imputations,
+        filled=filled,
+        rejected=sequences.rejected,
+        notes=notes_table(notes),
+        settings=settings,
+        sequences=sequences,
+    )
+    if settings.builds_typology:
+        result = _with_typology(result)
+    return replace(result, mids=to_mids(result)) if settings.mids else result
+
+
+def add_typology(result: Result, **changes: Any) -> Result:
+    """The same imputations with a new typology and regression, as in `add_typology(result, clusters=8)`."""
+    for name in changes.keys() - TYPOLOGY_SETTINGS:
+        raise InputError(f"'{name}' is no setting of the typology", remedy=f"They are {', '.join(TYPOLOGY_SETTINGS)}.")
+    settings = result.settings.replace(**{"clusters": result.settings.clusters or "auto"} | changes)
+    edit(result.sequences, settings)
+    planned_formula(result.sequences, settings)
+    notes = result.notes[~result.notes.topic.isin(_TYPOLOGY_TOPICS)]
+    result = _with_typology(replace(result, settings=settings, notes=notes))
+    return replace(result, mids=to_mids(result)) if settings.mids else result
+
+
+def to_mids(result: Result) -> pd.DataFrame:
+    """The input as `.imp` 0 above its imputations. It has a unit's cluster only where all imputations agree."""
+    return mids_table(result.sequences, result.imputations, result.typology)
+
+
+def mids_table(sequences: Sequences, imputations: pd.DataFrame, typology: pd.DataFrame | None) -> pd.DataFrame:
+    codes, rows = sequences.panel.codes, len(sequences.sheet.frame)
+    draws = np.concatenate([codes[None], sequences.unstacked(imputations)])
+    table = sequences.stacked(draws)
+    table.insert(0, ".imp", np.repeat(np.arange(len(draws)), rows))
+    table.insert(1, ".id", np.tile(np.arange(rows) + 1, len(draws)))
+    if typology is not None:
+        labels = unit_labels(sequences, typology)
+        labels = np.vstack([np.where(np.ptp(labels, axis=0) == 0, labels[0], 0), labels])
+        by_row = labels[:, sequences.sheet.by_row(np.indices(codes.shape)[0])[:, 0]].ravel()
+        table["cluster"] = pd.Series(by_row, dtype="Int64").mask(by_row == 0)
+    return schemas.checked(table, tables.MIDS)
+
+
+def _with_typology(result: Result) -> Result:
+    sequences, settings = result.sequences, result.settings
+    typology, clusters, quality, notes = cluster(sequences, result.imputations, settings)
+    pooled, regression_notes = regress(sequences, typology, settings) if settings.imputations > 1 else (None, [])
+    earlier = [Note(*note) for note in result.notes.itertuples(index=False)]
+    return replace(
+        result,
+        typology=typology,
+        clusters=clusters,
+        cluster_quality=quality,
+        pooled=pooled,
+        notes=notes_table([*earlier, *notes, *regression_notes]),
+    )
