@@ -243,6 +243,18 @@ PROPOSALS = table(
     strict=False,
 )
 
+DRAWS = table(
+    "draws",
+    "M draws of each day with something imputed, in columns overnight_stays_1…M, arrivals_1…M and occupied_rooms_1…M.",
+    {
+        "establishment_id": _ID,
+        "date": _DATE,
+        "origin_dispersion": number("Variance over mean of an origin's nights; 0 where the mix is known.", minimum=0),
+    },
+    rules=[_FLOW_RULES[0]],
+    strict=False,
+)
+
 
 def _count(description: str) -> object:
     return number(description, nullable=True, minimum=0)

@@ -1,0 +1,74 @@
+"""Draws by origin. They are too many to store, so they are made again from the stored totals and the seed."""
+
+import numpy as np
+import pandas as pd
+
+from imputation_pipeline.hotels import noise
+from imputation_pipeline.hotels.arrays import day_numbers, ratio
+from imputation_pipeline.hotels.draws import draw_columns, draw_count, draw_values
+
+STAY_DAYS, SEASON_DAYS, SEASON_SHARE = 3, 45, 0.25
+"""Most of the error in a mix lasts as long as the guests stay, and this share of its variance for a season."""
+LASTING_VARIANCE = 0.08
+"""The relative variance of an origin's share that remains however many guests there are."""
+
+
+def origin_draws(origins: pd.DataFrame, draws: pd.DataFrame, seed: int) -> pd.DataFrame:
+    """The draws of nights and arrivals for those rows of `origins` whose day is in `draws`.
+
+    Both tables may be cut to any establishments and days, but a day needs all its origins. Returns the keys, the
+    estimates, `overnight_stays_1…M` and `arrivals_1…M`. A day's origins add up to its draw, and a row gets the same
+    values in any slice.
+    """
+    count = draw_count(draws)
+    at = _positions(origins, draws)
+    rows = origins[at >= 0].reset_index(drop=True)
+    order = np.argsort(at[at >= 0], kind="stable")
+    rows, at = rows.iloc[order].reset_index(drop=True), at[at >= 0][order]
+    table = [rows[["establishment_id", "date", "origin", "overnight_stays", "arrivals"]]]
+    starts = np.flatnonzero(np.diff(at, prepend=-1))
+    day = np.cumsum(np.diff(at, prepend=-1) > 0) - 1
+
+    def shares(weights: np.ndarray) -> np.ndarray:
+        return weights / np.add.reduceat(weights, starts)[day] if len(weights) else weights
+
+    nights = rows.overnight_stays.to_numpy()
+    key = _series_keys(rows, seed)
+    tilt = mix_errors(key, day_numbers(rows.date), nights, draws.origin_dispersion.to_numpy()[at], count)
+    for name, estimate in (("overnight_stays", nights), ("arrivals", rows.arrivals.to_numpy() + 1e-3 * nights)):
+        values = shares((estimate + 1e-9).astype(np.float32)[:, None] * tilt) * draw_values(draws, name, count)[at]
+        table.append(pd.DataFrame(values, columns=draw_columns(name, count)))
+    return pd.concat(table, axis=1)
+
+
+def mix_errors(key: np.ndarray, day: np.ndarray, nights: np.ndarray, dispersion: np.ndarray, count: int) -> np.ndarray:
+    """Log-normal factors of mean one on an origin's expected `nights`, with a last axis of `count` draws.
+
+    Their variance is dispersion / nights, as for guests who come in parties of that size, plus a lasting part.
+    """
+    variance = np.log1p(ratio(dispersion, nights + dispersion / 4, 0) + LASTING_VARIANCE * (dispersion > 0))
+    variance = variance.astype(np.float32)[..., None]
+    errors = np.float32(np.sqrt(1 - SEASON_SHARE)) * noise.wandering(key, day, STAY_DAYS, count)
+    errors += np.float32(np.sqrt(SEASON_SHARE)) * noise.wandering(noise.scrambled(key), day, SEASON_DAYS, count)
+    return np.exp(np.sqrt(variance) * errors - variance / 2)
+
+
+def series_keys(ids: pd.Index, origins: pd.Index, seed: int) -> np.ndarray:
+    """Establishments × origins."""
+    return noise.scrambled(noise.keys(ids, seed, "mix")[:, None] + noise.keys(origins, seed, "origin"))
+
+
+def _series_keys(rows: pd.DataFrame, seed: int) -> np.ndarray:
+    (unit, ids), (origin, origins) = (pd.factorize(rows[name]) for name in ("establishment_id", "origin"))
+    return series_keys(ids, origins, seed)[unit, origin]
+
+
+def _positions(origins: pd.DataFrame, draws: pd.DataFrame) -> np.ndarray:
+    """For each row of `origins`, the row of `draws` for its establishment and day, or −1."""
+    ids = pd.Index(draws.establishment_id.unique().astype("str"))
+
+    def cells(table: pd.DataFrame) -> np.ndarray:
+        unit, labels = pd.factorize(table.establishment_id)
+        return day_numbers(table.date) * (len(ids) + 1) + ids.get_indexer(labels.astype("str"))[unit] + 1
+
+    return pd.Index(cells(draws)).get_indexer(cells(origins))
