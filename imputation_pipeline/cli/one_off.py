@@ -89,7 +89,10 @@ def one_off(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def with_shared_options(**options: Any) -> None:
+        from imputation_pipeline.files import check_writable
+
         common = Common(**{parameter.name: options.pop(parameter.name) for parameter in shared})
+        check_writable(common.output)
         with showing_progress():
             command(common, **options)
 

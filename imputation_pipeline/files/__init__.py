@@ -1,17 +1,18 @@
 """The one table reader and the one writer that all domains share."""
 
+from imputation_pipeline.files.accounts import Account, record, recording
 from imputation_pipeline.files.archives import Member, members
 from imputation_pipeline.files.columns import Column, InputTable
-from imputation_pipeline.files.grid import Account, record, recording
 from imputation_pipeline.files.naming import header_key
 from imputation_pipeline.files.read import conform, headers, read_table
-from imputation_pipeline.files.write import write_outputs, write_table
+from imputation_pipeline.files.write import check_writable, write_outputs, write_table
 
 __all__ = [
     "Account",
     "Column",
     "InputTable",
     "Member",
+    "check_writable",
     "conform",
     "header_key",
     "headers",

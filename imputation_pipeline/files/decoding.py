@@ -4,7 +4,7 @@ import codecs
 import re
 
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.files.grid import Account
+from imputation_pipeline.files.accounts import Account
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "UTF-32"),

@@ -13,8 +13,9 @@ import pyarrow.csv
 
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.files import limits
+from imputation_pipeline.files.accounts import Account
 from imputation_pipeline.files.decoding import as_utf8
-from imputation_pipeline.files.grid import Account, Cells, Grid, listed, strings
+from imputation_pipeline.files.grid import Cells, Grid, listed, strings
 from imputation_pipeline.files.labels import GUARDED
 from imputation_pipeline.files.layout import HEAD_ROWS, header_position
 from imputation_pipeline.files.naming import Wanted

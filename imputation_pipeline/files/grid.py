@@ -1,8 +1,6 @@
-"""A table before its cells are typed, and the log of how its file was understood."""
+"""A table before its cells are typed."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -11,50 +9,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from imputation_pipeline.results import Note
+from imputation_pipeline.files.accounts import Account
 
 Cells: TypeAlias = pa.ChunkedArray | pd.Series
 """A column: Arrow strings if it is all text, otherwise a series of any type."""
-
-
-@dataclass
-class Account:
-    """How one file was understood."""
-
-    file: str
-    facts: list[str] = field(default_factory=list)
-    """Its format and conventions, a few words each."""
-    columns: dict[str, str] = field(default_factory=dict)
-    """Each header that was read, and the name it was read under."""
-    ignored: list[str] = field(default_factory=list)
-    rows: int = 0
-    notes: list[Note] = field(default_factory=list)
-
-    def fact(self, text: str) -> None:
-        if text not in self.facts:
-            self.facts.append(text)
-
-    def note(self, topic: str, message: str, level: str = "info") -> None:
-        self.notes.append(Note(level, topic, self.file, message))
-
-
-_accounts: ContextVar[list[Account] | None] = ContextVar("accounts", default=None)
-
-
-@contextmanager
-def recording() -> Iterator[list[Account]]:
-    """Collects the account of every file that is read inside the block."""
-    accounts: list[Account] = []
-    token = _accounts.set(accounts)
-    try:
-        yield accounts
-    finally:
-        _accounts.reset(token)
-
-
-def record(account: Account) -> None:
-    if (accounts := _accounts.get()) is not None:
-        accounts.append(account)
 
 
 @dataclass

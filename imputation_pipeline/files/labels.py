@@ -11,7 +11,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from imputation_pipeline.files.grid import Account, Cells, distinct, listed, strings
+from imputation_pipeline.files.accounts import Account
+from imputation_pipeline.files.grid import Cells, distinct, listed, strings
 
 PLAIN_MARKS = frozenset({"", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "<NA>", "#N/A", "NaT"})
 """What programs write for a missing value."""

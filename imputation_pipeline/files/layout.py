@@ -9,8 +9,9 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from imputation_pipeline.errors import InputError
+from imputation_pipeline.files.accounts import Account
 from imputation_pipeline.files.columns import Column
-from imputation_pipeline.files.grid import Account, Cells, Grid, blanks, distinct, is_blank, listed
+from imputation_pipeline.files.grid import Cells, Grid, blanks, distinct, is_blank, listed
 from imputation_pipeline.files.labels import is_missing_mark, label
 from imputation_pipeline.files.naming import Wanted, header_key
 from imputation_pipeline.files.numbers import readings

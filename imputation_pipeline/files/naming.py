@@ -9,8 +9,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from imputation_pipeline.errors import InputError
+from imputation_pipeline.files.accounts import Account
 from imputation_pipeline.files.columns import Column, Kind
-from imputation_pipeline.files.grid import Account, listed
+from imputation_pipeline.files.grid import listed
 
 
 @functools.lru_cache(maxsize=4096)

@@ -9,11 +9,12 @@ import pandas as pd
 from imputation_pipeline import schemas
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.files import layout, typed_files
+from imputation_pipeline.files.accounts import Account, record
 from imputation_pipeline.files.archives import Member, only_member
 from imputation_pipeline.files.columns import Column, InputTable, Kind
 from imputation_pipeline.files.convert import Converter
 from imputation_pipeline.files.delimited import HEAD_BYTES, read_delimited
-from imputation_pipeline.files.grid import Account, Grid, record
+from imputation_pipeline.files.grid import Grid
 from imputation_pipeline.files.naming import Wanted
 from imputation_pipeline.results import REJECTED
 from imputation_pipeline.settings import Reading

@@ -8,7 +8,8 @@ import pyarrow as pa
 
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.files import limits
-from imputation_pipeline.files.grid import Account, Cells, Grid, listed
+from imputation_pipeline.files.accounts import Account
+from imputation_pipeline.files.grid import Cells, Grid, listed
 from imputation_pipeline.files.labels import label
 
 

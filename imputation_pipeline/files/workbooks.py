@@ -11,8 +11,9 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from imputation_pipeline.errors import InputError, suggestion
 from imputation_pipeline.files import limits
+from imputation_pipeline.files.accounts import Account
 from imputation_pipeline.files.archives import explaining_damage
-from imputation_pipeline.files.grid import Account, Cells, Grid, is_blank, listed, strings
+from imputation_pipeline.files.grid import Cells, Grid, is_blank, listed, strings
 from imputation_pipeline.files.labels import label
 from imputation_pipeline.files.layout import HEAD_ROWS, header_position
 from imputation_pipeline.files.naming import Wanted

@@ -11,21 +11,28 @@ from imputation_pipeline.hotels.arrays import day_numbers
 from imputation_pipeline.results import Note
 
 _CORRECTION = re.compile(
-    r"(?<![a-z])(corrected|corrections?|revised|amended|(corregid|rectificad)[oa]s?|(correc|rectifica)cion(es)?)(?![a-z])"
+    r"(?<![a-z])(corrected|corrections?|revised|amended"
+    r"|(corregid|rectificad)[oa]s?|(correc|rectifica)cion(es)?)(?![a-z])"
 )
 
 
 def precedence(file: str) -> tuple[bool, bool, list[str], str]:
-    """Higher replaces lower: a path that says it is a correction, then XML, then the later path, with v10 after v9."""
+    """Higher replaces lower: a path named as a correction, then XML, then the later path, with v10 after v9."""
     path = PurePosixPath(file)
-    parts = [re.sub(r"\d+", lambda digits: digits[0].zfill(20), part.lower()) for part in (*path.parent.parts, path.stem)]
+    parts = [
+        re.sub(r"\d+", lambda digits: digits[0].zfill(20), part.lower()) for part in (*path.parent.parts, path.stem)
+    ]
     return bool(_CORRECTION.search(header_key(file))), path.suffix.lower() == ".xml", parts, file
 
 
 def replacement_note(establishment_id: str, what: str, earlier: str, later: str) -> Note:
-    is_marked, is_xml = (ours > theirs for ours, theirs in zip(precedence(later)[:2], precedence(earlier), strict=False))
+    is_marked, is_xml = (
+        ours > theirs for ours, theirs in zip(precedence(later)[:2], precedence(earlier), strict=False)
+    )
     why = "is named as a correction" if is_marked else "is an XML return" if is_xml else "comes later by name"
-    return Note("warning", "return replaced", establishment_id, f"{what} in {earlier} replaced by {later}, which {why}.")
+    return Note(
+        "warning", "return replaced", establishment_id, f"{what} in {earlier} replaced by {later}, which {why}."
+    )
 
 
 def replaced_rows(rows: pd.DataFrame) -> tuple[np.ndarray, list[Note]]:

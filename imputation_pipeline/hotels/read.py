@@ -10,9 +10,10 @@ from pandas.api.types import union_categoricals
 
 from imputation_pipeline import progress
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.files import Column, InputTable, conform, read_table
+from imputation_pipeline.files import Column, InputTable, Member, conform, members, read_table
 from imputation_pipeline.hotels import schemas
 from imputation_pipeline.hotels.arrays import labelled
+from imputation_pipeline.hotels.corrections import replaced_rows
 from imputation_pipeline.hotels.frame import Frame
 from imputation_pipeline.hotels.read_frame import (
     CLOSURE_COLUMNS,
@@ -22,6 +23,7 @@ from imputation_pipeline.hotels.read_frame import (
 )
 from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.vocabulary import VARIABLES
+from imputation_pipeline.hotels.xml_returns import read_xml_returns
 from imputation_pipeline.project import input_files
 from imputation_pipeline.results import Note, notes_table
 from imputation_pipeline.schemas import checked, empty, typed
@@ -63,29 +65,68 @@ def from_frames(
         None if closures is None else take(closures, "closures", CLOSURE_COLUMNS),
         None if neighbours is None else take(neighbours, "neighbours", NEIGHBOUR_COLUMNS),
     )
-    rows, rejected = _raw_rows(take(returns, "returns", RETURN_COLUMNS), "returns")
-    return _gathered(frame, [rows], [rejected], notes)
+    table = take(returns, "returns", RETURN_COLUMNS)
+    rows, rejected = _raw_rows(table, "returns")
+    return _gathered(frame, [rows], [rejected], [*table.notes, *notes])
 
 
-def read_folder(folder: Path, settings: Settings) -> RawSurvey:
-    """Tables name a file by its path within `folder`, so that a project can be moved."""
+def read_folder(folder: Path, settings: Settings, *, lenient: bool = False) -> RawSurvey:
+    """Tables name a file by its path within `folder`, so that a project can be moved.
+
+    A file under returns/ that cannot be read is set aside. With `lenient`, too many of them give a warning.
+    """
     frame, notes = read_frame(folder, settings)
-    paths = return_files(folder)
-    parts, rejected, failures = [], [], []
-    for path in progress.track(paths, "Reading returns"):
+    files, failures = _return_members(folder)
+    count = len(files) + len(failures)
+    xml = read_xml_returns({name: file for name, file in files.items() if file.suffix.lower() == ".xml"}, frame)
+    parts, rejected = [] if xml.rows is None else [xml.rows], [pd.DataFrame(xml.rejected)]
+    for name in progress.track([name for name in files if files[name].suffix.lower() != ".xml"], "Reading returns"):
+        try:
+            table = read_table(files[name], RETURN_COLUMNS, settings, others=None)
+        except InputError as error:
+            if "/" not in name:  # returns.csv is the survey's own table, not one return among many
+                raise
+            failures[name] = error
+            continue
+        rows, faults = _raw_rows(table, name)
+        parts.append(rows)
+        rejected.append(faults)
+        notes += [note._replace(subject=name) for note in table.notes]
+    failures = dict(sorted((failures | xml.failures).items()))
+    whole_files, warnings = _set_aside(failures, count, settings, lenient)
+    return _gathered(xml.frame, parts, [*rejected, whole_files], notes + xml.notes + warnings)
+
+
+def _return_members(folder: Path) -> tuple[dict[str, Member], dict[str, InputError]]:
+    """The returns by name, with those in archives, and the archives that cannot be opened."""
+    files, failures = {}, {}
+    for path in return_files(folder):
         name = path.relative_to(folder).as_posix()
         try:
-            rows, faults = _raw_rows(read_table(path, RETURN_COLUMNS, settings, others=None), name)
+            files |= {name if file.inner is None else f"{name}/{file.inner}": file for file in members(path)}
         except InputError as error:
-            failures.append(error)
-            whole_file = {"file": name, "row": error.row, "column": error.column}
-            rejected.append(pd.DataFrame([whole_file | {"reason": error.cause, "remedy": error.remedy}]))
-        else:
-            parts.append(rows)
-            rejected.append(faults)
-    if len(failures) == len(paths) or len(failures) > max(1, settings.max_rejected * len(paths)):
-        raise failures[0]
-    return _gathered(frame, parts, rejected, notes)
+            failures[name] = error
+    return files, failures
+
+
+def _set_aside(
+    failures: dict[str, InputError], count: int, settings: Settings, lenient: bool
+) -> tuple[pd.DataFrame, list[Note]]:
+    """A rejection and a warning for each file that could not be read, or an error if they are too many of `count`."""
+    rejected = pd.DataFrame(
+        {"file": name, "row": error.row, "column": error.column, "reason": error.cause, "remedy": error.remedy}
+        for name, error in failures.items()
+    )
+    notes = [Note("warning", "file set aside", name, f"not used: {error.cause}.") for name, error in failures.items()]
+    if len(failures) == count or len(failures) > max(1, settings.max_rejected * count):
+        first = next(iter(failures.values()))
+        too_many = f" In all, {len(failures):,} of {count:,} files cannot be read; `impute check` lists them."
+        remedy = f"{first.remedy or ''}{too_many if count > 1 else ''}".strip()
+        error = InputError(first.cause, file=first.file, row=first.row, column=first.column, remedy=remedy)
+        if not lenient or count == 1:
+            raise error
+        notes.append(Note("warning", "too many rejections", None, f"A run would stop: {error}"))
+    return rejected, notes
 
 
 def read_frame(folder: Path, settings: Settings) -> tuple[Frame, list[Note]]:
@@ -93,36 +134,42 @@ def read_frame(folder: Path, settings: Settings) -> tuple[Frame, list[Note]]:
         remedy = "Give the folder that holds establishments.csv and the returns."
         raise InputError("is not a folder" if folder.exists() else "no such folder", file=folder, remedy=remedy)
 
+    beside = [path for path in input_files(folder) if path.parent == folder]
+    remarks: list[Note] = []
+
     def read(stem: str, columns: Sequence[Column]) -> InputTable | None:
-        found = _named(folder, stem)
+        found = [path for path in beside if _stem(path) == stem]
         if len(found) > 1:
             raise InputError(f"holds both {found[0].name} and {found[1].name}", file=folder, remedy="Keep one of them.")
-        return read_table(found[0], columns, settings, others=None) if found else None
+        if not found:
+            return None
+        table = read_table(found[0], columns, settings, others=None)
+        remarks.extend(note._replace(subject=found[0].name) for note in table.notes)
+        return table
 
     establishments = read("establishments", ESTABLISHMENT_COLUMNS)
     if establishments is None:
         remedy = "It needs the columns establishment_id, stratum and beds."
         raise InputError("has no establishments.csv (or .xlsx, .parquet)", file=folder, remedy=remedy)
     frame, notes = build_frame(establishments, read("closures", CLOSURE_COLUMNS), read("neighbours", NEIGHBOUR_COLUMNS))
-    for path in input_files(folder):
-        inside = path.relative_to(folder)
-        if len(inside.parts) == 1 and path.stem.lower() not in ("establishments", "closures", "neighbours", "returns"):
+    for path in beside:
+        if _stem(path) not in ("establishments", "closures", "neighbours", "returns"):
             message = "was not read. Returns belong in returns.csv or under returns/."
-            notes.append(Note("warning", "file not read", inside.as_posix(), message))
-    return frame, notes
+            notes.append(Note("warning", "file not read", path.name, message))
+    return frame, remarks + notes
 
 
 def return_files(folder: Path) -> list[Path]:
-    under = [path for path in input_files(folder) if path.relative_to(folder).parts[0].lower() == "returns"]
-    paths = _named(folder, "returns") + under
+    paths = [path for path in input_files(folder) if _stem(Path(path.relative_to(folder).parts[0])) == "returns"]
     if not paths:
         remedy = "It needs the columns establishment_id, date and overnight_stays."
         raise InputError("has no returns.csv, and no file under returns/", file=folder, remedy=remedy)
     return paths
 
 
-def _named(folder: Path, stem: str) -> list[Path]:
-    return [path for path in input_files(folder) if path.parent == folder and path.stem.lower() == stem]
+def _stem(path: Path) -> str:
+    """The name without its ending, which may be a double one such as .csv.gz."""
+    return Path(path.name.lower().removesuffix(".gz")).stem
 
 
 def _raw_rows(table: InputTable, name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -157,6 +204,12 @@ def _gathered(frame: Frame, parts: list[pd.DataFrame], rejected: list[pd.DataFra
         columns = [part[name] for part in parts]
         return union_categoricals(columns) if name in LABEL_COLUMNS else np.concatenate(columns)
 
+    parts = parts or [_raw_rows(conform(empty(schemas.RAW_RETURNS), "returns", RETURN_COLUMNS), "returns")[0]]
     rows = parts[0] if len(parts) == 1 else pd.DataFrame({name: joined(name) for name in parts[0]}, copy=False)
     faults = pd.concat([empty(schemas.REJECTED), *(typed(part, schemas.REJECTED) for part in rejected if len(part))])
+    replaced, replacements = replaced_rows(rows)
+    if replacements:
+        gone = pd.MultiIndex.from_frame(rows.loc[replaced & rows.unreadable, ["file", "row"]])
+        faults = faults[~pd.MultiIndex.from_frame(faults[["file", "row"]]).isin(gone)]
+        rows, notes = rows[~replaced].reset_index(drop=True), notes + replacements
     return RawSurvey(frame, checked(rows, schemas.RAW_RETURNS), faults.reset_index(drop=True), notes_table(notes))

@@ -1,0 +1,54 @@
+"""The table reader and writer beside pandas."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.harness import Figure, median_seconds
+from imputation_pipeline.files import Column, read_table, write_table
+
+ROWS = 1_000_000
+RETURN_COLUMNS = (
+    Column("establishment_id", "code"),
+    Column("date", "date"),
+    Column("origin", "code"),
+    Column("arrivals", "number"),
+    Column("overnight_stays", "number"),
+)
+
+
+def speed() -> Iterator[Figure]:
+    rng = np.random.default_rng(1)
+    returns = pd.DataFrame(
+        {
+            "establishment_id": pd.Index([f"H{number:04}" for number in range(1000)])[np.arange(ROWS) % 1000],
+            "date": np.datetime64("2016-01-01") + np.arange(ROWS) // 1000,
+            "origin": rng.choice(["ES211", "FRA", "GBR", "DEU"], ROWS),
+            "arrivals": rng.poisson(20, ROWS),
+            "overnight_stays": rng.poisson(60, ROWS),
+        }
+    )
+    measurements = pd.DataFrame(rng.normal(50, 10, (ROWS, 6)).round(4)).add_prefix("x")
+    measurements = measurements.mask(rng.random(measurements.shape) < 0.1).assign(id=np.arange(ROWS))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "table.csv")
+        ours = median_seconds(lambda: write_table(returns, path))
+        peer = median_seconds(lambda: returns.to_csv(path, index=False))
+        yield Figure("Writing a million hotel returns as CSV, against pandas", _ratio(ours, peer))
+        yield _reading("hotel returns", path, RETURN_COLUMNS)
+        write_table(measurements, path)
+        yield _reading("rows of measurements with gaps", path, ())
+
+
+def _reading(what: str, path: Path, columns: tuple[Column, ...]) -> Figure:
+    """pandas runs with its defaults, so it leaves the dates as text."""
+    ours, peer = median_seconds(lambda: read_table(path, columns)), median_seconds(lambda: pd.read_csv(path))
+    title = f"Reading a clean CSV of a million {what}, against pandas"
+    return Figure(title, _ratio(ours, peer), "at most 2× its time", ours <= 2 * peer)
+
+
+def _ratio(ours: float, peer: float) -> str:
+    return f"{ours / peer:.2f}× its time ({ours:.3g} s against {peer:.3g} s)"
