@@ -3,7 +3,9 @@
 import os
 from pathlib import Path
 
-from imputation_pipeline.orchestration import build
+from imputation_pipeline.orchestration.build import whole_project
+from imputation_pipeline.orchestration.server import CLUSTER_VARIABLE, PROJECT_VARIABLE
 from imputation_pipeline.project import Project
 
-defs = build.definitions(Project(Path(os.environ.get("IMPUTE_PROJECT", ".")).resolve()), build.declared())
+_project = Project(Path(os.environ.get(PROJECT_VARIABLE, ".")).resolve())
+defs = whole_project(_project, cluster=bool(os.environ.get(CLUSTER_VARIABLE)))

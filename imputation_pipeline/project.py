@@ -70,12 +70,12 @@ class Project:
 
 
 def input_files(folder: Path) -> list[Path]:
-    """Every file under `folder`, in order, but for hidden files, office lock files and Markdown notes."""
+    """Every file under `folder`, in order, but for hidden files, lock files, unfinished uploads and Markdown."""
     return sorted(
         path
         for path in folder.rglob("*")
         if path.is_file()
-        and path.suffix.lower() != ".md"
+        and path.suffix.lower() not in (".md", ".part", ".partial", ".filepart", ".crdownload", ".tmp")
         and path.name.lower() not in ("thumbs.db", "desktop.ini")
         and not any(part.startswith((".", "~$")) for part in path.relative_to(folder).parts)
     )

@@ -10,11 +10,10 @@ import numpy as np
 
 from imputation_pipeline.orchestration import display, sources, stages, steps
 from imputation_pipeline.orchestration.domain import GATHERED, REPORT, Domain, Stage, Tables
+from imputation_pipeline.orchestration.months import MONTHS
 from imputation_pipeline.orchestration.runs import StoredTable, step_name
 from imputation_pipeline.schemas import Schema
 
-MONTHS = dg.DynamicPartitionsDefinition(name="months")
-"""The months of the user's data. They are kept in Dagster's storage, so a new one needs no reload of the code."""
 SHARES_PER_WORKER = 2
 
 
@@ -69,7 +68,7 @@ def _stage_assets(domain: Domain[Any], stage: Stage, workers: int) -> dg.AssetsD
 
 def _gathered_assets(domain: Domain[Any]) -> dg.AssetsDefinition:
     needs = [stage.assets[0] for stage in domain.stages if GATHERED.keys() & stage.schemas.keys()]
-    wiring = _wiring(domain.name, steps.GATHER, GATHERED, needs or domain.stages[0].assets[:1], False, {})
+    wiring = _wiring(domain.name, steps.GATHER, domain.gathered, needs or domain.stages[0].assets[:1], False, {})
 
     def body(context: steps.Context) -> steps.Events:
         yield from steps.gather(context, domain)
@@ -84,8 +83,9 @@ def _spread(domain: Domain[Any], stage: Stage, wiring: Wiring, workers: int) -> 
     @dg.op(name=f"{wiring.name}_split", ins=wiring.ins, out=dg.DynamicOut(list), **options)
     def split(context: steps.Context) -> Iterator[dg.DynamicOutput[list[Any]]]:
         with steps.explained(context):
-            step = steps.begin(context, domain, stage)
-            groups = steps.groups_of(stage, step, stages.load(domain, stage, step)) if step else []
+            if not (step := steps.begin(context, domain, stage)):
+                return
+            groups = steps.groups_of(stage, step, stages.load(domain, stage, step))
         count = max(1, min(len(groups), workers * SHARES_PER_WORKER))
         for number, places in enumerate(np.array_split(np.arange(len(groups)), count)):
             yield dg.DynamicOutput([number, [groups[place] for place in places]], f"share_{number + 1}")

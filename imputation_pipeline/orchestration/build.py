@@ -1,14 +1,16 @@
 """A project's Dagster definitions."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from importlib import import_module
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import dagster as dg
 
 from imputation_pipeline.orchestration import assets, runs
 from imputation_pipeline.orchestration.domain import Domain
+from imputation_pipeline.orchestration.profile import Profile
 from imputation_pipeline.project import DOMAINS, Project
 
 
@@ -19,15 +21,45 @@ def declared(names: Sequence[str] = DOMAINS) -> list[Domain[Any]]:
 
 
 def definitions(project: Project, domains: Sequence[Domain[Any]], workers: int = 0) -> dg.Definitions:
-    """The assets of some domains, and a job for each domain. Without workers, a run is one process."""
+    """The assets of some domains, and their jobs. Without workers, a run is one process."""
     return dg.Definitions(
         assets=[asset for domain in domains for asset in assets.domain_assets(domain, workers)],
-        jobs=[
-            dg.define_asset_job(
-                domain.name, dg.AssetSelection.groups(domain.name), description=f"Every stage of {domain.name}."
-            )
-            for domain in domains
-        ],
+        jobs=[job for domain in domains for job in _jobs(domain)],
         resources={"work": runs.work_resource(project, workers), "io_manager": runs.draft_io_manager},
-        executor=dg.in_process_executor,
     )
+
+
+def whole_project(project: Project, *, cluster: bool) -> dg.Definitions:
+    """All domains, with the schedule and the sensor, on this machine or on the distributed profile."""
+    from imputation_pipeline.orchestration import automation
+
+    domains, workers, executor = declared(), 0, dg.in_process_executor
+    if cluster:
+        profile = Profile.of(project)
+        from dagster_celery import celery_executor
+
+        queue = {"broker": profile.redis, "backend": profile.redis, "config_source": profile.celery()}
+        workers, executor = profile.workers, celery_executor.configured(lambda _: queue, config_schema={})
+    defined = definitions(project, domains, workers)
+    started_by = dg.Definitions(
+        schedules=[automation.monthly_schedule(project)],
+        sensors=[automation.input_sensor(project, list(defined.jobs or ()))],
+        executor=executor,
+    )
+    return dg.Definitions.merge(defined, started_by)
+
+
+def cluster_job(root: str) -> dg.JobDefinition:
+    """Every asset as one job, which a worker can build again from the project's path."""
+    return whole_project(Project(Path(root)), cluster=True).resolve_implicit_global_asset_job_def()
+
+
+def _jobs(domain: Domain[Any]) -> Iterator[Any]:
+    group = dg.AssetSelection.groups(domain.name)
+    yield dg.define_asset_job(domain.name, group, description=f"Every stage of {domain.name}.")
+    if domain.months:
+        costly = [
+            dg.AssetKey([domain.name, name]) for stage in domain.stages if not stage.routine for name in stage.assets
+        ]
+        routine = group - dg.AssetSelection.assets(*costly) if costly else group
+        yield dg.define_asset_job(f"{domain.name}_monthly", routine, description="Read the input and fill some months.")

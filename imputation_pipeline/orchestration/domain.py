@@ -13,13 +13,14 @@ from imputation_pipeline.errors import InputError
 from imputation_pipeline.project import Project
 from imputation_pipeline.results import NOTES, REJECTED
 from imputation_pipeline.schemas import Schema
-from imputation_pipeline.settings import JobSettings
-from imputation_pipeline.storage import Draft
+from imputation_pipeline.settings import CheckedSettings, JobSettings
+from imputation_pipeline.storage import Alert, Draft
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 S = TypeVar("S", bound=JobSettings)
+C = TypeVar("C", bound=CheckedSettings)
 F = TypeVar("F", bound=Callable[..., Any])
 Tables = Mapping[str, pd.DataFrame | None]
 Chart = Callable[[pd.DataFrame], "Figure"]
@@ -37,6 +38,8 @@ class Step(Generic[S]):
     project: Project
     settings: S
     draft: Draft
+    sections: Mapping[str, Mapping[str, Any]]
+    """The tables of `imputation.toml` as they were when the run began."""
     config: Any = None
     """The stage's run configuration, if it declares one."""
     groups: list[Any] = field(default_factory=list)
@@ -45,8 +48,10 @@ class Step(Generic[S]):
     """The months, as YYYY-MM, whose rows a monthly stage replaces. The stage may change the list."""
     dropped_months: list[str] = field(default_factory=list)
     """Months that a monthly stage takes out of its tables, because the input no longer reaches them."""
-    verdicts: dict[str, tuple[bool, str]] = field(default_factory=dict)
-    """For each further check that the stage declares, whether it passed and why."""
+    bases: Mapping[str, str] = field(default_factory=dict)
+    """For each of its months, a checksum of the input that bears on it, by which the sensor finds outdated ones."""
+    alerts: list[Alert] = field(default_factory=list)
+    """What fails the further checks that the stage declares."""
 
     @property
     def folder(self) -> Path:
@@ -56,6 +61,29 @@ class Step(Generic[S]):
     @property
     def files(self) -> list[Path]:
         return self.project.input_files(self.domain)
+
+    def section(self, name: str, kind: type[C]) -> C:
+        return kind.parse(self.sections.get(name, {}), file=f"{self.project.settings_file} [{name}]")
+
+    def added(self, table: str, stage: str) -> pd.DataFrame | None:
+        """The rows that a stage last added to `rejected` or `notes`."""
+        parts = self.draft.state().parts(f"{self.domain}.{table}")
+        files = [part.file for key, part in parts.items() if key.partition("-")[2] == stage]
+        return self.draft.read(files) if files else None
+
+    def months_written(self, table: str) -> set[str]:
+        """The months of a table that earlier steps of this run have made."""
+        name = f"{self.domain}.{table}"
+        return {
+            month for change in self.draft.changes() if name in change.tables for month in change.tables[name].parts
+        }
+
+    def required(self, table: str, months: Sequence[str] | None = None) -> pd.DataFrame:
+        """A table that an earlier stage must have made."""
+        if (frame := self.stored(table, months)) is None:
+            remedy = f"Run the stages before this one first, as `impute run --select {self.domain}` does."
+            raise InputError(f"{self.domain}/{table} has not been published yet", remedy=remedy)
+        return frame
 
     def stored(
         self, table: str, months: Sequence[str] | None = None, columns: list[str] | None = None
@@ -82,6 +110,7 @@ class Stage:
     monthly: Mapping[str, str] = field(default_factory=dict)
     after: Sequence[str] = ()
     checks: Mapping[str, str] = field(default_factory=dict)
+    routine: bool = True
 
     @property
     def assets(self) -> list[str]:
@@ -89,11 +118,23 @@ class Stage:
 
 
 class Domain(Generic[S]):
-    """A domain's stages, in order. An asset module defines one, as `DOMAIN`."""
+    """A domain's stages, in order. An asset module defines one, as `DOMAIN`.
 
-    def __init__(self, name: str, settings: type[S]) -> None:
-        self.name, self.settings = name, settings
+    With monthly stages it needs `months`, which lists those of a project's input files or, if its second argument is
+    false, of the input as last read.
+    """
+
+    def __init__(
+        self, name: str, settings: type[S], months: Callable[[Project, bool], list[str]] | None = None
+    ) -> None:
+        self.name, self.settings, self.months = name, settings, months
         self.stages: list[Stage] = []
+
+    @property
+    def gathered(self) -> dict[str, Schema]:
+        """The schemas of `rejected` and `notes`, to which a domain may add columns."""
+        own = {name: schema for stage in self.stages for name, schema in stage.schemas.items() if name in GATHERED}
+        return GATHERED | own
 
     def stage(
         self,
@@ -106,6 +147,7 @@ class Domain(Generic[S]):
         monthly: Mapping[str, str] | None = None,
         after: Sequence[str] = (),
         checks: Mapping[str, str] | None = None,
+        routine: bool = True,
     ) -> Callable[[F], F]:
         """Declare a function as the stage that makes `tables`, each an asset named as its schema.
 
@@ -120,12 +162,13 @@ class Domain(Generic[S]):
         finish: changes the joined frames before they are checked, for example to keep rows that were not rerun.
         monthly: by table, the date or YYYY-MM column that assigns a row to its month's partition.
         after: further tables that it depends on, and reads itself with `step.stored`.
-        checks: further checks on its first table, as name and description; it settles them in `step.verdicts`.
+        checks: further checks on its first table, as name and description; it fails one by adding to `step.alerts`.
+        routine: false for a costly stage that runs for single months leave out.
         """
 
         def declare(function: F) -> F:
             schemas = {str(schema.name): schema for schema in tables}
-            extras = (optional, charts or {}, config, groups, finish, monthly or {}, after, checks or {})
+            extras = (optional, charts or {}, config, groups, finish, monthly or {}, after, checks or {}, routine)
             self._add(Stage(function.__name__, function, _inputs(function), schemas, *extras))
             return function
 
@@ -138,12 +181,6 @@ class Domain(Generic[S]):
 
     def maker(self, table: str) -> Stage | None:
         return next((stage for stage in self.stages if table in stage.assets), None)
-
-    def missing(self, table: str) -> InputError:
-        return InputError(
-            f"{self.name}/{table} has not been published yet",
-            remedy=f"Run the stages before this one first, as `impute run --select {self.name}` does.",
-        )
 
     def _add(self, stage: Stage) -> None:
         where = f"stage '{stage.name}' of {self.name}"

@@ -1,20 +1,30 @@
 """The project's Dagster instance, which keeps the history of runs that the UI shows."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import dagster as dg
+from filelock import FileLock, Timeout
 
+from imputation_pipeline.errors import InputError
+from imputation_pipeline.orchestration import profile
 from imputation_pipeline.project import Project
 from imputation_pipeline.storage import Store, atomic
 
-EMBEDDED = """\
-# Dagster's settings for this project. This file is written once, and is yours to edit.
+SETTINGS = """\
 telemetry:
+  enabled: false
+nux:
   enabled: false
 compute_logs:
   module: dagster._core.storage.noop_compute_log_manager
   class: NoOpComputeLogManager
+run_retries:
+  enabled: true
+  retry_on_asset_or_op_failure: false
 retention:
   sensor:
     purge_after_days:
@@ -22,15 +32,47 @@ retention:
 """
 
 
-def home(project: Project) -> Path:
-    """The project's own Dagster folder, made if need be."""
-    settings = project.dagster_home / "dagster.yaml"
-    if not settings.exists():
-        atomic.write(settings, EMBEDDED.encode())
-    return project.dagster_home
+def open_instance(project: Project) -> dg.DagsterInstance:
+    """The embedded instance, in `.dagster`. Its `dagster.yaml` is written once, and is then the user's to edit."""
+    with Store(project).locked():  # two first runs at once would both lay out Dagster's database
+        if not (project.dagster_home / "dagster.yaml").exists():
+            atomic.write(project.dagster_home / "dagster.yaml", SETTINGS.encode())
+        return dg.DagsterInstance.from_config(os.fspath(project.dagster_home))
 
 
-def open_instance(project: Project, folder: Path | None = None) -> dg.DagsterInstance:
-    """Two first runs at once would both lay out Dagster's database, so opening it takes the store's lock."""
-    with Store(project).locked():
-        return dg.DagsterInstance.from_config(os.fspath(folder or home(project)))
+def open_cluster_instance(project: Project) -> dg.DagsterInstance:
+    """The distributed profile's instance, once it is clear that its queue and its database answer."""
+    services = profile.Profile.of(project)
+    import psycopg2
+    import redis
+
+    try:
+        with redis.Redis.from_url(services.redis, socket_connect_timeout=10) as queue:
+            queue.ping()
+    except (redis.RedisError, ValueError) as error:
+        raise _unreachable("Redis", services.redis, error) from None
+    try:
+        psycopg2.connect(services.postgres, connect_timeout=10).close()
+    except psycopg2.Error as error:
+        raise _unreachable("PostgreSQL", services.postgres, error) from None
+    return dg.DagsterInstance.from_config(os.fspath(profile.home(project)))
+
+
+@contextmanager
+def only_server(project: Project) -> Iterator[Path]:
+    """A second daemon would start every scheduled run twice."""
+    project.dagster_home.mkdir(exist_ok=True)
+    try:
+        held = FileLock(project.dagster_home / "server.lock").acquire(blocking=False)
+    except Timeout:
+        cause = "is served already, by another `impute ui` or `impute cluster`"
+        raise InputError(cause, file=project.root, remedy="Use that one, or stop it first.") from None
+    with held:
+        yield project.dagster_home
+
+
+def _unreachable(service: str, url: str, error: Exception) -> InputError:
+    address = urlsplit(url)
+    reason = str(error).strip().splitlines()[0].replace(address.password or "\0", "***")
+    cause = f"{service} at {address.netloc.rpartition('@')[2]} does not answer: {reason}"
+    return InputError(cause, remedy="Check its address, and that `impute cluster` is running.")

@@ -1,45 +1,117 @@
 """`impute run`: materialise assets in this process, with a line per stage instead of Dagster's log."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import dagster as dg
+from dagster._core.definitions.job_base import IJob, InMemoryJob
+from dagster._core.execution.api import execute_run_iterator
 
 from imputation_pipeline.errors import CheckFailed, InputError, suggestion
-from imputation_pipeline.orchestration import build, steps
+from imputation_pipeline.orchestration import build, months, options, steps
 from imputation_pipeline.orchestration.domain import GATHERED, Domain
-from imputation_pipeline.orchestration.instance import open_instance
-from imputation_pipeline.orchestration.runs import REASON_TAG, domain_of
+from imputation_pipeline.orchestration.instance import open_cluster_instance, open_instance
+from imputation_pipeline.orchestration.runs import REASON_TAG, TERMINAL_TAG, domain_of, step_name
 from imputation_pipeline.project import DOMAINS, Project
 from imputation_pipeline.storage import Store, Vintage
 
-QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+QUIET: dict[str, Any] = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 ERRORS: dict[Any, type[Exception]] = {"InputError": InputError, "CheckFailed": CheckFailed, "OSError": OSError}
+ENDED_BADLY = ("PIPELINE_FAILURE", "PIPELINE_CANCELED")
+Say = Callable[[str], None]
 
 
 def run(
     project: Project,
     select: Sequence[str] = (),
     *,
+    first: str | None = None,
+    last: str | None = None,
     config: Mapping[str, Mapping[str, Any]] | None = None,
+    cluster: bool = False,
     domains: Sequence[Domain[Any]] | None = None,
-    say: Callable[[str], None] = lambda _: None,
+    say: Say = lambda _: None,
 ) -> Vintage:
     """Materialise the selected assets, by default all, and give the vintage that the warehouse then holds.
 
     config: run configuration by asset, as {"crops/completed": {"commodities": ["Wheat"]}}.
     """
-    domains = build.declared(_with_input(project, select)) if domains is None else domains
+    store = Store(project)
+    domains = domains_of(project, select) if domains is None else domains
+    options.check(project)
     for domain in domains:
         project.settings(domain.name, domain.settings)
     keys = selected(domains, select)
-    run_config = QUIET | {"ops": _by_step(domains, config or {})}
-    tags = {REASON_TAG: " ".join(["impute run", *(["--select", *select] if select else [])]), "impute/terminal": "true"}
-    job = build.definitions(project, domains).resolve_implicit_global_asset_job_def()
-    with open_instance(project) as instance:
-        result = job.execute_in_process(run_config, instance, raise_on_error=False, asset_selection=keys, tags=tags)
-    raise_failure(result.all_events)
-    return Store(project).vintage()
+    if (first or last) and not select:
+        costly = [
+            [domain.name, name]
+            for domain in domains
+            for stage in domain.stages
+            if not stage.routine
+            for name in stage.assets
+        ]
+        keys = [key for key in keys if list(key.path) not in costly]
+    known, wanted = months.for_run(project, domains, keys, first, last)
+    given = {"--select": " ".join(select), "--from": first, "--to": last}
+    reason = " ".join(["impute run", *(f"{option} {value}" for option, value in given.items() if value)])
+    tags = {REASON_TAG: reason} | months.range_tags(wanted) | ({} if cluster else {TERMINAL_TAG: "true"})
+    run_config = QUIET | {"ops": _by_step(domains, keys, config or {})}
+
+    with open_cluster_instance(project) if cluster else open_instance(project) as instance:
+        if known:
+            months.register(instance, known)
+        job: IJob
+        if cluster:
+            job = dg.build_reconstructable_job(build.__name__, "cluster_job", (str(project.root),))
+        else:
+            defined = dg.Definitions.merge(
+                build.definitions(project, domains), dg.Definitions(executor=dg.in_process_executor)
+            )
+            job = InMemoryJob(defined.resolve_implicit_global_asset_job_def())
+        raise_failure(_narrated(_execute(job.get_subset(asset_selection=set(keys)), instance, run_config, tags), say))
+    return store.vintage()
+
+
+def domains_of(project: Project, select: Sequence[str]) -> list[Domain[Any]]:
+    return build.declared(_with_input(project, select))
+
+
+def _execute(
+    job: IJob, instance: dg.DagsterInstance, run_config: dict[str, Any], tags: dict[str, str]
+) -> Iterable[dg.DagsterEvent]:
+    try:
+        created = instance.create_run_for_job(
+            job.get_definition(),
+            run_config=run_config,
+            tags=tags,
+            asset_selection=job.asset_selection,
+            job_code_origin=None if isinstance(job, InMemoryJob) else job.get_python_origin(),  # type: ignore[attr-defined]
+        )
+    except dg.DagsterInvalidConfigError as error:
+        raise InputError(f"the run configuration is wrong: {error.errors[0].message}") from None
+    return execute_run_iterator(job, created, instance)
+
+
+def _narrated(events: Iterable[dg.DagsterEvent], say: Say) -> list[dg.DagsterEvent]:
+    """Go through a run's events, with a line for each step that ends and each warning. Gives the failures."""
+    failures, rows = [], dict[Any, dict[str, int]]()
+    for event in events:
+        step = event.step_key
+        data: Any = event.event_specific_data
+        if event.is_step_start:
+            rows[step] = {}
+        elif event.is_step_materialization and "dagster/row_count" in data.materialization.metadata:
+            table = data.materialization.asset_key.path[-1]
+            rows[step][table] = rows[step].get(table, 0) + data.materialization.metadata["dagster/row_count"].value
+        elif event.is_step_success:
+            tables = ", ".join(f"{table} {count:,}" for table, count in rows[step].items())
+            name = str(step).replace("__", "/", 1).split(".")[0]
+            say(f"{name:<28}{data.duration_ms / 1000:6.1f} s  {f'rows: {tables}' if tables else ''}".rstrip())
+        elif event.event_type_value == "ASSET_CHECK_EVALUATION" and not data.passed and data.severity.value == "WARN":
+            say(f"Warning: the check {data.check_name} fails. {data.description}")
+        elif event.is_step_failure or event.is_resource_init_failure or event.event_type_value in ENDED_BADLY:
+            failures.append(event)
+    return failures
 
 
 def selected(domains: Sequence[Domain[Any]], select: Sequence[str]) -> list[dg.AssetKey]:
@@ -61,19 +133,28 @@ def selected(domains: Sequence[Domain[Any]], select: Sequence[str]) -> list[dg.A
     return list(dict.fromkeys(keys))
 
 
-def raise_failure(events: Sequence[dg.DagsterEvent]) -> None:
-    """Raise the error that stopped a run, if one did."""
-    failures = [event for event in events if event.is_step_failure or event.is_resource_init_failure]
-    for event in failures or [event for event in events if event.is_job_failure]:
-        data: Any = event.event_specific_data
-        known = getattr(data, "user_failure_data", None)
-        if not known or steps.FAULT not in known.metadata:
-            raise RuntimeError(f"{event.message}\n{data.error.to_string() if data and data.error else ''}")
-        step = str(event.step_key).partition(".")[0].replace("__", "/")
-        others = sorted({domain_of(str(other.step_key)) for other in failures} - {step.partition("/")[0]})
-        also = f" The run also failed in {', '.join(others)}." if others else ""
-        message = f"{step} failed, so nothing was published: {known.description.rstrip('.')}"
-        raise ERRORS[known.metadata[steps.FAULT].value](message + ("" if message.endswith("?") else ".") + also)
+def raise_failure(failures: Sequence[dg.DagsterEvent]) -> None:
+    """Raise the error that stopped a run, if one did. Only a fault in the code keeps its traceback."""
+    if not failures:
+        return
+    data: Any = failures[0].event_specific_data
+    step = (failures[0].step_key or "the run").partition(".")[0].replace("__", "/")
+    others = sorted({domain_of(event.step_key) for event in failures if event.step_key} - {step.partition("/")[0]})
+    known, error = getattr(data, "user_failure_data", None), getattr(data, "error", None)
+    causes = []
+    while error:
+        causes.append(error)
+        error = error.cause
+    if known and steps.FAULT in known.metadata:
+        kind, cause = ERRORS[known.metadata[steps.FAULT].value], known.description
+    elif any("Interrupt" in str(error.cls_name) for error in causes) or not causes:
+        kind, cause = OSError, "it was interrupted"
+    elif plain := [error for error in causes if error.cls_name in (*ERRORS, "OperationalError", "PermissionError")]:
+        kind, cause = ERRORS.get(plain[-1].cls_name, OSError), plain[-1].message.strip().partition(": ")[2]
+    else:
+        raise RuntimeError(f"{step} failed, so nothing was published:\n{causes[0].to_string()}")
+    also = f" The run also failed in {', '.join(others)}." if others else ""
+    raise kind(f"{step} failed, so nothing was published: {cause}{'' if cause.endswith(('.', '?')) else '.'}{also}")
 
 
 def _normal(word: str) -> str:
@@ -94,12 +175,14 @@ def _with_input(project: Project, select: Sequence[str]) -> list[str]:
     return [domain for domain in present if domain in named] if named and set(named) <= set(DOMAINS) else present
 
 
-def _by_step(domains: Sequence[Domain[Any]], config: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+def _by_step(
+    domains: Sequence[Domain[Any]], keys: Sequence[dg.AssetKey], config: Mapping[str, Mapping[str, Any]]
+) -> dict[str, Any]:
     by_step = {}
     for asset, values in config.items():
         name, _, table = _normal(asset).partition("/")
         stage = next((domain.maker(table) for domain in domains if domain.name == name), None)
-        if stage is None or stage.config is None:
-            raise InputError(f"the asset '{asset}' takes no run configuration")
-        by_step[f"{name}__{stage.name}"] = {"config": dict(values)}
+        if stage is None or stage.config is None or dg.AssetKey([name, table]) not in keys:
+            raise InputError(f"'{asset}' is not an asset of this run that takes run configuration")
+        by_step[step_name(name, stage.name)] = {"config": dict(values)}
     return by_step

@@ -1,9 +1,10 @@
 """A run's life in the store: it takes its turn, works in a draft, and its last step publishes."""
 
 import pickle
+import sys
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,8 +14,11 @@ from filelock import Timeout
 from imputation_pipeline.orchestration import sources
 from imputation_pipeline.project import DOMAINS, Project
 from imputation_pipeline.storage import Change, Draft, Store, Table, Vintage, atomic
+from imputation_pipeline.storage.draft import Start
 
 REASON_TAG = "impute/reason"
+TERMINAL_TAG = "impute/terminal"
+"""Marks a run that works in the process of `impute run`."""
 ABANDONED_AFTER_SECONDS = 7 * 24 * 3600
 
 
@@ -26,13 +30,20 @@ def domain_of(step: str) -> str:
     return step.partition("__")[0]
 
 
+def warn(instance: dg.DagsterInstance, run: dg.DagsterRun, message: str) -> None:
+    """Put a warning in the run's log, and on the terminal if it has one."""
+    instance.report_engine_event(f"Warning: {message}", run)
+    if TERMINAL_TAG in run.tags:
+        print(f"Warning: {message}", file=sys.stderr, flush=True)
+
+
 @dataclass(frozen=True)
 class Work:
     """The resource that every step gets."""
 
     project: Project
     draft: Draft
-    workers: int
+    start: Start
 
     def finish_step(self, context: dg.OpExecutionContext, step: str, change: Change) -> Vintage | None:
         """Record a step. If it was the run's last, publish; a run with a failed or killed step never gets there."""
@@ -40,8 +51,7 @@ class Work:
         planned = _steps_of(run) or set(context.job_def.graph.node_dict)
         with store.locked():
             self.draft.record(step, change)
-            domains = self.draft.start.domains
-            if {name for name in planned if domain_of(name) in domains} - self.draft.finished_steps():
+            if {name for name in planned if domain_of(name) in self.start.domains} - self.draft.finished_steps():
                 return None
             return store.publish(self.draft, run.tags.get(REASON_TAG) or f"run of {run.job_name.strip('_').lower()}")
 
@@ -59,13 +69,14 @@ def work_resource(project: Project, workers: int) -> dg.ResourceDefinition:
                 try:
                     held.enter_context(store.run_lock().acquire(blocking=False))
                 except Timeout:
-                    instance.report_engine_event("Waiting for another run of this project to end.", run)
+                    warn(instance, run, "waiting for another run of this project to end.")
                     held.enter_context(store.run_lock())
             draft = Draft(store, run.run_id)
             with store.locked():
                 if not draft.exists():
                     _begin(draft, run, instance, exclusive=not workers)
-            yield Work(project, draft, workers)
+                start = draft.start
+            yield Work(project, draft, start)
 
     return work
 
@@ -84,12 +95,28 @@ def _begin(draft: Draft, run: dg.DagsterRun, instance: dg.DagsterInstance, *, ex
     draft.begin(domains, sections, exclusive=exclusive)
 
 
+def bury_killed_runs(store: Store, instance: dg.DagsterInstance) -> None:
+    """While no run holds the lock, any that still seems to be going was killed."""
+    if store.drafts():
+        with suppress(Timeout), store.run_lock().acquire(blocking=False), store.locked():
+            for draft in store.drafts():
+                if draft.exists() and draft.start.exclusive:
+                    _report_killed(draft, instance)
+
+
+def _report_killed(draft: Draft, instance: dg.DagsterInstance) -> None:
+    """Dagster would show a killed run as running for ever."""
+    run = instance.get_run_by_id(draft.run)
+    if run and run.status == dg.DagsterRunStatus.STARTED:
+        instance.report_run_failed(run, "The run's process was killed.")
+
+
 def _discard_if_dead(draft: Draft, instance: dg.DagsterInstance, *, exclusive: bool) -> None:
-    """Free the space of a run that failed or was killed. Dagster would show a killed one as running for ever."""
+    """Free the space of a run that failed or was killed."""
     run = instance.get_run_by_id(draft.run)
     dead = not draft.exists() or (exclusive and draft.start.exclusive)
-    if dead and run and run.status == dg.DagsterRunStatus.STARTED and draft.exists():
-        instance.report_run_failed(run, "The run's process was killed.")
+    if dead and draft.exists():
+        _report_killed(draft, instance)
     if dead or (run and run.is_finished) or time.time() - draft.folder.stat().st_mtime > ABANDONED_AFTER_SECONDS:
         draft.discard()
 

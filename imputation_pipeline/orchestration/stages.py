@@ -20,10 +20,9 @@ def load(domain: Domain[Any], stage: Stage, step: Step[Any]) -> list[pd.DataFram
     """The tables that a stage's function takes."""
     frames = []
     for name in stage.inputs:
-        frame, maker = step.stored(name), domain.maker(name)
-        if frame is None and maker and name not in maker.optional:
-            raise domain.missing(name)
-        frames.append(schemas.empty(GATHERED[name]) if frame is None and not maker else frame)
+        maker = domain.maker(name)
+        frame = step.required(name) if maker and name not in maker.optional else step.stored(name)
+        frames.append(schemas.empty(domain.gathered[name]) if frame is None and not maker else frame)
     return frames
 
 
@@ -51,35 +50,34 @@ def joined(shares: Sequence[Tables]) -> Tables:
     return tables
 
 
-def made(stage: Stage, tables: Tables) -> dict[str, pd.DataFrame]:
+def made(stage: Stage, step: Step[Any], tables: Tables) -> dict[str, pd.DataFrame]:
     """The frames that are there, once it is clear that they are the ones declared."""
     frames = {name: frame for name, frame in tables.items() if frame is not None}
     for name, frame in frames.items():
         if name not in stage.schemas and name != INPUT_FILES and (name not in GATHERED or len(frame)):
             raise TypeError(f"stage '{stage.name}' returned the table '{name}', which it does not declare")
-    for name in set(stage.assets) - {*frames, *stage.optional}:
+    for name in set(stage.assets) - {*frames, *stage.optional, *(() if step.months else stage.monthly)}:
         raise TypeError(f"stage '{stage.name}' did not return the table '{name}', which is not optional")
     return {name: frame for name, frame in frames.items() if name not in GATHERED or len(frame)}
 
 
 def keep(domain: Domain[Any], stage: Stage, step: Step[Any], frames: Mapping[str, pd.DataFrame]) -> Change:
     """Write checked frames as stage files. Parts of the stage's earlier runs that they replace are removed."""
-    state, tables, removed = step.draft.state(), {}, {}
+    tables, removed = {}, {}
     listed = step.draft.put(parquet.encoded(frames[INPUT_FILES]), ".parquet") if INPUT_FILES in frames else None
     provenance = _provenance(step, listed)
     for name, schema in (stage.schemas | ({INPUT_FILES: sources.INPUT_FILES} if listed else {})).items():
         full, frame = f"{domain.name}.{name}", frames.get(name)
         if name in GATHERED:
-            key = _gathered_key(domain, stage, step)
-            removed[full] = [old for old in state.parts(full) if _replaces(key, old)]
-            pieces = [] if frame is None else [(key, _with_short_paths(frame, step))]
+            removed[full] = [_stage_key(domain, stage)]
+            pieces = [] if frame is None else [(_stage_key(domain, stage), _with_short_paths(frame, step))]
         elif name in stage.monthly:
             removed[full] = step.months + step.dropped_months
             pieces = [] if frame is None else list(_by_month(frame, stage.monthly[name], step.months))
         else:
             removed[full], pieces = [WHOLE], [] if frame is None else [(WHOLE, frame)]
         tables[full] = _table(step, schema, pieces, provenance)
-    return Change(tables=tables, removed=removed, provenance={provenance.key: provenance})
+    return Change(tables=tables, removed=removed, provenance={provenance.key: provenance}, alerts=step.alerts)
 
 
 def keep_report(step: Step[Any], html: str) -> Change:
@@ -92,10 +90,10 @@ def keep_report(step: Step[Any], html: str) -> Change:
 def keep_gathered(domain: Domain[Any], step: Step[Any]) -> Change:
     """Make sure that `rejected` and `notes` exist, even if empty, and hold nothing of stages that are gone."""
     state, provenance, tables, removed = step.draft.state(), _provenance(step), {}, {}
-    for name, schema in GATHERED.items():
+    for name, schema in domain.gathered.items():
         full = f"{domain.name}.{name}"
         known = {_stage_key(domain, stage) for stage in domain.stages if name in stage.schemas}
-        removed[full] = [key for key in state.parts(full) if key.partition(" ")[0] not in known]
+        removed[full] = [key for key in state.parts(full) if key not in known]
         tables[full] = _table(step, schema, [("00", schemas.empty(schema))], provenance)
     return Change(tables=tables, removed=removed, provenance={provenance.key: provenance})
 
@@ -126,10 +124,15 @@ def _table(
         for name, column in schema.columns.items()
     }
     parts = {
-        key: Part(file=step.draft.put(parquet.encoded(frame), ".parquet"), rows=len(frame), provenance=provenance.key)
+        key: Part(
+            file=step.draft.put(parquet.encoded(frame), ".parquet"),
+            rows=len(frame),
+            provenance=provenance.key,
+            basis=step.bases.get(key),
+        )
         for key, frame in pieces
     }
-    return Table(description=schema.description or "", columns=columns, parts=parts)
+    return Table(description=schema.description or "", columns=columns, key=schema.unique or [], parts=parts)
 
 
 def _by_month(frame: pd.DataFrame, column: str, months: Sequence[str]) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -145,17 +148,6 @@ def _by_month(frame: pd.DataFrame, column: str, months: Sequence[str]) -> Iterat
 
 def _stage_key(domain: Domain[Any], stage: Stage) -> str:
     return f"{domain.stages.index(stage) + 1:02}-{stage.name}"
-
-
-def _gathered_key(domain: Domain[Any], stage: Stage, step: Step[Any]) -> str:
-    """Notes are kept per stage; those of a monthly stage per run of months, as '04-days 2024-01 2024-06'."""
-    span = [step.months[0], step.months[-1]] if stage.monthly and step.months else []
-    return " ".join([_stage_key(domain, stage), *span])
-
-
-def _replaces(new: str, old: str) -> bool:
-    (stage, *span), (old_stage, *old_span) = new.split(), old.split()
-    return stage == old_stage and (not span or not old_span or span[0] <= old_span[0] <= old_span[1] <= span[1])
 
 
 def _with_short_paths(frame: pd.DataFrame, step: Step[Any]) -> pd.DataFrame:

@@ -10,9 +10,10 @@ import pandas as pd
 
 from imputation_pipeline import progress, schemas
 from imputation_pipeline.errors import CheckFailed, InputError
-from imputation_pipeline.orchestration import display, stages
-from imputation_pipeline.orchestration.domain import GATHERED, REPORT, Domain, Stage, Step, Tables
-from imputation_pipeline.orchestration.runs import StoredTable, Work, step_name
+from imputation_pipeline.orchestration import alerts, display, stages
+from imputation_pipeline.orchestration.domain import REPORT, Domain, Stage, Step, Tables
+from imputation_pipeline.orchestration.options import Quality
+from imputation_pipeline.orchestration.runs import TERMINAL_TAG, StoredTable, Work, step_name, warn
 from imputation_pipeline.storage import Change, Table
 
 Context = dg.OpExecutionContext
@@ -21,7 +22,7 @@ GATHER = "gather"
 SCHEMA_CHECK = "schema"
 FAULT = "fault"
 """The metadata key of a failure that has a message for the user; its value is the error's class."""
-SECONDS_BETWEEN_LINES = 10
+SECONDS_BETWEEN_LINES, MOST_ALERTS = 10, 6
 
 
 @contextmanager
@@ -36,7 +37,7 @@ def explained(context: Context) -> Iterator[None]:
             context.log.info(f"{description}: {done} of {total}")
 
     with ExitStack() as stack:
-        if not context.run.tags.get("impute/terminal"):
+        if not context.run.tags.get(TERMINAL_TAG):
             stack.enter_context(progress.reported_to(line))
         try:
             yield
@@ -48,15 +49,14 @@ def explained(context: Context) -> Iterator[None]:
 def begin(context: Context, domain: Domain[Any], stage: Stage | None) -> Step[Any] | None:
     """What the stage is told; None if the domain has no input and is passed over."""
     work: Work = context.resources.work
-    start = work.draft.start if work.draft.exists() else None
-    if start is None or domain.name not in start.domains:
+    if domain.name not in work.start.domains:
         context.log.info(f"Passed over: there is no input in {work.project.data(domain.name)}.")
         return None
     where = f"{work.project.settings_file} [{domain.name}]"
-    settings = domain.settings.parse(start.settings.get(domain.name, {}), file=where)
+    settings = domain.settings.parse(work.start.settings.get(domain.name, {}), file=where)
     config = stage.config(**context.op_config) if stage and stage.config else None
     months = sorted(context.partition_keys) if stage and stage.monthly else []
-    return Step(domain.name, work.project, settings, work.draft, config, months=months)
+    return Step(domain.name, work.project, settings, work.draft, work.start.settings, config, months=months)
 
 
 def groups_of(stage: Stage, step: Step[Any], inputs: Sequence[pd.DataFrame | None]) -> list[Any]:
@@ -78,7 +78,7 @@ def whole_stage(context: Context, domain: Domain[Any], stage: Stage) -> Events:
 
 def end_stage(context: Context, domain: Domain[Any], stage: Stage, step: Step[Any], tables: Tables) -> Events:
     """Check the stage's tables, and only then write them."""
-    frames = stages.made(stage, stage.finish(step, tables) if stage.finish else tables)
+    frames = stages.made(stage, step, stage.finish(step, tables) if stage.finish else tables)
     shown: dict[str, dict[str, Any]] = {name: {"not_made": "This run has no such table."} for name in stage.assets}
     for name, schema in stage.schemas.items():
         if name in frames:
@@ -94,7 +94,10 @@ def end_stage(context: Context, domain: Domain[Any], stage: Stage, step: Step[An
         checked = f"{len(frames[name]):,} rows checked." if name in frames else "No table was made."
         yield from _verdict(context, domain.name, name, SCHEMA_CHECK, True, checked)
     for name in stage.checks:
-        yield from _verdict(context, domain.name, stage.assets[0], name, *step.verdicts[name])
+        found = [f"{alert.month}: {alert.message}" for alert in step.alerts if alert.check == name]
+        more = [f"{len(found) - MOST_ALERTS} more months fail."] if len(found) > MOST_ALERTS else []
+        text = " ".join([*found[-MOST_ALERTS:], *more]) or "No month of this run fails."
+        yield from _verdict(context, domain.name, stage.assets[0], name, not found, text)
 
 
 def gather(context: Context, domain: Domain[Any]) -> Events:
@@ -102,7 +105,7 @@ def gather(context: Context, domain: Domain[Any]) -> Events:
     with explained(context):
         if step := begin(context, domain, None):
             shown = {}
-            for name, schema in GATHERED.items():
+            for name, schema in domain.gathered.items():
                 frame = step.stored(name)
                 frame = schemas.empty(schema) if frame is None else schemas.checked(frame, schema)
                 shown[name] = display.written(frame, schema, None)
@@ -122,6 +125,9 @@ def _end(
 ) -> Events:
     if vintage := context.resources.work.finish_step(context, step_name(step.domain, stage), change):
         context.log.info(f"{step.project.warehouse} holds vintage {vintage.number}.")
+        if vintage.run == context.run_id and vintage.alerts:
+            for failure in alerts.send(step.project, step.section("quality", Quality), vintage):
+                warn(context.instance, context.run, failure)
     for name, metadata in shown.items():
         key, table = dg.AssetKey([step.domain, name]), change.tables.get(f"{step.domain}.{name}", Table())
         selected = key in context.selected_asset_keys

@@ -2,12 +2,13 @@
 
 from imputation_pipeline.storage.draft import Draft
 from imputation_pipeline.storage.store import Conflict, Store
-from imputation_pipeline.storage.vintage import FORMAT, WHOLE, Change, Part, Provenance, Table, Vintage
+from imputation_pipeline.storage.vintage import FORMAT, WHOLE, Alert, Change, Part, Provenance, Table, Vintage
 from imputation_pipeline.storage.warehouse import open_warehouse, quoted, stored_settings, stored_tables
 
 __all__ = [
     "FORMAT",
     "WHOLE",
+    "Alert",
     "Change",
     "Conflict",
     "Draft",

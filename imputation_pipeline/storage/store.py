@@ -6,6 +6,7 @@ disk stops a run before anything changed, and a kill leaves at worst a warehouse
 
 import json
 import shutil
+import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
@@ -89,7 +90,8 @@ class Store:
                 new = latest
             else:
                 _require_no_conflict(self.vintage(draft.start.base), latest, new)
-                new = self._commit(new.model_copy(update={"run": draft.run, "reason": reason}), draft)
+                alerts = [alert for change in changes for alert in change.alerts]
+                new = self._commit(new.model_copy(update={"run": draft.run, "reason": reason, "alerts": alerts}), draft)
             draft.discard()
             return new
 
@@ -98,7 +100,14 @@ class Store:
         with self.locked():
             latest = self.vintage()
             frozen = latest.frozen | {domain: dict(sorted(months.items()))}
-            return self._commit(latest.model_copy(update={"frozen": frozen, "run": "", "reason": reason}), None)
+            decided = {"frozen": frozen, "run": "", "reason": reason, "alerts": []}
+            return self._commit(latest.model_copy(update=decided), None)
+
+    def export(self, vintage: Vintage, path: Path) -> None:
+        """Write the warehouse as it was at some vintage."""
+        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".writing-") as aside:
+            warehouse.update(Path(aside, "vintage.duckdb"), Vintage(), vintage, self.file)
+            atomic.move(Path(aside, "vintage.duckdb"), path)
 
     def restore_outputs(self) -> None:
         """Bring the warehouse and the reports up to the latest vintage, after a kill or if they were deleted."""

@@ -47,6 +47,8 @@ class Part(Record):
     """A stage file, named by its checksum."""
     rows: int
     provenance: str
+    basis: str | None = None
+    """For a month, the checksum of the input that bears on it."""
 
 
 class Column(Record):
@@ -58,6 +60,8 @@ class Table(Record):
     description: str = ""
     columns: dict[str, Column] = {}
     """The columns that the schema knows. The files may hold further ones."""
+    key: list[str] = []
+    """The columns that identify a row, where the schema names them."""
     parts: dict[str, Part] = {}
 
     @property
@@ -69,6 +73,14 @@ class Table(Record):
         return [part.file for part in self.parts.values()]
 
 
+class Alert(Record):
+    """A month that failed a check which warns and does not stop the run."""
+
+    check: str
+    month: str
+    message: str
+
+
 class Change(Record):
     """What one step of a run did."""
 
@@ -76,6 +88,7 @@ class Change(Record):
     """Parts written, by DOMAIN.TABLE."""
     removed: dict[str, list[str]] = {}
     provenance: dict[str, Provenance] = {}
+    alerts: list[Alert] = []
 
 
 class Vintage(Record):
@@ -91,6 +104,8 @@ class Vintage(Record):
     provenance: dict[str, Provenance] = {}
     frozen: dict[str, dict[str, int]] = {}
     """Per domain, its final months and the vintage whose figures each keeps."""
+    alerts: list[Alert] = []
+    """Those of the run that published it."""
 
     def parts(self, table: str) -> dict[str, Part]:
         return self.tables[table].parts if table in self.tables else {}

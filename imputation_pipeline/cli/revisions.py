@@ -1,0 +1,144 @@
+"""`impute revisions`: what changed between two published vintages."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from imputation_pipeline.cli.pipeline_options import ProjectFolder
+from imputation_pipeline.errors import InputError, suggestion
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from imputation_pipeline.storage import Store, Vintage
+    from imputation_pipeline.storage.revisions import Comparison
+
+HEADLINES = {"hotels.overall": ("arrivals", "overnight_stays"), "crops.totals": ("production",)}
+"""The figures shown without being asked for."""
+MOST_LINES = 20
+
+
+def command(
+    old: Annotated[int | None, typer.Argument(min=0, help="The earlier vintage; by default the last but one.")] = None,
+    new: Annotated[int | None, typer.Argument(min=1, help="The later vintage; by default the latest.")] = None,
+    folder: ProjectFolder = Path(),
+    listing: Annotated[bool, typer.Option("--list", help="List all vintages instead.")] = False,
+    table: Annotated[str | None, typer.Option(metavar="DOMAIN.TABLE", help="Compare this table cell by cell.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write all of that table's changed cells.")
+    ] = None,
+    export: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write one vintage, whole, as a DuckDB file instead.")
+    ] = None,
+) -> None:
+    """Show what changed between two published vintages, and which inputs and settings differ."""
+    from imputation_pipeline.project import Project
+    from imputation_pipeline.storage import Store
+    from imputation_pipeline.storage.revisions import Comparison
+
+    store = Store(Project.at(folder))
+    if not store.latest_number():
+        raise InputError("has published nothing yet", file=store.project.root, remedy="Start with `impute run`.")
+    if output and not table:
+        raise InputError("--output writes the changes of one table", remedy="Name it, as --table hotels.aggregates.")
+    if listing:
+        print("\n".join(_title(store.vintage(number)) for number in store.numbers()))
+    elif export:
+        _export(store, old, new, export)
+    elif old is None and store.latest_number() == 1:
+        print(f"There is one vintage, so nothing has been revised.\n{_title(store.vintage())}")
+    else:
+        later = store.vintage(new)
+        comparison = Comparison(store, store.vintage(later.number - 1 if old is None else old), later)
+        print(f"From {_title(comparison.old)}\nTo   {_title(comparison.new)}")
+        if table:
+            _one_table(comparison, table.replace("/", "."), output)
+        else:
+            _summary(comparison)
+
+
+def _title(vintage: "Vintage") -> str:
+    when = vintage.published[:16].replace("T", " ")
+    alerts = f" (alerts: {len(vintage.alerts)})" if vintage.alerts else ""
+    return f"vintage {vintage.number}, {when} UTC, {vintage.reason}{alerts}" if vintage.number else "an empty project"
+
+
+def _summary(comparison: "Comparison") -> None:
+    from imputation_pipeline.project import DOMAINS
+
+    old, new, tables = comparison.old, comparison.new, comparison.tables()
+    tables = {name: parts for name, parts in tables.items() if not name.endswith(".input_files")}
+    for domain in DOMAINS:
+        inputs, settings = comparison.inputs(domain), comparison.settings(domain)
+        own = {name: parts for name, parts in tables.items() if name.startswith(f"{domain}.")}
+        was, now = (set(vintage.frozen.get(domain, {})) for vintage in (old, new))
+        if inputs or settings or own or was != now:
+            print(f"\n{domain}")
+            _block("Input files", [f"{how:<8} {name}" for name, how in inputs.items()] or ["the same"])
+            _block("Settings", [f"{name}: {a} -> {b}" for name, (a, b) in settings.items()] or ["the same"])
+            _block("Months", [f"{month} {'frozen' if month in now else 'unfrozen'}" for month in sorted(was ^ now)])
+            _block("Tables", [_table_line(comparison, name, parts) for name, parts in own.items()] or ["the same"])
+            for name in own.keys() & HEADLINES.keys():
+                cells = comparison.cells(name)
+                _block(f"Figures in {name}", _largest(cells[cells.column.isin(HEADLINES[name])]))
+    if new.alerts:
+        print("\nRaised by the later vintage")
+        _block("Alerts", [f"{alert.month}: {alert.message}" for alert in new.alerts])
+    print("\n--table DOMAIN.TABLE compares a table cell by cell." if tables else "\nNo table differs.")
+
+
+def _table_line(comparison: "Comparison", name: str, parts: list[str]) -> str:
+    before, after = (
+        f"{vintage.tables[name].rows:,}" if name in vintage.tables else "no"
+        for vintage in (comparison.old, comparison.new)
+    )
+    months = [part for part in parts if part[:4].isdecimal()]
+    where = ", ".join(months) if len(months) <= 4 else f"{len(months)} months from {months[0]} to {months[-1]}"
+    return f"{name}: {before} -> {after} rows" + (f", differs in {where}" if months else "")
+
+
+def _one_table(comparison: "Comparison", name: str, output: Path | None) -> None:
+    from imputation_pipeline.files import write_table
+
+    known = [table for table in comparison.old.tables | comparison.new.tables if not table.endswith(".report")]
+    if name not in known:
+        raise InputError(f"neither vintage has a table {name}", remedy=suggestion(name, known) or "Write DOMAIN.TABLE.")
+    cells = comparison.cells(name)
+    print(f"\n{len(cells):,} cells of {name} differ.")
+    _block("Largest changes", _largest(cells))
+    if output:
+        write_table(cells, output)
+        print(f"Wrote them all to {output}.")
+
+
+def _largest(cells: "pd.DataFrame") -> list[str]:
+    """The largest relative changes, in the table's order."""
+    import pandas as pd
+
+    from imputation_pipeline.reporting.page import shown
+
+    if cells.empty:
+        return []
+    change = cells.iloc[:, -1].astype(float)
+    chosen = change.abs().sort_values(ascending=False, kind="stable").index[: MOST_LINES - 1].sort_values()
+    rows = cells.loc[chosen].iloc[:, :-1].map(lambda value: str(value) if isinstance(value, int) else shown(value))
+    percent = change[chosen].map(lambda share: "" if pd.isna(share) else f"{share:+.2%}")
+    rows.insert(rows.shape[1], "change", percent, allow_duplicates=True)
+    return rows.to_string(index=False).splitlines() + [""] * (len(cells) - len(chosen))
+
+
+def _block(heading: str, lines: list[str]) -> None:
+    if lines:
+        more = [f"and {len(lines) - MOST_LINES:,} more"] if len(lines) > MOST_LINES else []
+        print("\n    ".join([f"  {heading}", *lines[:MOST_LINES], *more]))
+
+
+def _export(store: "Store", number: int | None, second: int | None, path: Path) -> None:
+    if second is not None or number == 0:
+        raise InputError("--export writes one vintage", remedy="Give one number from `impute revisions --list`.")
+    if path.exists():
+        raise InputError("exists already, and was left as it is", file=path, remedy="Choose another name.")
+    vintage = store.vintage(number)
+    store.export(vintage, path)
+    print(f"Wrote vintage {vintage.number} to {path}.")

@@ -1,0 +1,90 @@
+"""`impute run`: materialise a project's assets."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from imputation_pipeline.cli.pipeline_options import ProjectFolder, month, say
+from imputation_pipeline.cli.terminal import print_warnings, showing_progress
+from imputation_pipeline.errors import InputError
+
+if TYPE_CHECKING:
+    from imputation_pipeline.storage import Store, Vintage
+
+
+def command(
+    more: Annotated[list[str] | None, typer.Argument(metavar="", hidden=True)] = None,
+    folder: ProjectFolder = Path(),
+    select: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ASSET...", help="Only these: a domain, or assets as days, hotels/days or hotels.days."),
+    ] = None,
+    first: Annotated[str | None, typer.Option("--from", metavar="YYYY-MM", help="The first month to fill.")] = None,
+    last: Annotated[str | None, typer.Option("--to", metavar="YYYY-MM", help="The last month to fill.")] = None,
+    config: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ASSET.KEY=VALUE", help="An asset's run configuration, in TOML. May be repeated."),
+    ] = None,
+    cluster: Annotated[bool, typer.Option("--cluster", help="Hand the steps to `impute cluster`'s workers.")] = False,
+) -> None:
+    """Make the project's tables and reports: by default all of them, for every month with input."""
+    from imputation_pipeline.project import Project
+
+    if more and not select:
+        raise InputError(f"unexpected '{more[0]}'", remedy="Name a folder with --project, and assets with --select.")
+    project = Project.at(folder)
+    words = [word for given in (*(select or ()), *(more or ())) for word in given.replace(",", " ").split()]
+    first, last, configured = first and month(first), last and month(last), _by_asset(config or [])
+
+    from imputation_pipeline.orchestration import launch
+    from imputation_pipeline.storage import Store
+
+    store = Store(project)
+    before = store.latest_number()
+    with showing_progress():
+        vintage = launch.run(project, words, first=first, last=last, config=configured, cluster=cluster, say=_tell)
+    _summarise(store, vintage, before, [domain.name for domain in launch.domains_of(project, words)])
+
+
+def _tell(line: str) -> None:
+    """A line of progress. On a terminal it first clears the bar that may stand there."""
+    print(("\r\033[K" if sys.stderr.isatty() else "") + line, file=sys.stderr, flush=True)
+
+
+def _summarise(store: "Store", vintage: "Vintage", before: int, domains: list[str]) -> None:
+    from imputation_pipeline import schemas
+    from imputation_pipeline.results import NOTES, REJECTED
+
+    for domain in domains:
+        files = [[part.file for part in vintage.parts(f"{domain}.{name}").values()] for name in ("rejected", "notes")]
+        rejected, notes = (
+            store.read(names) if names else schemas.empty(schema)
+            for names, schema in zip(files, (REJECTED, NOTES), strict=True)
+        )
+        if len(rejected) or (notes.level == "warning").any():
+            _tell(f"In {domain}:")
+            print_warnings(rejected, notes)
+    news = "Published" if vintage.number > before else "Nothing changed; the latest is"
+    say(f"{news} vintage {vintage.number}.\nWarehouse: {store.project.warehouse}")
+    for domain in domains:
+        if f"{domain}.report" in vintage.tables:
+            say(f"Report:    {store.project.reports / domain}.html")
+
+
+def _by_asset(assignments: list[str]) -> dict[str, dict[str, Any]]:
+    import tomllib
+
+    config: dict[str, dict[str, Any]] = {}
+    for assignment in assignments:
+        name, sign, text = assignment.partition("=")
+        asset, _, key = name.strip().rpartition(".")
+        if not (sign and asset):
+            raise InputError(f"--config {assignment} cannot be read", remedy="Write ASSET.KEY=VALUE.")
+        try:
+            value = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            value = text
+        config.setdefault(asset, {})[key] = value
+    return config

@@ -1,0 +1,101 @@
+"""The hotel survey's months: which there are, and which were filled from input that has since changed."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from imputation_pipeline import schemas
+from imputation_pipeline.errors import InputError
+from imputation_pipeline.hotels import Settings
+from imputation_pipeline.hotels.edits import Edited, edit
+from imputation_pipeline.hotels.read import RawSurvey, read_folder
+from imputation_pipeline.hotels.survey import Survey
+from imputation_pipeline.orchestration import sources
+from imputation_pipeline.project import Project
+from imputation_pipeline.storage import WHOLE, Store, Vintage
+
+MONTHS = schemas.table(
+    "months",
+    "The months from the first return to the last, and what came in for each.",
+    {
+        "month": schemas.text("YYYY-MM."),
+        "reporting": schemas.integer("Establishments with an accepted row.", minimum=0),
+        "accepted_rows": schemas.integer("Rows that passed the edit rules.", minimum=0),
+        "rejected_rows": schemas.integer("Rows dated in the month that were set aside.", minimum=0),
+        "checksum": schemas.text("Of the month's returns and frame, and of the next day's returns."),
+    },
+    key=["month"],
+)
+
+_read_ahead: dict[str, tuple[RawSurvey, Edited]] = {}
+"""`impute run` reads the input to learn its months, and the first stage then need not read it again."""
+
+
+def read(project: Project, settings: Settings, *, ahead: bool = False) -> tuple[RawSurvey, Edited]:
+    key = sources.version([project.root, sources.listing(project, "hotels"), settings.model_dump(mode="json")])
+    found = _read_ahead.get(key)
+    _read_ahead.clear()
+    if found is None:
+        raw = read_folder(project.data("hotels"), settings)
+        found = raw, edit(raw, settings)
+    if ahead:
+        _read_ahead[key] = found
+    return found
+
+
+def with_input(project: Project, from_files: bool) -> list[str]:
+    if from_files:
+        _, edited = read(project, project.settings("hotels", Settings), ahead=True)
+        return [str(month) for month in edited.survey.months]
+    store = Store(project)
+    if not (parts := store.vintage().parts("hotels.months")):
+        raise InputError("the returns have not been read yet", remedy="Run `impute run --select hotels` first.")
+    return list(store.read([parts[WHOLE].file]).month)
+
+
+def describe(edited: Edited) -> pd.DataFrame:
+    """The table `MONTHS`."""
+    survey = edited.survey
+    starts = [survey.rows_of(month).start for month in survey.months]
+    labels = [str(month) for month in survey.months]
+    rejected = edited.rejected.drop_duplicates(["file", "row"]).date.dt.strftime("%Y-%m").value_counts()
+    table = {
+        "month": labels,
+        "reporting": np.logical_or.reduceat(survey.whole.reported[:-1], starts).sum(axis=1),
+        "accepted_rows": np.add.reduceat(np.bincount(survey.day, minlength=len(survey.dates)), starts),
+        "rejected_rows": rejected.reindex(labels, fill_value=0).to_numpy(),
+        "checksum": _checksums(survey),
+    }
+    return schemas.typed(pd.DataFrame(table), MONTHS)
+
+
+def checksums(months: pd.DataFrame) -> dict[str, str]:
+    return dict(zip(months.month, months.checksum, strict=True))
+
+
+def outdated(vintage: Vintage, current: Mapping[str, str], tables: tuple[str, ...] = ("days", "overall")) -> list[str]:
+    """The months that are not filled, or not from the input as it is now. Frozen ones are among them."""
+    stored = [vintage.parts(f"hotels.{table}") for table in tables]
+    return [
+        month
+        for month, checksum in current.items()
+        if any(month not in parts or parts[month].basis != checksum for parts in stored)
+    ]
+
+
+def _checksums(survey: Survey) -> list[str]:
+    """Sums of row hashes, so that neither the order of the rows nor the files they came in matter."""
+
+    def hashed(rows: pd.DataFrame) -> np.ndarray:
+        return pd.util.hash_pandas_object(rows, index=False).to_numpy()
+
+    returns = np.zeros(len(survey.dates), np.uint64)
+    np.add.at(returns, survey.day, hashed(survey.returns.drop(columns=["file", "row"])))
+    periods = hashed(survey.frame.establishments.drop(columns=["valid_from", "valid_to"]))
+    frame = np.where(survey.whole.is_open, periods[survey.whole.period], np.uint64(0)).sum(axis=1)
+    everywhere = [int(hashed(survey.frame.neighbours).sum()), survey.has_origins, survey.has_flows, survey.has_rooms]
+    return [
+        sources.version([everywhere, frame[days].tolist(), returns[days.start : days.stop + 1].tolist()])
+        for days in map(survey.rows_of, survey.months)
+    ]
