@@ -1,0 +1,122 @@
+"""Countries: their codes, M49 sub-regions, years of existence and rough positions.
+
+`areas.csv` joins FAOSTAT's area codes and years of existence (FAO) to the M49 standard (UN Statistics Division).
+Positions are whole degrees, after UN OCHA's country taxonomy. `family` ties a former state to its successors.
+"""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+import pandas as pd
+
+from imputation_pipeline.crops.schemas import WORLD
+from imputation_pipeline.errors import InputError, suggestion
+from imputation_pipeline.results import Note
+
+MAINLAND_CHINA, CHINA = 41, 351
+PARTS = {CHINA: (41, 96, 128, 214, 357), 357: (41, 214)}
+"""Codes that sum other areas."""
+UNASSIGNED = "Unassigned"
+SYSTEMS = {"fao": "FAO's", "m49": "M49", "iso3": "ISO3", "own": "the file's own"}
+FIRST_FAO_GROUP = 5000
+_GROUPS = re.compile(
+    r"(world|total|africa|americas|asia|europe|oceania)(total)?|europeanunion\d*|eu\d*|.*(developing|developed|deficit)(countries|states)"
+)
+
+
+@cache
+def known_areas() -> pd.DataFrame:
+    """The table of countries, indexed by FAO code."""
+    with files(__package__).joinpath("areas.csv").open(encoding="utf-8") as source:
+        whole = dict.fromkeys(["first_year", "last_year", "family"], "float64")
+        return pd.read_csv(source, index_col="fao", dtype={"m49": "str"} | whole)
+
+
+def fact(fao: pd.Series, column: str) -> pd.Series:
+    """A column of the table of countries for each FAO code; empty where the code is."""
+    return known_areas()[column].reindex(fao.fillna(-1).astype("int64")).set_axis(fao.index)
+
+
+def exists(fao: pd.Series, year: pd.Series) -> pd.Series:
+    """Whether each country existed in each year. One that is not in the table always did."""
+    return ~((year < fact(fao, "first_year")) | (year > fact(fao, "last_year")))
+
+
+def plain(name: object) -> str:
+    """A name or code without case, accents, punctuation or leading zeros."""
+    letters = unicodedata.normalize("NFKD", str(name)).casefold()
+    return "".join(letter for letter in letters if letter.isalnum()).lstrip("0")
+
+
+def identify(areas: pd.DataFrame, system: str | None, from_fao: bool, file: str) -> tuple[pd.DataFrame, list[Note]]:
+    """Adds `fao`, `system` and `is_group` to a file's distinct rows of area_code, area and region.
+
+    Without a stated `system`, it is the one under which the codes agree with the names.
+    """
+    notes = []
+    names = areas.area.map(plain, na_action="ignore")
+    readings = {kind: areas.area_code.map(plain).map(_lookup(kind)) for kind in ("fao", "m49", "iso3")}
+    by_name = names.map(_lookup("name"))
+    if system is None:
+        system, sure = _likeliest(readings, by_name, areas)
+        message = f"The area codes were taken as {SYSTEMS[system]}. The setting `area_codes` overrides this."
+        notes.append(Note("info" if sure else "warning", "area codes", file, message))
+        if system == "own" and by_name.notna().mean() < 0.5:
+            by_name = by_name.where(by_name == readings["fao"])
+    elif system == "own":
+        by_name = by_name * np.nan
+    if system == "own":
+        mainland_alone = MAINLAND_CHINA not in set(by_name)
+        fao = by_name.replace(CHINA, MAINLAND_CHINA) if mainland_alone else by_name
+    elif system == "iso3" and from_fao:
+        # FAOSTAT writes CHN for all of China, and F41 or 41 for an area that has no ISO code.
+        numbered = areas.area_code.str.removeprefix("F").map(plain).map(_lookup("fao"))
+        fao = readings["iso3"].replace(MAINLAND_CHINA, CHINA).fillna(numbered)
+    else:
+        fao = readings[system]
+    regions = {plain(name) for name in known_areas().region}
+    is_group = names.isin(regions) | names.fillna("").astype("str").str.fullmatch(_GROUPS.pattern)
+    if system == "fao":
+        is_group |= pd.to_numeric(areas.area_code, errors="coerce") >= FIRST_FAO_GROUP
+    return areas.assign(fao=fao.astype("Int64"), system=system, is_group=is_group & fao.isna()), notes
+
+
+def chosen_regions(areas: pd.DataFrame, overrides: Mapping[str, str]) -> pd.Series:
+    """Each area's region: the user's override, else the file's own, else its M49 sub-region, else empty."""
+    region = areas.region.fillna(fact(areas.fao, "region"))
+    labels = [areas.area_code, fact(areas.fao, "iso3"), areas.area, fact(areas.fao, "name")]
+    keys = [label.map(plain, na_action="ignore") for label in labels]
+    for area, name in overrides.items():
+        meant = np.any([key == plain(area) for key in keys], axis=0)
+        if not meant.any() and not any(plain(area) in _lookup(kind) for kind in ("fao", "iso3", "name")):
+            remedy = suggestion(area, pd.concat(labels).dropna()) or "Name it by its area code, ISO3 code or name."
+            raise InputError(f"a region is given for the unknown area '{area}'", remedy=remedy)
+        region = region.mask(meant, name)
+    if (region == WORLD).any():
+        raise InputError(f"a region is called '{WORLD}', as is the sum of all regions", remedy="Give it another name.")
+    return region
+
+
+@cache
+def _lookup(kind: str) -> dict[str, float]:
+    labels = known_areas().reset_index().set_index("fao", drop=False)[kind].dropna()
+    return {plain(label): float(fao) for fao, label in labels.items()}
+
+
+def _likeliest(readings: dict[str, pd.Series], by_name: pd.Series, areas: pd.DataFrame) -> tuple[str, bool]:
+    """The system of codes that most areas bear out, and whether names or regions gave any evidence."""
+    if readings["iso3"].notna().mean() > 0.5 and (areas.area.isna().all() or len(areas) > 5):
+        return "iso3", True
+    if areas.area.isna().all() and areas.region.isna().all():
+        share = {kind: fao.notna().mean() for kind, fao in readings.items()}
+        best = max(share, key=share.__getitem__)
+        return (best if share[best] > 0.5 else "own"), False
+    share = {kind: ((fao == by_name) | (fact(fao, "region") == areas.region)).mean() for kind, fao in readings.items()}
+    best = max(share, key=share.__getitem__)
+    if share[best] > 0.5:
+        return best, True
+    return "own", bool(areas.region.notna().all())

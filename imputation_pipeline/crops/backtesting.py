@@ -1,0 +1,114 @@
+"""Scores the methods on reported figures that are hidden from them."""
+
+import numpy as np
+import pandas as pd
+
+from imputation_pipeline import progress, schemas
+from imputation_pipeline.crops import estimation
+from imputation_pipeline.crops.balancing import balance
+from imputation_pipeline.crops.cleaning import clean, observed_yields
+from imputation_pipeline.crops.panel import Panel
+from imputation_pipeline.crops.reading import Data, Table, read
+from imputation_pipeline.crops.schemas import GAPS, KEY, MISSING, REPORTED, VARIABLES
+from imputation_pipeline.crops.settings import METHODS, Method, Settings
+from imputation_pipeline.results import BACKTEST
+
+MOST_ITEMS = 12
+"""A backtest takes this many commodities, those with the most reported figures."""
+LEAST_SHARE, LEAST_KEPT = 0.1, 2
+"""The share that is hidden even from an input with few gaps, and the figures that each series keeps."""
+
+
+def backtest(
+    data: Data, settings: Settings | None = None, *, drivers: Table | None = None, regions: Table | None = None
+) -> pd.DataFrame:
+    """Each method's error and interval coverage on `data`, which is as for `impute`.
+
+    Each country's reported figures are hidden in the years that another country lacks, so that single gaps, runs and
+    open ends are as common as in the input itself. All methods are scored on the cells that all of them fill.
+    """
+    settings = settings or Settings()
+    inputs = read(data, settings, drivers, regions)
+    return backtest_cells(clean(inputs.raw, settings).cells, settings, inputs.drivers)
+
+
+def backtest_cells(cells: pd.DataFrame, settings: Settings, drivers: pd.DataFrame | None = None) -> pd.DataFrame:
+    """`backtest` from the `cells` table."""
+    cells = cells[cells["item"].isin(best_reported(cells, MOST_ITEMS))].sort_values(KEY, ignore_index=True)
+    rng = np.random.default_rng(settings.seed)
+    panels = [Panel.of(rows, observed_yields(rows, settings)) for _, rows in cells.groupby("item")]
+    hidden = pd.concat([_borrowed_gaps(panel, rng) for panel in panels], ignore_index=True)
+    completed = {
+        method: _completed(cells, hidden, settings, method, drivers) for method in progress.track(METHODS, "Backtest")
+    }
+    scores = []
+    for variable, name in reversed(VARIABLES.items()):
+        asked = hidden[variable] & (cells[name] > 0)
+        filled = [table[name].notna() for table in completed.values() if table[name][asked].notna().any()]
+        common = asked & np.all(filled, axis=0)
+        for method, table in completed.items():
+            truth, error = cells[name][common], (table[name] - cells[name])[common].abs()
+            low, high = table[f"{variable}_low"][common], table[f"{variable}_high"][common]
+            coverage = truth.between(low, high).mean() if low.notna().any() else np.nan
+            weighted = error.sum(min_count=1) / truth.sum() if len(truth) else np.nan
+            scores += [
+                (method, name, "absolute error / true total", common.sum(), weighted, coverage),
+                (method, name, "mean relative error", common.sum(), (error / truth).mean(), coverage),
+                (method, name, "share left empty", asked.sum(), table[name][asked].isna().mean(), np.nan),
+            ]
+    return schemas.checked(schemas.typed(pd.DataFrame(scores, columns=list(BACKTEST.columns)), BACKTEST), BACKTEST)
+
+
+def error_by_share_hidden(
+    cells: pd.DataFrame, settings: Settings, methods: list[Method], drivers: pd.DataFrame | None = None
+) -> pd.DataFrame:
+    """The paper's simulation (section 6), with a row per draw and method.
+
+    A draw hides a share of the reported areas and, independently, of the productions. The shares are uniform on 0.05
+    to 1, one from each equal slice. `error` is the mean relative error of production, `filled` the share of hidden
+    productions that got a value (the paper's coverage), and `inside` the share of those within their interval.
+    """
+    cells = cells.sort_values(KEY, ignore_index=True)
+    rng, scores = np.random.default_rng(settings.seed), []
+    for draw in progress.track(range(settings.draws), "Simulation"):
+        share = 0.05 + 0.95 * (draw + rng.random()) / settings.draws
+        hidden = pd.DataFrame(
+            {v: cells[f"{v}_status"].isin(REPORTED) & (rng.random(len(cells)) < share) for v in VARIABLES}
+        )
+        truth = cells.production[hidden.production & (cells.production > 0)]
+        for method in methods if len(truth) else []:
+            table = _completed(cells, hidden, settings, method, drivers).loc[truth.index]
+            inside = truth.between(table.production_low, table.production_high)[table.production_low.notna()].mean()
+            scores.append(
+                (share, method, (table.production / truth - 1).abs().mean(), table.production.notna().mean(), inside)
+            )
+    return pd.DataFrame(scores, columns=["hidden", "method", "error", "filled", "inside"])
+
+
+def best_reported(cells: pd.DataFrame, count: int) -> list[str]:
+    """The commodities with the most reported productions."""
+    return list((cells.production > 0).groupby(cells["item"]).sum().nlargest(count).index)
+
+
+def _borrowed_gaps(panel: Panel, rng: np.random.Generator) -> pd.DataFrame:
+    """For each of the panel's cells, whether to hide its area and its production."""
+    gaps, reported = np.zeros((2, 2, *panel.area.shape), dtype=bool)
+    for index, variable in enumerate(VARIABLES):
+        gaps[index][panel.places] = panel.cells[f"{variable}_status"].isin(GAPS)
+        reported[index][panel.places] = panel.cells[f"{variable}_status"].isin(REPORTED)
+    lenders = np.flatnonzero(reported[1].any(axis=1))
+    hidden = reported & gaps[:, rng.choice(lenders, len(panel.area))] if len(lenders) else np.zeros_like(gaps)
+    shortfall = LEAST_SHARE - hidden.sum() / max(reported.sum(), 1)
+    hidden |= reported & (rng.random(panel.area.shape) < shortfall)
+    hidden &= ((reported & ~hidden).sum(axis=2) >= LEAST_KEPT)[:, :, None]
+    return pd.DataFrame({variable: hidden[index][panel.places] for index, variable in enumerate(VARIABLES)})
+
+
+def _completed(
+    cells: pd.DataFrame, hidden: pd.DataFrame, settings: Settings, method: Method, drivers: pd.DataFrame | None
+) -> pd.DataFrame:
+    masked, settings = cells.copy(), settings.replace(method=method)
+    for variable, name in VARIABLES.items():
+        masked.loc[hidden[variable], [name, f"{variable}_status"]] = [np.nan, MISSING]
+    fitted = estimation.fit(masked, observed_yields(masked, settings), settings, drivers)
+    return balance(masked, estimation.pool(fitted.model, fitted.surprises, settings))

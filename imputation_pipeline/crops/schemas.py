@@ -1,0 +1,256 @@
+"""The tables of the crops job, and the identities that hold in them."""
+
+import numpy as np
+import pandas as pd
+
+from imputation_pipeline.schemas import Schema, boolean, integer, number, rule, table, text
+
+KEY = ["item", "area_code", "year"]
+VARIABLES = {"area": "area_harvested", "production": "production"}
+"""Each variable's short name, which prefixes its other columns, and the column that holds its value."""
+
+OFFICIAL, UNOFFICIAL, CALCULATED, KEPT_ESTIMATE = "official", "unofficial", "calculated", "kept estimate"
+ESTIMATE, MISSING, ABSENT, FALSE_ZERO = "discarded estimate", "missing", "no row", "placeholder zero"
+CANNOT_EXIST, NO_COUNTRY, OUT_OF_REACH = "cannot exist", "outside the years of existence", "beyond reach"
+REPORTED = (OFFICIAL, UNOFFICIAL)
+KEPT = (*REPORTED, CALCULATED, KEPT_ESTIMATE)
+GAPS = (ESTIMATE, MISSING, ABSENT, FALSE_ZERO)
+STATUSES = (*KEPT, *GAPS, CANNOT_EXIST, NO_COUNTRY, OUT_OF_REACH)
+
+OBSERVED, AS_GIVEN, EMPTY = "observed", "kept as given", "empty: "
+"""Sources of a reported value and of another that stays; and what begins the reason for an empty cell."""
+
+MODEL_BASIS, INTERPOLATED, REGIONAL = "model", "interpolated", "regional"
+"""What a yield rests on."""
+
+Z90 = 1.6448536269514722
+WORLD = "World"
+
+_KEY = {
+    "area_code": text("FAO's area code, or the code that a tidy table gave."),
+    "item": text("The commodity's name, or its code where the input has no names."),
+    "year": integer("Calendar year."),
+}
+_PLACE = {
+    "area_code": _KEY["area_code"],
+    "area": text("The country or territory."),
+    "item": _KEY["item"],
+    "year": _KEY["year"],
+}
+_LABELS = {
+    "region": text("M49 sub-region, unless the user gave another."),
+    "iso3": text("ISO 3166 alpha-3 code.", nullable=True),
+    "m49": text("UN M49 code.", nullable=True),
+    "item_code": text("FAO's item code, or else the CPC code.", nullable=True),
+    "area_element": integer("FAOSTAT's element for `area_harvested`: 5312 for hectares, others for animals."),
+}
+_FAO = {"fao": integer("FAO's area code, where the area is a known country.", nullable=True)}
+_VALUES = {
+    "area_harvested": number("Hectares, or head.", nullable=True, minimum=0),
+    "yield": number("Tonnes per hectare or head; empty where area or production is zero.", nullable=True, minimum=0),
+    "production": number("Tonnes.", nullable=True, minimum=0),
+}
+
+
+def _identity_holds(rows: pd.DataFrame) -> pd.Series:
+    growing = (rows.area_harvested > 0) & (rows.production > 0)
+    agrees = np.isclose(rows.area_harvested * rows["yield"], rows.production, rtol=1e-9, atol=0)
+    return (growing & agrees) | (~growing & rows["yield"].isna())
+
+
+IDENTITY = rule("production = area × yield", _identity_holds)
+
+RAW = table(
+    "raw",
+    "Every figure of area and production as the files give it, in hectares, head and tonnes.",
+    _PLACE
+    | _LABELS
+    | _FAO
+    | {
+        "variable": text("`area` or `production`.", values=list(VARIABLES)),
+        "value": number("The figure.", nullable=True, minimum=0),
+        "flag": text("Its flag as written.", nullable=True),
+        "status": text("What the flag means in its era.", values=STATUSES),
+        "file": text("The input file."),
+        "row": integer("Its row there."),
+    },
+)
+
+CELLS = table(
+    "cells",
+    "A row per commodity, country and year: the figures that stay, and why the others are gaps.",
+    _PLACE
+    | _LABELS
+    | _FAO
+    | {name: _VALUES[name] for name in VARIABLES.values()}
+    | {
+        f"{variable}_{name}": column
+        for variable in VARIABLES
+        for name, column in {
+            "status": text("Why the figure stays, is imputed, or is left empty.", values=STATUSES),
+            "given": number("The figure in the input, kept or not.", nullable=True),
+            "flag": text("Its flag as written.", nullable=True),
+            "file": text("The input file.", nullable=True),
+            "row": integer("Its row there.", nullable=True),
+        }.items()
+    },
+    key=KEY,
+    rules=[
+        rule("an area is there if its status keeps it", lambda t: t.area_harvested.notna() == t.area_status.isin(KEPT)),
+        rule(
+            "a production is there if its status keeps it",
+            lambda t: t.production.notna() == t.production_status.isin(KEPT),
+        ),
+    ],
+)
+
+YIELDS = table(
+    "yields",
+    "Yields that follow from a kept area and production, each beside the country's previous one.",
+    _PLACE
+    | {
+        "yield": number("Tonnes per hectare or head.", minimum=0),
+        "previous_year": integer("The last earlier year with a yield.", nullable=True),
+        "previous_yield": number("The yield of that year.", nullable=True),
+        "suspicious": boolean("Whether the yield jumped by more than the setting `jump` allows."),
+    },
+    key=KEY,
+)
+
+_PARTS = (
+    _KEY
+    | {
+        "method": text("The method."),
+        "yield_estimate": number("Tonnes per hectare or head.", nullable=True, minimum=0),
+        "presence": number("joint: 1, or less towards a reported zero.", nullable=True, minimum=0, maximum=1),
+        "yield_fixed": number("mixed: common mean plus the drivers' effect.", nullable=True),
+        "yield_country": number("mixed: the country's level.", nullable=True),
+        "yield_trend": number("mixed: the country's trend.", nullable=True),
+        "yield_region": number("mixed: the country's response to its region's year.", nullable=True),
+        "yield_basis": text("`model`, or the fallback used.", nullable=True),
+    }
+    | {
+        f"{variable}_{name}": column
+        for variable in VARIABLES
+        for name, column in {
+            "estimate": number("The estimate before balancing.", nullable=True, minimum=0),
+            "own": number("joint: the estimate from the country's own series.", nullable=True),
+            "neighbours": number("joint: the factor for other countries' shocks.", nullable=True),
+            "other_crops": number("joint: the factor for the country's other commodities.", nullable=True),
+            "spread": number("joint: standard deviation on the log scale.", nullable=True, minimum=0),
+            "rate": number("growth: the rate applied.", nullable=True),
+            "basis": text("What the estimate rests on.", nullable=True),
+        }.items()
+    }
+)
+MODEL = table("model", "Each gap's estimate from its own commodity alone, and its parts.", _PARTS, key=KEY)
+ESTIMATES = table("estimates", "Each gap's final estimate before balancing, and its parts.", _PARTS, key=KEY)
+
+SURPRISES = table(
+    "surprises",
+    "How far each reported figure lies from what `joint` expects without it. Commodities share these.",
+    _KEY
+    | {
+        f"{variable}_{name}": column
+        for variable in ("area", "yield")
+        for name, column in {
+            "surprise": number("In standard deviations; empty in a gap.", nullable=True),
+            "scale": number("The series' usual standard deviation, on the log scale.", nullable=True),
+        }.items()
+    },
+    key=KEY,
+)
+
+FITS = table(
+    "fits",
+    "How the method ended for each commodity.",
+    {
+        "item": _KEY["item"],
+        "method": text("The method."),
+        "countries": integer("Countries in the fit.", minimum=0),
+        "passes": integer("Passes of its iteration.", minimum=0),
+        "ending": text("Why the iteration stopped."),
+        "log_likelihood": number("mixed: that of the final fit, by REML.", nullable=True),
+        "checksum": text("Of the cells that were fitted; it tells whether the fit is out of date."),
+    },
+    key=["item"],
+)
+
+COMPLETED = table(
+    "completed",
+    "Area, yield and production for every commodity, country and year.",
+    _PLACE
+    | _VALUES
+    | {f"{variable}_source": text("`observed`, how it was made, or why it is empty.") for variable in VARIABLES}
+    | {
+        f"{variable}_{end}": number(f"The {end} end of the 90% interval.", nullable=True, minimum=0)
+        for variable in ("production", "area")
+        for end in ("low", "high")
+    }
+    | _LABELS
+    | {"counted": boolean("False where a predecessor or successor state covers the same land in the totals.")},
+    key=KEY,
+    rules=[
+        IDENTITY,
+        rule("an empty area says why", lambda t: t.area_harvested.isna() == t.area_source.str.startswith(EMPTY)),
+        rule(
+            "an empty production says why", lambda t: t.production.isna() == t.production_source.str.startswith(EMPTY)
+        ),
+        rule(
+            "area lies in its interval", lambda t: ~((t.area_low > t.area_harvested) | (t.area_high < t.area_harvested))
+        ),
+        rule(
+            "production lies in its interval",
+            lambda t: ~((t.production_low > t.production) | (t.production_high < t.production)),
+        ),
+    ],
+)
+
+TOTALS = table(
+    "totals",
+    "Sums for each region and the world. Yield is summed production over summed area.",
+    {"region": text("A region, or `World`."), "item": _KEY["item"], "year": _KEY["year"]}
+    | _VALUES
+    | {
+        "imputed_share": number("Share of production that was imputed.", nullable=True, minimum=0, maximum=1),
+        "countries": integer("Countries with a production in the sum.", minimum=0),
+        "unfilled": integer("Countries whose area or production is lacking from the sum.", minimum=0),
+        "partial": boolean("Whether any is."),
+    },
+    key=["region", "item", "year"],
+    rules=[IDENTITY],
+)
+
+FAOSTAT = table(
+    "faostat",
+    "The completed table in FAOSTAT's long layout, with today's flags.",
+    {
+        "Area Code": _KEY["area_code"],
+        "Area Code (M49)": _LABELS["m49"],
+        "Area": _PLACE["area"],
+        "Item Code": text("FAO's item code.", nullable=True),
+        "Item": _KEY["item"],
+        "Element Code": integer("FAOSTAT's element."),
+        "Element": text("Its name."),
+        "Year": _KEY["year"],
+        "Unit": text("The unit of the value."),
+        "Value": number("The figure.", nullable=True, minimum=0),
+        "Flag": text("A official, X unofficial, E estimated, I imputed, M cannot exist.", values=list("AXEIM")),
+        "Note": text("How an imputed value was made.", nullable=True),
+    },
+)
+
+
+def changed_figures(cells: pd.DataFrame, completed: pd.DataFrame) -> int:
+    """How many of the figures that `cells` keeps are different or lacking in `completed`."""
+    columns = [*KEY, *VARIABLES.values()]
+    both = cells[columns].merge(completed[columns], on=KEY, how="left", suffixes=("_kept", ""))
+    return sum(
+        int((both[f"{name}_kept"].notna() & (both[f"{name}_kept"] != both[name])).sum()) for name in VARIABLES.values()
+    )
+
+
+def untouched(cells: pd.DataFrame) -> Schema:
+    """The schema by which a `completed` table holds every figure that `cells` keeps."""
+    check = rule("reported figures are untouched", lambda completed: not changed_figures(cells, completed))
+    return table("completed", "Reported figures stay.", {}, rules=[check], strict=False)

@@ -1,0 +1,43 @@
+"""What the crops job can be told."""
+
+from typing import Literal, get_args
+
+from pydantic import Field
+
+from imputation_pipeline.settings import JobSettings
+
+Method = Literal["joint", "mixed", "interpolate", "growth"]
+METHODS: tuple[Method, ...] = get_args(Method)
+
+
+class Settings(JobSettings):
+    """Settings of the crops job."""
+
+    method: Method = "joint"
+    """joint: area and yield together, with intervals; mixed: FAO's model; interpolate, growth: the older methods."""
+    flags: Literal["current", "legacy", "sws", "own"] | None = None
+    """The era of the flags: FAOSTAT since mid-2022, FAOSTAT before, FAO's working system, or your own."""
+    reimpute: tuple[str, ...] | None = None
+    """Flags whose values are discarded and imputed; unless set, those that mark estimates in their era."""
+    area_codes: Literal["fao", "m49", "iso3", "own"] | None = None
+    """The kind of area code, where a header does not say; unless set, the kind that fits the names."""
+    regions: dict[str, str] = Field(default_factory=dict)
+    """Regions that replace the M49 sub-regions, by code or name, as { "MEX" = "Northern America" }."""
+    items: tuple[str, ...] = ()
+    """The commodities to impute, by name or code; all unless set."""
+    livestock: tuple[str, ...] = ()
+    """Items of a tidy table whose `area_harvested` counts animals; it sets their unit in the export."""
+    reach: int | None = Field(default=None, ge=0)
+    """Most years to impute before a series' first figure or after its last; no limit unless set."""
+    other_crops: bool = True
+    """Whether `joint` draws on the country's other commodities in the same year."""
+    tolerance: float = Field(default=1e-3, gt=0)
+    """`mixed` stops when its log-likelihood rises by no more than this."""
+    passes: int = Field(default=1000, ge=1)
+    """Most passes of `mixed`."""
+    jump: float = Field(default=2.0, gt=1)
+    """A reported yield this many times above or below the one before it is listed as suspicious."""
+    draws: int = Field(default=12, ge=0, le=5000)
+    """Draws of the report's simulation of error against the share hidden; 0 leaves it out."""
+    workers: int | None = Field(default=None, ge=1)
+    """Processes that share the commodities of a large input; one per core unless set."""
