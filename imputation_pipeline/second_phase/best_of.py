@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from imputation_pipeline import progress
+from imputation_pipeline.errors import InputError
 from imputation_pipeline.second_phase.problem import NOBODY, Problem, Sample
 from imputation_pipeline.second_phase.settings import Settings
 from imputation_pipeline.second_phase.waves import Waves
@@ -15,7 +17,7 @@ from imputation_pipeline.stats.chained import chained_equations
 from imputation_pipeline.stats.formula import label
 
 ROUNDS = 5
-NORMS: dict[str, Callable[[np.ndarray], float]] = {
+NORMS: dict[str, Callable[[np.ndarray], Any]] = {
     "frobenius": partial(np.linalg.norm, ord="fro"),
     "spectral": partial(np.linalg.norm, ord=2),
     "one": partial(np.linalg.norm, ord=1),
@@ -26,8 +28,12 @@ NORMS: dict[str, Callable[[np.ndarray], float]] = {
 def choose(problem: Problem, settings: Settings, rng: np.random.Generator) -> Sample:
     """Pool the waves, impute once, and keep the random sample whose unscaled W'W has the largest norm."""
     waves = problem.waves
-    design = waves.design.matrix(imputed_once(waves, rng), file="the imputed first phase")
-    design = np.ascontiguousarray(design)
+    design = np.ascontiguousarray(waves.design.matrix(imputed_once(waves, rng), strict=False))
+    if (undefined := np.isnan(design).any(axis=0)).any():
+        cause = (
+            f"{waves.design.names[undefined.argmax()]} cannot be computed for some of the values that best-of imputes"
+        )
+        raise InputError(cause, remedy="Make the term a column of the previous wave, or use another method.")
     best, largest = NOBODY, -np.inf
     for _ in progress.track(range(settings.candidates), "Comparing samples"):
         candidate = rng.choice(len(design), waves.size, replace=False)

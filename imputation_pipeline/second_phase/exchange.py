@@ -1,33 +1,80 @@
 """`exchange`: swap members of the sample for outsiders until no swap improves the criterion."""
 
-import numpy as np
+from collections.abc import Callable
 
+import numpy as np
+import pandas as pd
+
+from imputation_pipeline.results import Note
+from imputation_pipeline.second_phase import precision
 from imputation_pipeline.second_phase.information import Criterion, Information
 from imputation_pipeline.second_phase.problem import NOBODY, Problem, Sample
 from imputation_pipeline.second_phase.settings import Settings
 
 SHORTLIST, LEAST_GAIN = 8, 1e-7
 STEPS_PER_POOL, FEWEST_IN_POOL = 25, 500
+HEDGES, SHORTFALL, MOST_TRIALS = (0.25, 0.5, 0.75), 1.5, 200
 
 
 def choose(problem: Problem, settings: Settings, rng: np.random.Generator) -> Sample:
     """Optimise a certain part, knowing what the random part is expected to bring, then draw that."""
     information, size = problem.information, problem.waves.size
-    units, left_to_chance = len(information), round(settings.random_share * size)
-    certain = size - left_to_chance
-    chance = left_to_chance / max(units - certain, 1)
-    # Σ_certain M_i + chance Σ_others M_i = (1 − chance) Σ_certain M_i + chance Σ_all M_i, and the last sum is n I.
-    background = chance * units / max(1 - chance, 1e-9) * np.eye(len(information.basis))
-    # Ties between like units must not go by the order of identifiers, which may follow the response.
-    order = rng.permutation(units)
     criterion = Criterion.named(settings.criterion, information)
-    members = optimise(information, criterion, order, certain, background) if certain else NOBODY
-    if not left_to_chance:
+    # Ties between like units must not go by the order of identifiers, which may follow the response.
+    order = rng.permutation(len(information))
+
+    def certain_part(random_share: float) -> np.ndarray:
+        certain = size - round(random_share * size)
+        chance = (size - certain) / max(len(order) - certain, 1)
+        # Σ_certain M_i + chance Σ_others M_i = (1 − chance) Σ_certain M_i + chance Σ_all M_i, and the last is n I.
+        background = chance * len(order) / max(1 - chance, 1e-9) * np.eye(len(information.basis))
+        return optimise(information, criterion, order, certain, background) if certain else NOBODY
+
+    members = certain_part(settings.random_share or 0)
+    notes: tuple[Note, ...] = ()
+    if settings.random_share is None and problem.waves.expensive:
+        members, notes = _hedged(problem, members, certain_part, rng)
+    if len(members) == size:
         return Sample(members, NOBODY)
-    probabilities = np.full(units, chance)
-    probabilities[members] = 1
-    drawn = rng.choice(np.delete(np.arange(units), members), left_to_chance, replace=False)
-    return Sample(members, drawn, probabilities)
+    others = np.delete(np.arange(len(order)), members)
+    probabilities = np.ones(len(order))
+    probabilities[others] = (size - len(members)) / len(others)
+    return Sample(members, rng.choice(others, size - len(members), replace=False), probabilities, notes)
+
+
+def _hedged(
+    problem: Problem, optimal: np.ndarray, certain_part: Callable[[float], np.ndarray], rng: np.random.Generator
+) -> tuple[np.ndarray, tuple[Note, ...]]:
+    """The optimal sample, or a smaller certain part if simulated measurements show that to be much more precise.
+
+    Expected information counts a fifth of a rare case as a fifth of a case. A sample that relies on such fractions, as
+    for an interaction with a rare feature, often gets none.
+    """
+    information, size = problem.information, len(optimal)
+    slopes = information.basis[information.is_slope]
+    under_random = (slopes**2).sum(axis=1) / size
+
+    def simulated(certain: np.ndarray) -> float:
+        others, found = np.delete(np.arange(len(information)), certain), []
+        for _ in range(min(precision.repeats(size), MOST_TRIALS)):
+            units = np.concatenate([certain, rng.choice(others, size - len(certain), replace=False)])
+            found.append(precision.variances(problem.possible_design(units, rng), information.basis))
+        return float((pd.DataFrame(found).loc[:, information.is_slope].mean() / under_random).mean())
+
+    inverse = np.linalg.pinv(information.total(optimal), hermitian=True)
+    promised, delivered = np.mean((slopes @ inverse * slopes).sum(axis=1) / under_random), simulated(optimal)
+    if not delivered > SHORTFALL * promised:
+        return optimal, ()
+    parts = {share: certain_part(share) for share in HEDGES}
+    outcomes = {share: simulated(part) for share, part in parts.items()}
+    share = min(outcomes, key=outcomes.__getitem__)
+    if not delivered > SHORTFALL * outcomes[share]:
+        return optimal, ()
+    message = (
+        f"{share:.0%} of the sample is drawn at random. A wholly optimised one would depend on a few rare cases, and "
+        f"had {delivered / outcomes[share]:,.1f} times the variance in simulation. Set random_share to overrule this."
+    )
+    return parts[share], (Note("warning", "random share added", None, message),)
 
 
 def optimise(
@@ -38,7 +85,7 @@ def optimise(
     Scoring every unit is the dear step, so swaps are sought in a pool of the members and the best outsiders, which is
     renewed until a fresh pool has nothing to offer.
     """
-    members, outsiders = order[:size], order[size:]
+    members, outsiders = order[:size], order[size:].copy()
     while len(outsiders):
         scores = information.scores(criterion.gradient(background + information.total(members)))[outsiders]
         count = min(max(2 * size, FEWEST_IN_POOL), len(outsiders))

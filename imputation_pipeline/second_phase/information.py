@@ -133,7 +133,7 @@ def _basis(means: np.ndarray, covariance: np.ndarray, waves: Waves) -> np.ndarra
     variances, directions = np.linalg.eigh(covariance / spread / spread[:, None])
     root = np.zeros((len(covariance), means.shape[1]))
     root[:, waves.is_expensive] = np.sqrt(variances.clip(0))[:, None] * directions.T * spread
-    upper = np.linalg.qr(np.vstack([np.linalg.qr(means, mode="r"), root]), mode="r")
+    upper = np.asarray(np.linalg.qr(np.vstack([np.linalg.qr(means, mode="r"), root]), mode="r"))
     noise = 1e-11 * np.linalg.norm(upper, axis=0) + 1e-6 * np.linalg.norm(root, axis=0) + 1e-100
     aliased = ~(np.abs(upper.diagonal()) > noise)
     if aliased.any():

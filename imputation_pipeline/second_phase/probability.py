@@ -15,7 +15,7 @@ def choose(problem: Problem, settings: Settings, rng: np.random.Generator) -> Sa
     information, size = problem.information, problem.waves.size
     roots = np.sqrt(Criterion.named(settings.criterion, information).first_scores(information))
     tilted = capped(np.maximum(roots, LEAST_MEASURE * roots.mean()), size)
-    probabilities = tilted + settings.random_share * (size / len(tilted) - tilted)
+    probabilities = tilted + (settings.random_share or 0) * (size / len(tilted) - tilted)
     return Sample(NOBODY, systematic(probabilities, rng), probabilities)
 
 

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from imputation_pipeline.results import Note
 from imputation_pipeline.second_phase import donors, information
 from imputation_pipeline.second_phase.waves import Waves
 
@@ -41,6 +42,7 @@ class Sample:
     """The units drawn at random."""
     probabilities: np.ndarray | None = None
     """Every unit's inclusion probability, where all are known and positive."""
+    notes: tuple[Note, ...] = ()
 
     @property
     def members(self) -> np.ndarray:

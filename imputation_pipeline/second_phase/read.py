@@ -80,6 +80,8 @@ def _read(previous: Callable[..., InputTable], first_phase: Callable[..., InputT
         notes.append(Note("warning", "default formula", None, message))
     else:
         formula = parse(settings.formula)
+    if not formula.terms:
+        raise InputError("the formula has no term but the intercept", remedy="List the planned regression's terms.")
     columns = _columns(formula, settings.auxiliary, identifier.name)
     earlier = _plain(previous([identifier, *columns], settings))
     current = _plain(first_phase([identifier, *columns], settings))

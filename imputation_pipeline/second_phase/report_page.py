@@ -34,7 +34,9 @@ def _how(result: Result) -> str:
     settings = result.settings
     if settings.method == "best-of":
         return f"the best of {settings.candidates:,} random samples by the {settings.norm} norm"
-    share = f", with a random share of {settings.random_share:.0%}" if settings.random_share else ""
+    drawn = (result.units.source == "drawn").sum() / result.waves.size
+    random_share = drawn if settings.method == "exchange" else settings.random_share
+    share = f", with a random share of {random_share:.0%}" if random_share else ""
     if settings.method == "probability":
         return f"drawn with probabilities that follow the {settings.criterion} criterion{share}"
     return f"{settings.criterion}-optimal by exchange{share}"
@@ -98,7 +100,9 @@ def _price(report: Page, result: Result) -> None:
             "variance.",
             warning=True,
         )
-    if result.risks.break_even.notna().any():
+    if not result.variances.ratio.mean() < 1:
+        report.text("On average, this sample is expected to be no more precise than a random one.")
+    elif result.risks.break_even.notna().any():
         worst = result.risks.iloc[0]
         report.text(
             "A term that belongs in the model but not in the formula biases a sample that favours the extremes more "

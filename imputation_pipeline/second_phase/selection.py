@@ -8,6 +8,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from imputation_pipeline import schemas
+from imputation_pipeline.errors import CheckFailed
 from imputation_pipeline.results import BaseResult, Note, internal, notes_table
 from imputation_pipeline.second_phase import best_of, exchange, precision, price, probability, read
 from imputation_pipeline.second_phase.information import Criterion
@@ -27,7 +28,7 @@ UNUSED = {
     "probability": ("norm", "candidates"),
 }
 PROBABILITY = "inclusion_probability"
-MOST_INESTIMABLE = 0.01
+MOST_INESTIMABLE, WORSE_THAN_RANDOM = 0.01, 1.1
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -79,13 +80,15 @@ def select_from(waves: Waves, settings: Settings) -> Result:
         variances=variances,
         risks=risks,
         rejected=waves.rejected,
-        notes=notes_table([*waves.notes, *_notes(problem, sample, variances, settings)]),
+        notes=notes_table([*waves.notes, *sample.notes, *_notes(problem, sample, variances, settings)]),
         settings=settings,
         waves=waves,
     )
 
 
 def _selected(waves: Waves, sample: Sample) -> pd.DataFrame:
+    if not len(sample.members) == len(np.unique(sample.members)) == waves.size:
+        raise CheckFailed(f"the sample does not have {waves.size:,} different units")
     rows = waves.first_phase.rename(columns={PROBABILITY: f"first_phase_{PROBABILITY}"})
     whole = [name for name, cells in rows.items() if cells.dtype.kind == "f" and _holds_whole_numbers(cells.dropna())]
     rows = rows.iloc[sample.members].astype(dict.fromkeys(whole, "Int64")).reset_index(drop=True)
@@ -127,6 +130,12 @@ def _notes(problem: Problem, sample: Sample, variances: pd.DataFrame, settings: 
     if not donors.converged:
         message = "The model of the expensive columns did not settle. Check the expected gains with a backtest."
         yield Note("warning", "not converged", None, message)
+    if settings.method != "best-of" and variances.ratio.mean() > WORSE_THAN_RANDOM:
+        message = (
+            f"The expected variances are {variances.ratio.mean():,.1f} times those of a random sample, on average. "
+            "Raise the size or the random share, or drop terms for rare features."
+        )
+        yield Note("warning", "no gain", None, message)
     for term, chance in zip(variances.term, variances.inestimable, strict=True):
         if chance > MOST_INESTIMABLE:
             message = f"With a chance of {chance:.0%} the sample cannot estimate it. Raise the size, or drop the term."

@@ -21,8 +21,8 @@ class Settings(JobSettings):
     """The column that identifies a unit; one called id, if there is one, unless set."""
     criterion: Literal["A", "D"] = "A"
     """A lowers the mean variance ratio of the coefficients, D the volume of their joint confidence region."""
-    random_share: float = Field(default=0.0, ge=0, le=1)
-    """Share of the sample left to simple random sampling, by `exchange` and `probability`."""
+    random_share: float | None = Field(default=None, ge=0, le=1)
+    """Share of the sample left to simple random sampling; unless set, none, or what `exchange` finds safer."""
     auxiliary: tuple[str, ...] = ()
     """Columns of both waves, outside the formula, that help to predict the expensive ones. Never the response."""
     norm: Literal["frobenius", "spectral", "one", "trace"] = "frobenius"

@@ -80,6 +80,7 @@ def edit(inputs: Inputs, settings: Settings) -> Waves:
     size = _size(settings.size, len(first_phase), len(design.names), inputs.first_phase.name)
     notes = [*inputs.notes, *_role_notes(inputs, predictors, expensive)]
     notes += _differences(previous, first_phase[predictors], inputs.first_phase.name)
+    notes += _unread_cells(inputs.first_phase.problems, first_phase.index)
     if settings.size is None:
         message = f"No size was given, so {size:,} of the {len(first_phase):,} units are selected."
         notes.append(Note("warning", "default size", None, message))
@@ -200,6 +201,13 @@ def _usable(table: InputTable, formula: Formula, names: list[str]) -> tuple[pd.D
     return frame.drop(index=rejected.row.to_numpy(int)), rejected
 
 
+def _unread_cells(problems: pd.DataFrame, kept: pd.Index) -> Iterator[Note]:
+    """Faults in columns that the plan does not need, which leave a unit eligible."""
+    for cell in problems[problems.row.isin(kept)].itertuples():
+        message = f"{cell.value!r} in row {cell.row} of the first phase is left empty in the output: {cell.reason}."
+        yield Note("warning", "unreadable cell", cell.column, message)
+
+
 def _first_fault(rejected: pd.DataFrame) -> str | None:
     if rejected.empty:
         return None
@@ -230,6 +238,7 @@ def _differences(previous: pd.DataFrame, first_phase: pd.DataFrame, file: str) -
     for name, cells in first_phase.items():
         earlier = previous[name]
         if is_numeric_dtype(cells) and is_numeric_dtype(earlier):
+            yield from _far_outside(cells, earlier.min(), earlier.max())
             outside = 1 - cells.between(earlier.min(), earlier.max()).mean()
             what, limit = (
                 f"outside the previous wave's range, {label(earlier.min())} to {label(earlier.max())}",
@@ -244,3 +253,14 @@ def _differences(previous: pd.DataFrame, first_phase: pd.DataFrame, file: str) -
         if outside > limit:
             message = f"In {outside:.1%} of the first phase it is {what}. Check that both waves record it alike."
             yield Note("warning", "waves differ", str(name), message)
+
+
+def _far_outside(cells: pd.Series, low: float, high: float) -> Iterator[Note]:
+    far = cells[~cells.between(2 * low - high, 2 * high - low)]
+    if len(far) and high > low:
+        more = f", like {len(far) - 1:,} more," if len(far) > 1 else ""
+        message = (
+            f"{label(far.iloc[0])} in row {far.index[0]} of the first phase{more} lies far outside the previous wave's "
+            f"range, {label(low)} to {label(high)}. Extreme units are favoured, so check that it is not mistyped."
+        )
+        yield Note("warning", "extreme value", str(cells.name), message)

@@ -45,6 +45,7 @@ def test_unusable_rows_are_set_aside_with_their_reasons(flats):
         ({"formula": "lift + balcony"}, "none of the formula's columns"),
         ({"formula": "year ~ year + lift"}, "response 'year' is also"),
         ({"formula": "log(year) ~ area + lift", "auxiliary": "year"}, "response 'year' is also"),
+        ({"formula": "1", "auxiliary": "year"}, "no term but the intercept"),
         ({"formula": "id + lift"}, "identifier"),
         ({"formula": "area + open('x')"}, "unknown function 'open'"),
         ({"formula": "area + I(2*area) + lift"}, r"first phase, the term I\(2\*area\) is constant or follows"),
@@ -90,6 +91,10 @@ def test_an_empty_column_awaiting_measurement_is_expensive(flats):
 def test_likely_mistakes_are_warned_of(flats):
     in_square_feet = flats.first_phase.assign(area=flats.first_phase.area * 10.76)
     assert topics(edited(flats.previous, in_square_feet))["waves differ"].subject == "area"
+    mistyped = with_cell(flats.first_phase, 9, "year", 19850)
+    assert "19850 in row 9" in topics(edited(flats.previous, mistyped))["extreme value"].message
+    unread = with_cell(flats.truth[["id", "area", "year", "rent"]], 4, "rent", "refused")
+    assert "'refused' in row 4" in topics(edited(flats.previous, unread))["unreadable cell"].message
     misspelt = flats.first_phase.rename(columns={"year": "yaer"})
     assert "'yaer'" in topics(edited(flats.previous, misspelt))["similar column"].message
     assert "unused setting" in set(select(*flats[:2], PLAN.replace(norm="trace")).notes.topic)

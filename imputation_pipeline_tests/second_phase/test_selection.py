@@ -113,6 +113,15 @@ def test_a_feature_too_rare_for_the_sample_is_warned_of(flats):
     assert notes[notes.topic == "rare feature"].subject.tolist() == ["sauna"]
 
 
+def test_an_optimum_that_leans_on_rare_cases_gets_a_random_share(flats):
+    plan = Settings(size=80, formula="(year + I(year**2))*lift")
+    hedged, plain = select(*flats[:2], plan), select(*flats[:2], plan.replace(random_share=0))
+    assert hedged.variances.ratio.mean() < 1 < plain.variances.ratio.mean()
+    assert "random share added" in set(hedged.notes.topic)
+    assert hedged.units.inclusion_probability.min() > 0
+    assert "no gain" in set(plain.notes.topic)
+
+
 def test_the_backtest_ranks_the_methods(flats):
     scores = backtest(*flats[:2], PLAN.replace(candidates=50)).pivot(index="method", columns="target", values="error")
     cheap = scores["cheap coefficients"]
