@@ -14,7 +14,10 @@ def day_numbers(dates: pd.Series | pd.DatetimeIndex | np.ndarray) -> np.ndarray:
 def positions(labels: pd.Series, index: pd.Index) -> np.ndarray:
     """Where each label stands in `index`, or −1. A categorical is matched by its categories alone."""
     if isinstance(labels.dtype, pd.CategoricalDtype):
-        return np.append(index.get_indexer(labels.cat.categories), -1).astype(np.int32)[labels.array.codes]
+        coded = labels.array
+        if coded.categories is index:
+            return coded.codes.astype(np.int32)
+        return np.append(index.get_indexer(coded.categories), -1).astype(np.int32)[coded.codes]
     return index.get_indexer(labels).astype(np.int32)
 
 
@@ -40,18 +43,29 @@ def group_rate(counts: np.ndarray, capacity: np.ndarray, groups: np.ndarray) -> 
     known = ~np.isnan(counts + capacity) & (groups > 0)
     size = int(groups.max(initial=0)) + 1
     sums = [np.bincount(groups[known], values[known], size) for values in (counts, capacity)]
-    return ratio(*sums)[groups]
+    return ratio(sums[0], sums[1])[groups]
 
 
 class Columns:
-    """A table that grows in place as months are added, so that it is never held twice."""
+    """A table that grows as months are added, without ever being held twice.
+
+    Room is reserved ahead, which costs no memory until it is written.
+    """
 
     def __init__(self) -> None:
-        self.arrays: dict[str, np.ndarray] = {}
+        self._reserved: dict[str, np.ndarray] = {}
+        self._rows = 0
 
     def extend(self, rows: dict[str, np.ndarray]) -> None:
+        start = self._rows
         for name, values in rows.items():
-            column = self.arrays.setdefault(name, np.empty(0, values.dtype))
-            filled = len(column)
-            column.resize(filled + len(values), refcheck=False)
-            column[filled:] = values
+            self._rows = start + len(values)
+            column = self._reserved.get(name, values[:0])
+            if name not in self._reserved or self._rows > len(column):
+                self._reserved[name] = np.empty(6 * self._rows, values.dtype)
+                self._reserved[name][:start] = column[:start]
+            self._reserved[name][start : self._rows] = values
+
+    @property
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {name: column[: self._rows] for name, column in self._reserved.items()}

@@ -167,7 +167,7 @@ class Survey:
             known = ~np.isnan(above)
             sums = [np.bincount(unit[known], values[known], len(self.ids)) for values in (above, below)]
             pooled = or_else(group_rate(sums[0], sums[1], strata), ratio(sums[0].sum(), sums[1].sum()))
-            return or_else(ratio(*sums), pooled)
+            return or_else(ratio(sums[0], sums[1]), pooled)
 
         return Rates(
             mean(nights, self.frame.capacity("beds", whole.period.reshape(-1)[cells])),

@@ -1,5 +1,6 @@
 """A report: one offline HTML file, built from headings, text, tables and charts."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.resources import files
@@ -8,6 +9,7 @@ from typing import Any
 import jinja2
 import numpy as np
 import pandas as pd
+from markupsafe import Markup, escape
 from matplotlib.figure import Figure
 
 from imputation_pipeline import __version__
@@ -49,7 +51,9 @@ class Page:
     ) -> None:
         """The first `most` rows. Columns in `shares` show as percentages, those in `plain` without separators."""
         head = frame.head(most)
-        forms = ["{:.1%}" if name in shares else "{}" if name in plain else None for name in head.columns]
+        forms = [
+            "{:.1%}" if name in shares else "{}" if name in plain else _form(cells) for name, cells in head.items()
+        ]
         self.blocks.append(
             {
                 "kind": "table",
@@ -85,8 +89,9 @@ class Page:
 
     def html(self) -> str:
         source = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
-        template = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True).from_string(source)
-        return template.render(page=self, version=__version__)
+        environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+        environment.filters["prose"] = _prose
+        return environment.from_string(source).render(page=self, version=__version__)
 
 
 def shown(value: Any, form: str | None = None) -> str:
@@ -102,6 +107,24 @@ def shown(value: Any, form: str | None = None) -> str:
     if isinstance(value, int | float | np.number):
         return f"{value:,.0f}" if abs(float(value)) >= 1000 else f"{value:.4g}"
     return str(value)
+
+
+def _form(cells: pd.Series) -> str | None:
+    """One number of decimals for a column of like magnitudes, so that its digits line up."""
+    if cells.dtype.kind != "f":
+        return None
+    sizes = cells.dropna().abs().to_numpy(float)
+    sizes = sizes[(sizes > 0) & np.isfinite(sizes)]
+    if not len(sizes) or sizes.max() > 1000 * sizes.min() or sizes.max() < 0.001:
+        return None
+    most = max(0, 3 - int(np.floor(np.log10(sizes.max()))), 1 - int(np.floor(np.log10(sizes.min()))))
+    decimals = next((count for count in range(most) if np.allclose(sizes.round(count), sizes, 1e-9, 0)), most)
+    return f"{{:,.{decimals}f}}"
+
+
+def _prose(text: str) -> Markup:
+    """Escaped text in which `back-quoted` names show as code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def _is_set(value: object) -> bool:
