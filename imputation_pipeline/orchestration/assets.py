@@ -12,6 +12,7 @@ from imputation_pipeline.orchestration import display, sources, stages, steps
 from imputation_pipeline.orchestration.domain import GATHERED, REPORT, Domain, Stage, Tables
 from imputation_pipeline.orchestration.months import MONTHS
 from imputation_pipeline.orchestration.runs import StoredTable, step_name
+from imputation_pipeline.project import DOMAINS
 from imputation_pipeline.schemas import Schema
 
 SHARES_PER_WORKER = 2
@@ -63,7 +64,8 @@ def _stage_assets(domain: Domain[Any], stage: Stage, workers: int) -> dg.AssetsD
         yield from steps.whole_stage(context, domain, stage)
 
     described = inspect.getdoc(stage.function)
-    return wiring.assets(wiring.op(wiring.name, body, wiring.ins, config_schema=_config(stage), description=described))
+    options = {"config_schema": _config(stage), "description": described, "tags": _turn(domain, stage)}
+    return wiring.assets(wiring.op(wiring.name, body, wiring.ins, **options))
 
 
 def _gathered_assets(domain: Domain[Any]) -> dg.AssetsDefinition:
@@ -73,7 +75,14 @@ def _gathered_assets(domain: Domain[Any]) -> dg.AssetsDefinition:
     def body(context: steps.Context) -> steps.Events:
         yield from steps.gather(context, domain)
 
-    return wiring.assets(wiring.op(wiring.name, body, wiring.ins))
+    return wiring.assets(wiring.op(wiring.name, body, wiring.ins, tags=_turn(domain, None)))
+
+
+def _turn(domain: Domain[Any], stage: Stage | None) -> dict[str, int]:
+    """In one process, all input is read first, so that a bad file shows early; then domain follows domain."""
+    place = len(domain.stages) if stage is None else domain.stages.index(stage)
+    rank = -(100 * DOMAINS.index(domain.name) + place) if place else len(DOMAINS) - DOMAINS.index(domain.name)
+    return {"dagster/priority": rank, "dagster-celery/priority": 5}
 
 
 def _spread(domain: Domain[Any], stage: Stage, wiring: Wiring, workers: int) -> dg.GraphDefinition:

@@ -50,8 +50,10 @@ class Step(Generic[S]):
     """Months that a monthly stage takes out of its tables, because the input no longer reaches them."""
     bases: Mapping[str, str] = field(default_factory=dict)
     """For each of its months, a checksum of the input that bears on it, by which the sensor finds outdated ones."""
+    verdicts: dict[str, tuple[bool, str]] = field(default_factory=dict)
+    """For a further check that the stage declares, whether it passed and why."""
     alerts: list[Alert] = field(default_factory=list)
-    """What fails the further checks that the stage declares."""
+    """Months that fail a further check without a verdict of its own. The user's command and webhook hear of them."""
 
     @property
     def folder(self) -> Path:
@@ -162,7 +164,7 @@ class Domain(Generic[S]):
         finish: changes the joined frames before they are checked, for example to keep rows that were not rerun.
         monthly: by table, the date or YYYY-MM column that assigns a row to its month's partition.
         after: further tables that it depends on, and reads itself with `step.stored`.
-        checks: further checks on its first table, as name and description; it fails one by adding to `step.alerts`.
+        checks: further checks on its first table, as name and description; see `step.verdicts` and `step.alerts`.
         routine: false for a costly stage that runs for single months leave out.
         """
 

@@ -8,6 +8,7 @@ from imputation_pipeline.errors import InputError
 from imputation_pipeline.hotels import Result, Settings, report_page
 from imputation_pipeline.hotels import schemas as tables
 from imputation_pipeline.hotels.aggregates import aggregate
+from imputation_pipeline.hotels.backtesting import backtest_survey
 from imputation_pipeline.hotels.distances import measure_distances
 from imputation_pipeline.hotels.frame import Frame
 from imputation_pipeline.hotels.survey import Survey
@@ -16,7 +17,7 @@ from imputation_pipeline.orchestration import hotels_filling, hotels_months, hot
 from imputation_pipeline.orchestration.domain import Domain, Step, Tables
 from imputation_pipeline.orchestration.months import described
 from imputation_pipeline.orchestration.options import Quality
-from imputation_pipeline.results import NOTES
+from imputation_pipeline.results import BACKTEST, NOTES
 from imputation_pipeline.schemas import empty
 
 if TYPE_CHECKING:
@@ -142,6 +143,12 @@ def aggregates(step: Step[Settings], returns: pd.DataFrame, months: pd.DataFrame
     totals = aggregate(Survey(_frame(step), returns), *filled, step.settings)
     step.alerts += hotels_quality.gate(totals.overall, step.stored("overall"), months, step.section("quality", Quality))
     return vars(totals)
+
+
+@DOMAIN.stage(BACKTEST, charts={"backtest": _backtest_chart}, routine=False)
+def backtest(step: Step[Settings], returns: pd.DataFrame) -> pd.DataFrame:
+    """Hide reported days from each method, and score what it fills in."""
+    return backtest_survey(Survey(_frame(step), returns), step.settings)
 
 
 @DOMAIN.report

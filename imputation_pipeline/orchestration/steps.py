@@ -94,10 +94,14 @@ def end_stage(context: Context, domain: Domain[Any], stage: Stage, step: Step[An
         checked = f"{len(frames[name]):,} rows checked." if name in frames else "No table was made."
         yield from _verdict(context, domain.name, name, SCHEMA_CHECK, True, checked)
     for name in stage.checks:
-        found = [f"{alert.month}: {alert.message}" for alert in step.alerts if alert.check == name]
-        more = [f"{len(found) - MOST_ALERTS} more months fail."] if len(found) > MOST_ALERTS else []
-        text = " ".join([*found[-MOST_ALERTS:], *more]) or "No month of this run fails."
-        yield from _verdict(context, domain.name, stage.assets[0], name, not found, text)
+        verdict = step.verdicts.get(name) or _by_alerts(step, name)
+        yield from _verdict(context, domain.name, stage.assets[0], name, *verdict)
+
+
+def _by_alerts(step: Step[Any], check: str) -> tuple[bool, str]:
+    found = [f"{alert.month}: {alert.message}" for alert in step.alerts if alert.check == check]
+    more = [f"{len(found) - MOST_ALERTS} earlier months fail too."] if len(found) > MOST_ALERTS else []
+    return not found, " ".join([*found[-MOST_ALERTS:], *more]) or "No month of this run fails."
 
 
 def gather(context: Context, domain: Domain[Any]) -> Events:
