@@ -37,8 +37,8 @@ its part: `python -m benchmarks crops.speed`.
 
 - **Accuracy** is scored on real values that were hidden from the method. The real data belongs to others and is not
   shipped. It is read from `../shared`, beside the checkout; each job's page credits it.
-- **Speed** is a ratio to a peer timed in the same run. Times are wall-clock medians of {repeats} runs, unless a row says
-  otherwise. Where a peer is missing, the row says so. The R peers are Debian's `r-cran-mice`, `r-cran-lme4` and
+- **Speed** is a ratio to a peer timed in the same run. Times are wall-clock medians of {repeats} runs, unless a row
+  says otherwise. Where a peer is missing, the row says so. The R peers are Debian's `r-cran-mice`, `r-cran-lme4` and
   `r-cran-mgcv`; Banff is installed into an environment of its own.
 - **Memory** is the peak resident size of a fresh process, input included.
 

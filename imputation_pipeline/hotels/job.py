@@ -34,7 +34,7 @@ def write_sample(folder: Path) -> None:
 
 
 def inspect(folder: Path, settings: Settings) -> tuple[pd.DataFrame, pd.DataFrame]:
-    edited = edit(read_folder(folder, settings), settings, lenient=True)
+    edited = edit(read_folder(folder, settings, lenient=True), settings, lenient=True)
     return edited.rejected, edited.notes
 
 

@@ -85,7 +85,7 @@ def backtest_chart(scores: pd.DataFrame, most: int = 9) -> Figure:
         covers = ["" if pd.isna(share) else f", covers {share:.0%}" for share in part.coverage]
         labels = [f"{error:.3g}{cover}" for error, cover in zip(part.error, covers, strict=True)]
         panel.bar_label(bars, labels, padding=3, fontsize=8)
-        panel.set(title=target, xlabel=measure)
+        panel.set(title=target, xlabel=measure.replace("; ", "\n"))
         panel.margins(x=0.55)
         panel.invert_yaxis()
     for unused in axes[len(panels) :]:
