@@ -46,16 +46,20 @@ def chained_equations(
     rounds: int = 10,
     donors: int = 5,
     numeric: Literal["pmm", "normal"] = "pmm",
+    training_rows: int | None = None,
 ) -> Chains:
     """Complete `values`, (rows, columns) with NaN in the gaps, several times. Every column needs a reported value.
 
     `levels[j]` is 0 for a number, or K for a category coded 0 to K − 1. A number is drawn by predictive mean matching
     among `donors` rows, or from the normal regression itself; a category from a logistic regression fitted to a
     Bayesian bootstrap. Draws depend on the order of the rows, so put them in a canonical order first.
+
+    With `training_rows`, only that many leading rows inform the models and give donors; the rest are merely filled.
     """
     values = np.asarray(values, dtype=float)
-    _check(values, levels)
-    columns = [_Column.of(cells, count) for cells, count in zip(values.T, levels, strict=True)]
+    training = len(values) if training_rows is None else training_rows
+    _check(values[:training], levels)
+    columns = [_Column.of(cells, count, training) for cells, count in zip(values.T, levels, strict=True)]
     starts = np.cumsum([1, *(column.width for column in columns)])
     terms = [np.arange(start, start + column.width) for start, column in zip(starts, columns, strict=False)]
     draws = np.repeat(values[None], imputations, axis=0)
@@ -64,16 +68,16 @@ def chained_equations(
     with threadpool_limits(1, "blas"):  # the products are small, and their sums must not depend on the cores
         design = np.zeros((starts[-1], len(values)))
         design[0] = 1
-        for column, own in zip(columns, terms, strict=True):
-            design[own[:, None], column.reported] = column.encoded[:, column.codes]
-        predictors = _choose_predictors(design, terms)
+        for column, own, cells in zip(columns, terms, values.T, strict=True):
+            design[own] = column.encode(cells)
+        predictors = _choose_predictors(design[:, :training], terms)
         equations = {
             j: _Equation(column, terms[j], np.concatenate([[0], *(terms[k] for k in predictors[j])]), numeric, donors)
             for j, column in enumerate(columns)
             if len(column.gaps)
         }
         for chain, stream in enumerate(progress.track(rng.spawn(imputations), "Chained equations")):
-            state = _State(design, list(equations.values()), stream)
+            state = _State(design, training, list(equations.values()), stream)
             for turn in range(rounds):
                 for j, equation in equations.items():
                     drawn = state.redraw(equation)
@@ -117,6 +121,7 @@ class _Column:
     """A column's reported values, and the standardised terms by which each of them enters a regression."""
 
     reported: Indices
+    """Among the training rows."""
     gaps: Indices
     distinct: Floats
     """The values that occur; for a category, the commonest first."""
@@ -129,8 +134,8 @@ class _Column:
     scale: float
 
     @classmethod
-    def of(cls, cells: Floats, levels: int) -> "_Column":
-        reported, gaps = np.flatnonzero(~np.isnan(cells)), np.flatnonzero(np.isnan(cells))
+    def of(cls, cells: Floats, levels: int, training: int) -> "_Column":
+        reported, gaps = np.flatnonzero(~np.isnan(cells[:training])), np.flatnonzero(np.isnan(cells))
         distinct, codes, counts = np.unique(cells[reported], return_inverse=True, return_counts=True)
         centre, scale = cells[reported].mean(), cells[reported].std()
         if len(distinct) == 1:
@@ -147,6 +152,12 @@ class _Column:
     @property
     def width(self) -> int:
         return len(self.encoded)
+
+    def encode(self, cells: Floats) -> Floats:
+        """(terms, rows). A gap, or a category that no training row has, stands at the mean."""
+        if self.categorical or not self.width:
+            return self.encoded @ (cells == self.distinct[:, None])
+        return np.nan_to_num((cells[None] - self.centre) / self.scale)
 
 
 def _choose_predictors(design: Floats, terms: list[Indices]) -> list[Indices]:
@@ -189,18 +200,18 @@ class _Equation:
 
 
 class _State:
-    """One chain: the design, (terms, rows), with its gaps filled, and its cross-products.
+    """One chain: the design, (terms, rows), with its gaps filled, and the training rows' cross-products.
 
     A step changes only one column's gaps, so the cross-products are updated from those rows, never summed anew.
     """
 
-    def __init__(self, design: Floats, equations: list[_Equation], rng: np.random.Generator) -> None:
-        self.design, self.rng = design.copy(), rng
+    def __init__(self, design: Floats, training: int, equations: list[_Equation], rng: np.random.Generator) -> None:
+        self.design, self.training, self.rng = design.copy(), training, rng
         for equation in equations:
             column = equation.column
             start = rng.choice(column.codes, len(column.gaps))
             self.design[equation.own[:, None], column.gaps] = column.encoded[:, start]
-        self.moments = self.design @ self.design.T
+        self.moments = self.design[:, :training] @ self.design[:, :training].T
         self.logits: dict[_Equation, models.Logit] = {}
 
     def redraw(self, equation: _Equation) -> Floats:
@@ -210,18 +221,20 @@ class _State:
             return np.full(len(column.gaps), column.distinct[0])
         before = self.design.take(column.gaps, axis=1)
         drawn, encoded = (self._draw_category if column.categorical else self._draw_number)(equation, before)
+        self.design[own[:, None], column.gaps] = encoded
+        before = before[:, : self.training - len(column.reported)]
         after = before.copy()
-        after[own] = self.design[own[:, None], column.gaps] = encoded
+        after[own] = encoded[:, : before.shape[1]]
         self.moments[own] += after[own] @ after.T - before[own] @ before.T
         self.moments[:, own] = self.moments[own].T
         return drawn
 
     def _draw_number(self, equation: _Equation, at_gaps: Floats) -> tuple[Floats, Floats]:
         column, both = equation.column, np.concatenate([equation.terms, equation.own])
-        left_out = at_gaps[both]
+        left_out = at_gaps[both, : self.training - len(column.reported)]
         moments = self.moments[both[:, None], both] - left_out @ left_out.T
         fitted, drawn, sigma = models.draw_regression(moments, len(column.reported), self.rng)
-        wanted = drawn @ left_out[:-1]
+        wanted = drawn @ at_gaps[equation.terms]
         if equation.model == "normal":
             wanted += sigma * self.rng.standard_normal(len(wanted))
             return column.centre + column.scale * wanted, wanted[None]

@@ -1,0 +1,103 @@
+"""From a table's columns to the numbers that the methods take, and back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from imputation_pipeline.errors import InputError
+from imputation_pipeline.files.labels import label
+from imputation_pipeline.tables import kinds
+from imputation_pipeline.tables.methods.base import Coded, Floats, Indices
+from imputation_pipeline.tables.reading import Table
+from imputation_pipeline.tables.schemas import MODELLED
+from imputation_pipeline.tables.settings import Settings
+
+MOST_TERMS = 2000
+
+
+@dataclass(frozen=True)
+class Codebook:
+    names: tuple[str, ...]
+    """The columns that are modelled."""
+    categories: dict[str, pd.Series]
+    """By column, each category as it was given, indexed by its label and in the order of the codes."""
+
+    @classmethod
+    def of(cls, table: Table, method: str) -> "Codebook":
+        """Binary columns are categories to the methods that model categories, and numbers to the paper's."""
+        categories = {}
+        for name in table.of_kind("category", *(["binary"] if method in ("auto", "chained") else [])):
+            distinct = table.frame[name].dropna().drop_duplicates()
+            distinct = distinct.set_axis(labels(distinct))
+            categories[name] = distinct[~distinct.index.duplicated()].sort_index()
+        names = table.of_kind(*MODELLED)
+        terms = len(names) + sum(max(len(found) - 2, 0) for found in categories.values())
+        if terms > MOST_TERMS and method != "mean":
+            raise InputError(
+                f"its columns and categories make {terms:,} terms, and the limit is {MOST_TERMS:,}",
+                remedy="Leave some columns out with `keep`.",
+            )
+        return cls(tuple(names), categories)
+
+    def encode(self, frame: pd.DataFrame) -> Floats:
+        """(rows, modelled columns), NaN in the gaps and for a category that is not in the book."""
+        values = np.empty((len(frame), len(self.names)))
+        for j, name in enumerate(self.names):
+            if name in self.categories:
+                codes = self.categories[name].index.get_indexer(labels(frame[name]))
+                values[:, j] = np.where(codes < 0, np.nan, codes)
+            else:
+                values[:, j] = frame[name].to_numpy(float, na_value=np.nan)
+        return values
+
+    def coded(self, values: Floats, *, all_columns: bool = False) -> Coded:
+        """What a method is fitted to. It prepares for the columns with gaps, or for `all_columns`."""
+        levels = np.array([len(self.categories.get(name, ())) for name in self.names], dtype=int)
+        return Coded(values, levels, self.names, np.isnan(values).any(axis=0) | all_columns)
+
+    def decode(self, frame: pd.DataFrame, values: Floats) -> pd.DataFrame:
+        """`frame` with its gaps filled from `values`. Reported cells are not touched."""
+        completed = frame.copy()
+        for name, numbers in zip(self.names, values.T, strict=True):
+            cells, gaps = frame[name], frame[name].isna().to_numpy()
+            if not gaps.any():
+                continue
+            if name in self.categories:
+                found = self.categories[name]
+                new = found.to_numpy()[numbers[gaps].astype(int)]
+                if isinstance(cells.dtype, pd.CategoricalDtype):
+                    cells = cells.cat.add_categories(pd.Index(found.to_numpy()).difference(cells.cat.categories))
+                elif gaps.all():
+                    cells = pd.Series(new, cells.index, found.dtype)
+            else:
+                new = numbers[gaps]
+                if not (cells.dtype.kind == "f" or (cells.dtype.kind in "iu" and _fit_in(new, cells))):
+                    cells = cells.astype(float)
+                new = pd.array(new).astype(cells.dtype)
+            cells = cells.copy()
+            cells[gaps] = new
+            completed[name] = cells
+        return completed
+
+    def settled(self, settings: Settings) -> Settings:
+        """The settings, with the groups' columns spelled as their headers."""
+        groups = [[kinds.resolve(name, self.names, "groups") for name in group] for group in settings.group_names()]
+        return settings.replace(groups=":".join(map(",".join, groups))) if groups else settings
+
+
+def _fit_in(numbers: Floats, integers: pd.Series) -> bool:
+    limits = np.iinfo(integers.dtype.numpy_dtype)
+    return bool(((numbers % 1 == 0) & (numbers >= limits.min) & (numbers <= limits.max)).all())
+
+
+def labels(cells: pd.Series) -> pd.Series:
+    """Cells as text, a whole number without a decimal point."""
+    codes, distinct = pd.factorize(cells)
+    return pd.Series(np.array([*map(label, distinct), None], dtype=object)[codes], cells.index, dtype="str")
+
+
+def canonical_order(values: Floats, others: pd.DataFrame) -> Indices:
+    """An order of the rows that depends on their contents alone: the modelled `values`, then the other columns."""
+    ranks = [pd.factorize(labels(cells), sort=True)[0] for _, cells in others.items()]
+    return np.lexsort([*ranks[::-1], *values.T[::-1]])

@@ -1,0 +1,33 @@
+"""The methods. Each is fitted as `Method(table, settings)` and then fills rows with `.fill(values)`."""
+
+from threadpoolctl import threadpool_limits
+
+from imputation_pipeline.tables.methods.auto import Auto
+from imputation_pipeline.tables.methods.base import Coded, Filled, Floats, Imputer
+from imputation_pipeline.tables.methods.chained import Chained
+from imputation_pipeline.tables.methods.em import Em
+from imputation_pipeline.tables.methods.mean import Mean
+from imputation_pipeline.tables.methods.regression import Regression
+from imputation_pipeline.tables.methods.rv import Rv
+from imputation_pipeline.tables.settings import Method, Settings
+
+METHODS: dict[Method, type[Imputer]] = {
+    "auto": Auto,
+    "chained": Chained,
+    "em": Em,
+    "rv": Rv,
+    "regression": Regression,
+    "mean": Mean,
+}
+
+
+def fit(table: Coded, settings: Settings) -> Imputer:
+    """The chosen method, fitted. One thread does the algebra, so that no sum depends on the number of cores."""
+    with threadpool_limits(1, "blas"):
+        return METHODS[settings.method](table, settings)
+
+
+def fill(imputer: Imputer, values: Floats) -> Filled:
+    """Rows in the layout of the fitted table, with their gaps filled."""
+    with threadpool_limits(1, "blas"):
+        return imputer.fill(values)

@@ -1,0 +1,79 @@
+"""The report on one table, or on each table of a project."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from imputation_pipeline.reporting import Page
+from imputation_pipeline.tables import report_charts
+from imputation_pipeline.tables.result import Result
+
+_METHODS = {
+    "auto": "a blend of models, weighted on held-out cells",
+    "chained": "the mean or mode of draws from chained equations",
+    "em": "the conditional mean of a normal model fitted by EM",
+    "rv": "maximising the RV coefficient",
+    "regression": "regression on reported columns",
+    "mean": "the column's mean",
+}
+
+
+def page(results: Mapping[str, Result], backtest: pd.DataFrame | None = None) -> str:
+    """Results by the name of their file. They share their settings and notes."""
+    first = next(iter(results.values()))
+    report = Page("Completed table", f"Gaps filled by `{first.settings.method}`: {_METHODS[first.settings.method]}.")
+    for name, result in results.items():
+        _describe(report, result, f"{name}: " if len(results) > 1 else "")
+    if first.pooled is not None:
+        report.section("Pooled regression", f"{first.settings.formula}, by Rubin's rules, with 95% intervals.")
+        shown = ["term", "estimate", "std_error", "low", "high", "p_value", "missing_information"]
+        report.table(first.pooled[shown], shares=["missing_information"])
+    if backtest is not None and len(backtest):
+        report.section("Backtest", "Reported cells were hidden in the table's own pattern, and filled by each method.")
+        report.backtest(backtest)
+    report.closing(first.rejected, first.notes, first.settings)
+    return report.html()
+
+
+def _describe(report: Page, result: Result, prefix: str) -> None:
+    filled, columns = result.filled, result.columns
+    if prefix:
+        report.section(f"{prefix}Summary")
+    report.headline(
+        {
+            "Rows": len(result.completed),
+            "Columns": len(columns),
+            "Cells filled": len(filled),
+            "Share filled": f"{len(filled) / result.completed.size:.1%}",
+            "Cells left empty": int(columns.missing.sum()) - len(filled),
+        }
+    )
+    if result.settings.method in ("rv", "mean"):
+        report.text("This method is kept for comparison. `auto` is usually much nearer to the truth.", warning=True)
+    report.section(f"{prefix}Columns", "Numbers and categories are filled. The other columns pass through.")
+    report.table(columns)
+    if not len(filled):
+        report.text("No cell was filled.")
+        return
+    report.chart(report_charts.gaps_chart(columns), "Gaps by column, with their number. Grey ones stay empty.")
+
+    if result.errors is not None and result.weights is not None:
+        report.section(
+            f"{prefix}Expected error", "Reported cells were predicted by models that had not seen their row."
+        )
+        report.chart(report_charts.errors_chart(result.errors), "Near the dashed line, other columns tell little.")
+        report.table(result.errors, "An rmse is in the column's unit. Gaps unlike the reported cells may err more.")
+        report.chart(report_charts.weights_chart(result.weights), "The models that fill each column.")
+
+    report.section(f"{prefix}Filled values")
+    report.chart(
+        report_charts.distributions_chart(result.completed, filled),
+        "Best single values vary less than real ones. For variances and standard errors, use the imputations.",
+    )
+    report.table(filled.groupby("source").size().reset_index(name="cells"), "Where the values came from.")
+    report.table(filled.dropna(axis=1, how="all"), "The table `filled` lists every cell.", most=15, plain=["record"])
+
+    if result.convergence is not None:
+        report.section(f"{prefix}Convergence", "Chains should mingle without a trend, and R-hat should be near 1.")
+        caption = "A line per chain, for the six least settled columns. A category counts as its position from 0."
+        report.chart(report_charts.convergence_chart(result.convergence), caption)

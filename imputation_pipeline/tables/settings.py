@@ -1,0 +1,72 @@
+"""What can be set for a table."""
+
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from imputation_pipeline.settings import JobSettings
+
+Method = Literal["auto", "chained", "em", "rv", "regression", "mean"]
+
+
+class Settings(JobSettings):
+    """Settings of `impute table`, and of `[tables]` in `imputation.toml`."""
+
+    method: Method = "auto"
+    """How the one best value for each gap is found."""
+    imputations: int | None = Field(default=None, ge=1, le=1000)
+    """Also make this many completed tables, by chained equations, for analyses with honest standard errors."""
+    formula: str | None = None
+    """A linear regression, such as "income ~ age + region", to fit to each imputation and pool by Rubin's rules."""
+    id: str | None = None
+    """The column that names the rows; found from headers and values unless set."""
+    keep: tuple[str, ...] = ()
+    """Further columns to pass through: they are neither filled nor used."""
+    categorical: tuple[str, ...] = ()
+    """Columns that hold categories although they do not look it, such as codes 1 to 5."""
+    numeric: tuple[str, ...] = ()
+    """Columns that hold quantities although they look like codes or identifiers."""
+    round: bool | None = None
+    """Give filled numbers the decimals of their column; unless set, `auto` and `chained` do and the others do not."""
+    clip: bool = False
+    """Keep filled numbers within the reported range of their column."""
+    groups: str | None = None
+    """For `rv`: the two groups of columns, as "a,b:c,d"; unless set, a row's gaps against its reported columns."""
+    standardise: bool = False
+    """For `rv`: divide each column by its standard deviation first, so that units do not matter."""
+    far: float = Field(default=5, ge=0)
+    """For `rv`: a maximum this many standard deviations outside the reported range gives way to regression."""
+    predictors: Literal["all", "single", "stepwise"] = "all"
+    """For `regression`: every reported column of the row, the most correlated one, or a forward selection."""
+    rounds: int = Field(default=10, ge=1, le=1000)
+    """For chained equations: the rounds over all columns that each chain makes."""
+    donors: int = Field(default=5, ge=1, le=100)
+    """For chained equations: the nearest rows among which a donor is drawn."""
+    draw: Literal["pmm", "normal"] = "pmm"
+    """For chained equations: draw a number from a matched donor, or from the normal regression itself."""
+
+    @field_validator("keep", "categorical", "numeric", mode="before")
+    @classmethod
+    def _split_names(cls, given: object) -> object:
+        return _names(given) if isinstance(given, str) else given
+
+    @field_validator("groups")
+    @classmethod
+    def _two_groups(cls, given: str | None) -> str | None:
+        if given is not None and (given.count(":") != 1 or not all(map(_names, given.split(":")))):
+            raise ValueError("it should be two lists of columns with a colon between them, as a,b:c,d")
+        return given
+
+    @model_validator(mode="after")
+    def _pooling_needs_draws(self) -> Self:
+        if self.formula and self.imputations == 1:
+            raise ValueError("a formula is pooled over at least 2 imputations, and 1 was asked for")
+        return self
+
+    def group_names(self) -> list[tuple[str, ...]]:
+        """The two groups, or none."""
+        return [_names(group) for group in self.groups.split(":")] if self.groups else []
+
+
+def _names(listed: str) -> tuple[str, ...]:
+    return tuple(name.strip() for name in listed.split(",") if name.strip())
