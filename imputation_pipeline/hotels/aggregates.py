@@ -120,7 +120,7 @@ def _period_sums(
 
 def _flagged(rows: pd.DataFrame, adjustment: Adjustment) -> np.ndarray:
     labels = rows.adjustments.astype("category").array
-    return np.array([*(adjustment.name in label for label in labels.categories), False])[labels.codes]
+    return np.array([*(adjustment.name in label for label in labels.categories.tolist()), False])[labels.codes]
 
 
 def _nonresponse(survey: Survey, open_days: np.ndarray, unreported: np.ndarray, settings: Settings) -> np.ndarray:

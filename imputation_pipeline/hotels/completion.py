@@ -86,9 +86,9 @@ def complete(
             balanced = balance(proposal, mix.shares(days, proposal.donor), given)
         else:
             proposal, balanced = Proposal.blank(panel), _without_figures(panel, unknown)
-        opening = balanced.flows.nights[-1]
         if month >= months[0]:
-            tables.add(panel, proposal, balanced)
+            tables.add(panel, proposal, balanced, _reclassified(survey, days, opening, balanced.flows))
+        opening = balanced.flows.nights[-1]
     return tables.completed()
 
 
@@ -107,6 +107,14 @@ def _rounding_offsets(survey: Survey, month: pd.Period, settings: Settings) -> n
     return ((hashes * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(48)) + 0.5) / 2**16
 
 
+def _reclassified(survey: Survey, days: slice, opening: np.ndarray, flows: Flows) -> np.ndarray | None:
+    """R in N(t−1) + A − D + R = N, which is zero but on the days of `Survey.recoded`. None if there are none."""
+    if not survey.has_origins or not survey.recoded.any():
+        return None
+    gained = flows.nights - flows.arrivals + flows.departures - np.concatenate([opening[None], flows.nights[:-1]])
+    return np.where(survey.recoded[days][..., None] & ~np.isnan(gained), gained, 0)
+
+
 def _without_figures(panel: Panel, unknown: np.ndarray) -> Balanced:
     shape = panel.reported.shape
     nothing = np.broadcast_to(unknown, (len(panel.dates), *unknown.shape))
@@ -122,7 +130,7 @@ class _Tables:
         self.days, self.origins, self.proposals = Columns(), Columns(), Columns()
         self.unit_type = np.int16 if len(survey.ids) < 2**15 - 1 else np.int32
 
-    def add(self, panel: Panel, proposal: Proposal, balanced: Balanced) -> None:
+    def add(self, panel: Panel, proposal: Proposal, balanced: Balanced, reclassified: np.ndarray | None) -> None:
         totals = {name: cube.sum(axis=2) for name, cube in zip(FLOWS, balanced.flows, strict=True)}
         columns = {
             "occupied_rooms": balanced.occupied_rooms,
@@ -133,7 +141,10 @@ class _Tables:
         self.days.extend(self._rows(panel, panel.is_open | (totals["departures"] > 0), totals | columns))
         if self.survey.has_origins:
             flows = dict(zip(FLOWS, balanced.flows, strict=True))
-            self.origins.extend(self._rows(panel, (flows["overnight_stays"] > 0) | (flows["departures"] > 0), flows))
+            has_guests = (flows["overnight_stays"] > 0) | (flows["departures"] > 0)
+            if reclassified is not None:
+                flows["reclassified"], has_guests = reclassified, has_guests | (reclassified != 0)
+            self.origins.extend(self._rows(panel, has_guests, flows))
 
         values = {"arrivals": proposal.arrivals, "overnight_stays": proposal.nights}
         values |= {"occupied_rooms": proposal.occupied_rooms, **proposal.parts}

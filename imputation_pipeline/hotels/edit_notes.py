@@ -27,6 +27,12 @@ def survey_notes(survey: Survey, settings: Settings) -> list[Note]:
         notes.append(
             Note("warning", "never reported", name, "is open but has no accepted return; all of it is imputed.")
         )
+    for day, unit in zip(*np.nonzero(survey.recoded), strict=True):
+        message = (
+            f"its origins are coded otherwise from {survey.dates[day].date()}. The totals agree, and `origins` shows "
+            "the guests who change origin as `reclassified`."
+        )
+        notes.append(Note("warning", "origins recoded", survey.ids[unit], message))
     if survey.has_origins and not is_resident(survey.origins, settings).any():
         message = "No origin matches `resident_origins`, so the figures for residents and non-residents are empty."
         notes.append(Note("info", "residents unknown", None, message))

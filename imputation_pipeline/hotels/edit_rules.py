@@ -92,5 +92,5 @@ def _identity_faults(survey: Survey, standing: np.ndarray) -> Iterator[tuple[Rul
     after_closed[:2] = False  # the frame need not say what was open before the table starts
     yield AFTER_CLOSED, after_closed
     standing = standing & ~after_closed
-    disagrees &= standing & np.roll(standing, 1, axis=0)
+    disagrees &= standing & np.roll(standing, 1, axis=0) & ~survey.recoded
     yield IDENTITY, disagrees & (np.roll(disagrees, -1, axis=0) | ~np.roll(disagrees, 1, axis=0))

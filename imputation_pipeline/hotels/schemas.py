@@ -49,6 +49,8 @@ def guests_are_conserved(rows: pd.DataFrame) -> np.ndarray:
         if not len(at):
             continue
         stayed, change = nights[at], arrivals[at] - departures[at]
+        if "reclassified" in rows:
+            change += np.nan_to_num(rows.reclassified.to_numpy()[at])
         days = day.max() + 3
         cell = (day + 1) * count + series
         grid, present = np.zeros(days * count), np.zeros(days * count, bool)
@@ -225,9 +227,17 @@ DAYS = table(
 ORIGINS = table(
     "origins",
     "The completed table by the guests' place of residence. Rows of zeros are left out.",
-    {"establishment_id": _ID, "date": _DATE, "origin": text("The guests' place of residence."), **_FLOWS},
+    {
+        "establishment_id": _ID,
+        "date": _DATE,
+        "origin": text("The guests' place of residence."),
+        **_FLOWS,
+        "reclassified": number(
+            "Staying guests gained or lost where reports change their coding of origins; only if any do.", nullable=True
+        ),
+    },
     rules=_FLOW_RULES,
-)
+).update_column("reclassified", required=False)
 
 PROPOSALS = table(
     "proposals",

@@ -29,6 +29,8 @@ class Neighbour:
             self._guests(survey, first, name) for name in ("overnight_stays", "arrivals", "departures")
         )
         expected = nights - arrivals + departures
+        if "reclassified" in self._rows(first):
+            expected -= or_else(self._guests(survey, first, "reclassified"), 0)
         return np.where(expected < TOLERANCE / 100, 0, expected)
 
     def fits(self, survey: Survey, date: pd.Timestamp) -> bool:
@@ -47,7 +49,7 @@ class Neighbour:
 
     def _guests(self, survey: Survey, date: pd.Timestamp, name: str) -> np.ndarray:
         guests = np.zeros((len(survey.ids), max(1, len(survey.origins))))
-        if len(self.days) and self.days[name].isna().all():
+        if name in self.days and len(self.days) and self.days[name].isna().all():
             return guests * np.nan
         rows = self._rows(date)
         origin = rows.origin if "origin" in rows else pd.Series(UNKNOWN_ORIGIN, rows.index, dtype="str")
@@ -74,6 +76,7 @@ def conflicts(survey: Survey, month: pd.Period, neighbour: Neighbour, *, is_befo
     elif is_before:
         stored, (least, most) = neighbour.last_night(survey, month), flows.night_before()
         clash = ((stored < least[0] - TOLERANCE) | (stored > most[0] + TOLERANCE)).any(axis=1)
+        clash &= ~(survey.recoded[edge] & (np.abs((stored - least[0]).sum(axis=1)) <= TOLERANCE))
     else:
         differs = np.abs(neighbour.expected_night(survey, month) - or_else(flows.nights[0], 0)) > TOLERANCE
         clash = differs.any(axis=1) & ~survey.whole.missing[edge]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from imputation_pipeline.hotels.arrays import day_numbers, group_rate, or_else, positions, ratio
 from imputation_pipeline.hotels.frame import Frame
-from imputation_pipeline.hotels.vocabulary import FLOWS
+from imputation_pipeline.hotels.vocabulary import FLOWS, TOLERANCE, UNKNOWN_ORIGIN
 
 DAY = pd.Timedelta(days=1)
 
@@ -155,6 +155,27 @@ class Survey:
         cells = day * len(self.ids) + positions(days.establishment_id, self.ids)
         kept = ~np.isin(self.day.astype(np.int64) * len(self.ids) + self.unit, cells)
         return Survey(self.frame, self.returns[kept].reset_index(drop=True))
+
+    @cached_property
+    def recoded(self) -> np.ndarray:
+        """Days × establishments: a report whose origins are coded otherwise than the day before's, with equal totals.
+
+        The codings are the XML's, a table's, and none. The guests in the house then change origin without moving.
+        """
+        recoded = np.zeros_like(self.whole.reported)
+        files = self.returns.file.astype("category").array
+        is_xml = np.asarray(files.categories.str.lower().str.contains(r"\.xml$"))
+        if not self.has_origins or not (is_xml.any() or UNKNOWN_ORIGIN in self.origins):
+            return recoded
+        coding = np.zeros(recoded.shape, np.int8)
+        known = (self.origins != UNKNOWN_ORIGIN)[self.origin]
+        coding[self.day[known], self.unit[known]] = 1 + is_xml[files.codes[known]]
+        recoded[1:] = self.whole.reported[1:] & self.whole.reported[:-1] & (coding[1:] != coding[:-1])
+        for day in np.flatnonzero(recoded.any(axis=1)):
+            flows = self.flows(slice(day - 1, day + 1))
+            gained = flows.nights[1] - flows.arrivals[1] + flows.departures[1] - flows.nights[0]
+            recoded[day] &= (np.abs(gained.sum(axis=1)) <= TOLERANCE) & (np.abs(gained) > TOLERANCE).any(axis=1)
+        return recoded
 
     @cached_property
     def rates(self) -> Rates:

@@ -63,3 +63,15 @@ def test_late_reports_on_the_edges_conflict_with_the_stored_months():
         found = conflicts(survey, FEBRUARY, stored(old, month), is_before=is_before)
         assert found.to_numpy().tolist() == [["A", pd.Timestamp(date), True]]
         assert conflicts(survey.without(found), FEBRUARY, stored(old, month), is_before=is_before).empty
+
+
+def test_guests_change_origin_without_moving_when_a_hotel_starts_to_give_origins():
+    plain_rows = reports(*steady("A", "2023-01-01", "2023-01-31", 8, 2))
+    coded = [reports(*steady("A", "2023-02-01", "2023-02-28", 4, 1)).assign(origin=name) for name in ("DEU", "FRA")]
+    inputs = prepared(hotels.Settings(method="donor"), frame(A=10), pd.concat([plain_rows, *coded]))
+    whole = complete(*inputs)
+    assert set(whole.days.source) == {"observed"}
+    moved = whole.origins[whole.origins.reclassified != 0]
+    assert dict(zip(moved.origin, moved.reclassified, strict=True)) == {"DEU": 4, "FRA": 4, "unknown": -8}
+    assert conflicts(inputs[0], FEBRUARY, stored(whole, JANUARY), is_before=True).empty
+    assert conflicts(inputs[0], JANUARY, stored(whole, FEBRUARY), is_before=False).empty
