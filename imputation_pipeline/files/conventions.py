@@ -36,9 +36,9 @@ def settle(
     values: Sequence[Any],
     read: Sequence[Readings],
     codes: np.ndarray,
-    *,
     grid: Grid,
     position: int,
+    *,
     given: str | None,
     customary: str | None,
 ) -> str:
@@ -54,7 +54,7 @@ def settle(
         return next(iter(convention.names))
     (leader, most), (_, against), *_ = [*votes.most_common(), ("", 0), ("", 0)]
     if doubtful is None:
-        chosen = given if given in votes else leader
+        chosen = given if given and given in votes else leader
     elif given:
         chosen = leader if most >= _FIRM and given not in votes else given
         if chosen != given:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from imputation_pipeline.errors import InputError
@@ -25,7 +26,7 @@ _REMEDIES = {
     "a decimal mark unlike the rest of its column": "Write all numbers of a column in one way.",
     "day and month in another order than the rest of its column": "Write all dates of a column in one way.",
 }
-_IDENTIFIER = r"^0\d+$|^0\d+\.\d+$|^[+-]?\d{16,}$"
+_IDENTIFIER = r"^(0\d+(\.\d+)?|[+-]?\d{16,})$"
 """Digits that a number would not keep: a leading zero, or more than a float holds."""
 _EXACT = 1e15
 _MEASURED = 10
@@ -105,9 +106,9 @@ class Converter:
         return len(first) > 20 and not any(map(numbers.readings, set(first)))
 
     def _holds_identifiers(self, values: np.ndarray) -> bool:
-        suspects = pc.starts_with(self.cells, "0").fill_null(False).to_numpy() & ~((values > 0) & (values < 1))
-        suspects |= np.abs(values) >= _EXACT
-        return bool(pc.any(pc.match_substring_regex(pc.unique(self.cells.filter(suspects)), _IDENTIFIER)).as_py())
+        if max(np.fmax.reduce(values, initial=0), -np.fmin.reduce(values, initial=0)) >= _EXACT:
+            return bool(pc.any(pc.match_substring_regex(self.cells, _IDENTIFIER)).as_py())
+        return any(map(_has_leading_zero, self.cells.chunks))
 
     def _written_numbers(self, or_text: bool) -> np.ndarray | None:
         values, codes = distinct(self.cells)
@@ -117,8 +118,9 @@ class Converter:
         if or_text and self._is_text(values, read, missing, codes):
             return None
         customary = "." if self.grid.point_is_decimal and not any("," in str(value) for value in values) else None
-        place = {"grid": self.grid, "position": self.position}
-        mark = settle(DECIMAL, values, read, codes, **place, given=self.reading.decimal, customary=customary)
+        mark = settle(
+            DECIMAL, values, read, codes, self.grid, self.position, given=self.reading.decimal, customary=customary
+        )
         self._report(values, read, missing, codes, mark, "not a number", "a decimal mark unlike the rest of its column")
         return self._without_declared(np.array([ways.get(mark, np.nan) for ways in read])[codes])
 
@@ -156,7 +158,7 @@ class Converter:
         cells = self.cells
         if isinstance(cells, pd.Series) and pd.api.types.is_datetime64_any_dtype(cells.dtype):
             moments = (cells.dt.tz_localize(None) if cells.dt.tz else cells).to_numpy()
-            ticks = np.timedelta64(1, "D") // np.timedelta64(1, np.datetime_data(moments.dtype)[0])
+            ticks = np.datetime64(1, "D").astype(moments.dtype).view(np.int64)  # in a day
             timed = (moments.view(np.int64) % ticks != 0) & ~np.isnat(moments)
             moments = self._without(moments, timed, "a date with a time of day")
             return moments.astype("datetime64[s]", copy=cells.dt.tz is not None)
@@ -166,9 +168,17 @@ class Converter:
         doubtful = [str(v) for v, ways in zip(values, read, strict=True) if len(set(ways.values())) > 1]
         customary = "dmy" if all("." in text[:3] for text in doubtful) else None
         self._check_not_half_converted(values, read, codes)
-        place = {"grid": self.grid, "position": self.position}
-        order = settle(DATE_ORDER, values, read, codes, **place, given=self.reading.date_order, customary=customary)
-        serial = next((at for at, value in enumerate(values) if read[at] and dates.is_serial(value)), None)
+        order = settle(
+            DATE_ORDER,
+            values,
+            read,
+            codes,
+            self.grid,
+            self.position,
+            given=self.reading.date_order,
+            customary=customary,
+        )
+        serial = next((at for at, value in enumerate(values) if dates.is_serial(value) and read[at]), None)
         if serial is not None:
             message = f"Column {self.header}: {label(values[serial])} was read as Excel's {read[serial][order]}."
             self.grid.account.note("numbers read as dates", message)
@@ -240,3 +250,15 @@ class Converter:
             self.faults.append(
                 Fault(positions, [label(values[at]) for at in codes[positions]], reason, _REMEDIES[reason])
             )
+
+
+def _has_leading_zero(cells: pa.LargeStringArray) -> bool:
+    """Whether a cell starts with a zero and a digit. Looking at the bytes is several times quicker than a pattern."""
+    _, offsets, text = cells.buffers()
+    if text is None or not text.size:
+        return False
+    starts = np.frombuffer(offsets, np.int64)[cells.offset : cells.offset + len(cells) + 1]
+    codes = np.frombuffer(text, np.uint8)
+    zeros = np.flatnonzero(codes.take(starts[:-1], mode="clip") == ord("0"))
+    second = codes[starts[zeros[starts[zeros + 1] - starts[zeros] > 1]] + 1]
+    return bool(((second >= ord("0")) & (second <= ord("9"))).any())

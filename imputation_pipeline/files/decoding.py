@@ -67,7 +67,7 @@ def _recoded(data: bytes, encoding: str, account: Account) -> bytes:
 
 
 def _western(data: bytes, account: Account) -> bytes:
-    text = codecs.charmap_decode(data, "strict", _WESTERN)[0]  # type: ignore[arg-type]
+    text = codecs.charmap_decode(data, "strict", _WESTERN)[0]
     lines = [line for line in data.splitlines() if not line.isascii()]
     legacy = [line for line in lines if not _is_utf8(line)]
     sample = "\n".join(_line(line) for line in legacy[:2000])[:_SAMPLE]

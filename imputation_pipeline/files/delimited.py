@@ -29,7 +29,9 @@ _UNCLOSED = "Close the quotation mark, or remove it."
 
 
 def read_delimited(data: bytes, wanted: Wanted, reading: Reading, account: Account) -> Grid:
-    data = as_utf8(data, reading.encoding, account).rstrip(b"\0\x1a\r\n") + b"\n"
+    data = as_utf8(data, reading.encoding, account)
+    if not re.search(rb"[^\0\x1a\r\n]\r?\n\Z", data[-3:]):
+        data = data.rstrip(b"\0\x1a\r\n") + b"\n"
     if data[:200].lstrip()[:2].lower() in (b"<?", b"<!", b"<h", b"<t", b'{"', b"[{", b"{\n", b"[\n"):
         raise InputError("is XML, HTML or JSON, and not a table", file=account.file, remedy="Save it as CSV or Excel.")
     if declared := _DECLARED.match(data):  # a spreadsheet does not show this line, so it is not counted
@@ -42,7 +44,7 @@ def read_delimited(data: bytes, wanted: Wanted, reading: Reading, account: Accou
     limits.check_table(0, max(map(len, head), default=0), account.file)
     top = header_position(head, wanted, account)
     headers = [re.sub(GUARDED, r"\1", cell.strip()) for cell in head[top]]
-    count = data.count(b"\n") or 1
+    count = _count_lines(data)
     limits.check_table(count, len(headers), account.file)
 
     grid = Grid(account, headers, [], np.empty(0, int))
@@ -53,6 +55,12 @@ def read_delimited(data: bytes, wanted: Wanted, reading: Reading, account: Accou
     grid.columns = regular or _irregular(data, separator, top + 1, grid)
     grid.rows = np.arange(top + 2, top + 2 + len(grid.columns[0]))
     return grid
+
+
+def _count_lines(data: bytes) -> int:
+    codes = np.frombuffer(data, np.uint8)
+    blocks = (codes[start : start + HEAD_BYTES] for start in range(0, len(codes), HEAD_BYTES))
+    return sum(int(np.count_nonzero(block == ord("\n"))) for block in blocks)
 
 
 def _separator(lines: list[str], given: str | None) -> str:
@@ -105,10 +113,15 @@ def _regular(data: bytes, separator: str, skipped: int, width: int, lines: int) 
         table = pyarrow.csv.read_csv(
             pa.BufferReader(data),
             pyarrow.csv.ReadOptions(
-                skip_rows=skipped, column_names=names, block_size=1 << 24, use_threads=len(data) > 1 << 24
+                skip_rows=skipped, column_names=names, block_size=HEAD_BYTES, use_threads=len(data) > HEAD_BYTES
             ),
             pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string()), check_utf8=False),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.large_string()),
+                check_utf8=False,
+                strings_can_be_null=True,
+                null_values=[""],
+            ),
         )
     except (pa.ArrowInvalid, ValueError):
         return None

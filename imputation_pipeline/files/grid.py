@@ -63,7 +63,7 @@ def is_blank(cell: Any) -> bool:
 def blanks(cells: Cells) -> np.ndarray:
     if isinstance(cells, pd.Series):
         return np.fromiter(map(is_blank, cells.to_numpy()), bool, len(cells))
-    return np.asarray(pc.binary_length(pc.utf8_trim_whitespace(cells)).to_numpy() == 0)
+    return np.asarray(pc.or_(pc.utf8_is_space(cells), pc.equal(cells, "")).fill_null(True))
 
 
 def listed(items: Sequence[object], most: int = 5) -> str:

@@ -51,7 +51,7 @@ def label(cell: Any) -> str:
     if cell is None or cell is pd.NA or cell is pd.NaT:
         return ""
     if isinstance(cell, float | np.floating):
-        return str(int(cell)) if float(cell).is_integer() and abs(cell) < 1e21 else str(cell)
+        return str(int(cell)) if float(cell).is_integer() and abs(float(cell)) < 1e21 else str(cell)
     if isinstance(cell, datetime.datetime) and cell.time() == datetime.time():
         return cell.date().isoformat()
     return cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)

@@ -105,7 +105,11 @@ def trim(grid: Grid) -> None:
 
     first_header = grid.headers[0]
     first = grid.columns[0]
-    alike = first.to_numpy() == first_header if isinstance(first, pd.Series) else pc.equal(first, first_header)
+    alike = (
+        first.to_numpy() == first_header
+        if isinstance(first, pd.Series)
+        else pc.equal(first, first_header).fill_null(False)
+    )
     suspects = np.flatnonzero(np.asarray(alike)).tolist() if len(grid.columns) > 1 else []
     repeated = [at for at in suspects if [label(cell).strip() for cell in grid.row(at)] == grid.headers]
     _drop(grid, repeated, "repeated header passed over", "the header again")
@@ -121,7 +125,7 @@ def _drop_empty_rows(grid: Grid) -> None:
     for cells in grid.columns[1:]:
         if not empty.any():
             return
-        empty &= blanks(cells)
+        empty[empty] = blanks(cells[empty] if isinstance(cells, pd.Series) else cells.filter(empty))
     if not empty.any():
         return
     if not empty.all() and (len(grid.columns) == 1 or _could_be_records(grid, empty)):

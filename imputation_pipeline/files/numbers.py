@@ -40,22 +40,35 @@ def readings(cell: Any) -> dict[str, float]:
 
 def plain_numbers(cells: pa.ChunkedArray, point_is_decimal: bool) -> tuple[np.ndarray, str | None] | None:
     """The values and decimal mark of a column that Arrow can read at once and that leaves no doubt; otherwise None."""
-    probe = [cell for cell in cells[:_PROBE].to_pylist() if cell and cell not in PLAIN_MARKS]
+    first = set(cells[:_PROBE].to_pylist()) - {None}
+    probe = first - PLAIN_MARKS
     joined = "".join(probe)
     if re.search(r"[^\d.,eE+-]", joined):
         return None
     mark = "," if "," in joined else "." if "." in joined else None
     if mark == "," or not point_is_decimal:
-        if mark and sum(list(readings(cell)) == [mark] for cell in set(probe)) < 3:
+        if mark and sum(list(readings(cell)) == [mark] for cell in probe) < 3:
             return None
         if mark != "." and pc.any(pc.match_substring(cells, ".")).as_py():
             return None
-    missing = pc.is_in(cells, _PLAIN_MARKS)
-    if pc.any(missing).as_py():
-        cells = pc.if_else(missing, None, cells)
-    try:
-        values = (pc.replace_substring(cells, ",", ".") if mark == "," else cells).cast(pa.float64())
-    except pa.ArrowInvalid:
-        return None
-    numbers = values.to_numpy()
-    return (numbers, mark) if np.isfinite(numbers).sum() + values.null_count == len(numbers) else None
+    if mark == ",":
+        cells = pc.replace_substring(cells, ",", ".")
+    numbers = _floats(cells) if first == probe else None
+    if numbers is None:
+        numbers = _floats(pc.if_else(pc.is_in(cells, _PLAIN_MARKS), None, cells))
+    return None if numbers is None else (numbers, mark)
+
+
+def _floats(cells: pa.ChunkedArray) -> np.ndarray | None:
+    """Chunk by chunk, so that each stays in the processor's cache. Arrow also reads inf and nan, which are refused."""
+    numbers, start = np.empty(len(cells)), 0
+    for chunk in cells.chunks:
+        try:
+            values = chunk.cast(pa.float64()).to_numpy(zero_copy_only=False)
+        except pa.ArrowInvalid:
+            return None
+        if np.count_nonzero(np.isfinite(values)) + chunk.null_count < len(values):
+            return None
+        numbers[start : start + len(values)] = values
+        start += len(values)
+    return numbers

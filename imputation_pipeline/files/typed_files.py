@@ -14,7 +14,7 @@ from imputation_pipeline.files.labels import label
 
 
 def frame_grid(frame: pd.DataFrame, account: Account, first_row: int) -> Grid:
-    limits.check_table(*frame.shape, account.file)
+    limits.check_table(len(frame), frame.shape[1], account.file)
     columns = [_cells(cells) for _, cells in frame.items()]
     rows = np.arange(first_row, first_row + len(frame))
     return Grid(account, [str(header) for header in frame.columns], columns, rows, point_is_decimal=True)
@@ -94,7 +94,7 @@ def read_labelled(data: bytes, program: str, encoding: str | None, account: Acco
     return frame_grid(frame, account, first_row=1)
 
 
-def _labelled(codes: pd.Series, labels: dict[object, str], account: Account) -> pd.Series:
+def _labelled(codes: pd.Series, labels: dict[float, str], account: Account) -> pd.Series:
     present = codes.dropna().unique()
     named = [code for code in present if code in labels]
     if 2 * len(named) >= len(present):

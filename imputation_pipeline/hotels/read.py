@@ -99,7 +99,8 @@ def read_folder(folder: Path, settings: Settings, *, lenient: bool = False) -> R
 
 def _return_members(folder: Path) -> tuple[dict[str, Member], dict[str, InputError]]:
     """The returns by name, with those in archives, and the archives that cannot be opened."""
-    files, failures = {}, {}
+    files: dict[str, Member] = {}
+    failures = {}
     for path in return_files(folder):
         name = path.relative_to(folder).as_posix()
         try:

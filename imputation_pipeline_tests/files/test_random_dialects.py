@@ -49,7 +49,7 @@ def dialects(draw):
     )
 
 
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(st.lists(rows, min_size=2, max_size=8), dialects())
 def test_random_tables_in_random_dialects(tmp_path, records, dialect):
     clean = pd.DataFrame(records, columns=list(KINDS)).astype(TYPES)

@@ -250,7 +250,7 @@ def test_fewer_days_open_close_the_longest_empty_run(survey):
 
 def test_the_order_of_corrections():
     names = ["z.csv", "a.xml", "a_v2.xml", "a_v10.xml", "corregidor.xml", "a_corrected.csv", "a_corregido.xml"]
-    assert sorted(names[::-1], key=precedence) == names
+    assert sorted(names[3:] + names[:3], key=precedence) == names
 
 
 def test_a_corrected_return_replaces_the_whole_month_whatever_the_file_times(survey, tmp_path):
