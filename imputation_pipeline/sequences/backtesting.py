@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from imputation_pipeline import progress
-from imputation_pipeline.errors import InputError
+from imputation_pipeline import progress, schemas
 from imputation_pipeline.results import BACKTEST
 from imputation_pipeline.sequences import tables
+from imputation_pipeline.sequences.edits import edit
 from imputation_pipeline.sequences.encoding import encode
-from imputation_pipeline.sequences.filling import draw, edit
+from imputation_pipeline.sequences.filling import draw
 from imputation_pipeline.sequences.panel import MISSING, Panel
 from imputation_pipeline.sequences.reading import Data
 from imputation_pipeline.sequences.settings import Method, Settings
@@ -27,7 +27,8 @@ _LEAST_HIDDEN_SHARE = 0.02
 def backtest(data: Data, settings: Settings | None = None) -> pd.DataFrame:
     """Each method's error on hidden states, from 20 imputations of up to 5,000 units.
 
-    Each unit takes on the gaps of another. Where that hides under 2% of the cells, simulated gaps are added.
+    Each unit takes on the gaps of another. Where that hides under 2% of the cells, simulated gaps are added. Data too
+    small to hide anything give a table without rows.
     """
     settings = settings or Settings()
     sequences = encode(data, settings)
@@ -36,7 +37,7 @@ def backtest(data: Data, settings: Settings | None = None) -> pd.DataFrame:
     panel = sequences.panel.subset(np.sort(random.permutation(len(sequences.panel.units))[:MOST_UNITS]))
     hidden = _hide(panel, settings, random)
     if not hidden.any() or not ((panel.codes >= 0) & ~hidden).any():
-        raise InputError("has too few reported states for a backtest", file=sequences.sheet.name)
+        return schemas.empty(BACKTEST)
     masked = replace(panel, codes=np.where(hidden, MISSING, panel.codes).astype(np.int16))
     every_gap = {"terminal_past": settings.terminal_past or 1, "initial_future": settings.initial_future or 1}
 

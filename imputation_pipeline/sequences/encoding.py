@@ -113,7 +113,7 @@ def encode(data: Data, settings: Settings) -> Sequences:
         order = np.lexsort([pd.factorize(frame[name].astype("str"), sort=True)[0] for name in frame])
     else:
         units = np.array([label(value) for value in frame[layout.id].to_numpy()[first_rows]])
-        order = np.argsort(units, kind="stable")
+        order = np.lexsort([units, np.strings.str_len(units)])
     sheet = Sheet(table.name, frame, layout, rows[order])
 
     states = _states(sheet, settings.padding, notes)

@@ -8,10 +8,9 @@ from imputation_pipeline import jobs
 from imputation_pipeline.files import write_table
 from imputation_pipeline.results import notes_table
 from imputation_pipeline.sequences.backtesting import backtest
+from imputation_pipeline.sequences.edits import edit
 from imputation_pipeline.sequences.encoding import encode
-from imputation_pipeline.sequences.filling import edit
 from imputation_pipeline.sequences.reading import read
-from imputation_pipeline.sequences.regression import planned_formula
 from imputation_pipeline.sequences.settings import Settings
 from imputation_pipeline.sequences.simulation import simulate
 
@@ -31,8 +30,6 @@ def _write_sample(folder: Path) -> None:
 
 def _inspect(folder: Path, settings: Settings) -> tuple[pd.DataFrame, pd.DataFrame]:
     sequences = encode(read(folder, settings), settings)
-    if settings.builds_typology:
-        planned_formula(sequences, settings)
     return sequences.rejected, notes_table(edit(sequences, settings))
 
 

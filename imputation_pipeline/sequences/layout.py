@@ -109,7 +109,7 @@ def _names_units(frame: pd.DataFrame) -> bool:
 
 
 def _period_columns(frame: pd.DataFrame, candidates: list[str], notes: list[Note]) -> tuple[str, ...]:
-    """All candidates, unless most form a run that shares no label with the columns around it."""
+    """All candidates, unless half or more form a run that shares no label with the columns around it."""
     labels = [set(frame[name].dropna().unique().tolist()) for name in candidates]
     runs: list[list[int]] = []
     seen: set[object] = set()
@@ -127,7 +127,7 @@ def _period_columns(frame: pd.DataFrame, candidates: list[str], notes: list[Note
     states = set[object]().union(*(labels[position] for position in longest))
     others = [position for position in range(len(labels)) if position not in longest]
     remedy = "If that is wrong, name the periods by `columns`."
-    if len(longest) < max(4, len(others) + 1) or any(labels[position] <= states for position in others):
+    if len(longest) < max(4, len(others)) or any(labels[position] <= states for position in others):
         message = f"Every column was taken as a period, though {candidates[runs[1][0]]} shares no state with those"
         notes.append(Note("warning", "layout", None, f"{message} before it. {remedy}"))
         return tuple(candidates)

@@ -94,8 +94,9 @@ def _with_added_rows(
     """An added row has its period, and whatever is the same in all the unit's other rows."""
     units, places = np.nonzero(wanted)
     taken = rows[wanted]
-    full = frame.convert_dtypes(convert_string=False, convert_floating=False).reset_index(drop=True).reindex(taken)
-    full = full.reset_index(drop=True)
+    nullable = {"i": "Int64", "u": "UInt64", "b": "boolean"}
+    frame = frame.astype({name: nullable[kind.kind] for name, kind in frame.dtypes.items() if kind.kind in nullable})
+    full = frame.reset_index(drop=True).reindex(taken).reset_index(drop=True)
     for name, values in frame[constant_columns(frame, layout, unit)].groupby(unit).first().items():
         full[name] = full[name].where(taken >= 0, values.take(units).to_numpy())
     full[layout.period] = periods.take(places)

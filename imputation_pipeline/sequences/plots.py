@@ -124,9 +124,9 @@ def implication(data: Data | Result, settings: Settings | None = None) -> Figure
 
 
 @charts.styled()
-def cluster_quality(result: Result) -> Figure:
-    """The four indices of quality against the number of clusters."""
-    scores = _made(result.cluster_quality)
+def cluster_quality(result: Result | pd.DataFrame) -> Figure:
+    """The four indices of quality against the number of clusters, from a result or from its table of that name."""
+    scores = _made(result.cluster_quality) if isinstance(result, Result) else result
     drawing, (axes,) = charts.figure()
     for column, name in {"asw_w": "ASWw", "hg": "HG", "pbc": "PBC", "hc": "HC (lower is better)"}.items():
         axes.plot(scores.clusters, scores[column], marker="o", markersize=4, label=name)
@@ -138,9 +138,9 @@ def cluster_quality(result: Result) -> Figure:
 
 
 @charts.styled()
-def pooled(result: Result, *, most: int = 9) -> Figure:
-    """A panel per term: its pooled estimate and 95% interval for each outcome."""
-    table = _made(result.pooled)
+def pooled(result: Result | pd.DataFrame, *, most: int = 9) -> Figure:
+    """A panel per term: its pooled estimate and 95% interval for each outcome, from a result or its table."""
+    table = _made(result.pooled) if isinstance(result, Result) else result
     terms = table[table.term != "Intercept"] if table.term.nunique() > 1 else table
     by, along = ("term", "outcome") if table.outcome.nunique() > 1 else ("outcome", "term")
     parts = list(terms.groupby(by, sort=False))[:most]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.files import InputTable, conform, read_table
+from imputation_pipeline.files.accounts import recording
 from imputation_pipeline.project import input_files
 from imputation_pipeline.sequences.layout import find_layout
 from imputation_pipeline.sequences.settings import Settings
@@ -26,23 +27,19 @@ def read(path: Path | str, settings: Settings | None = None) -> InputTable:
             raise InputError(f"holds {len(found)} files", file=path, remedy=remedy)
         path = found[0]
     text = read_table(path, (), settings, others="text")
-    return _with_own_types(text, settings, lambda: read_table(path, (), settings).frame.apply(_whole_if_possible))
+    return _with_own_types(text, settings, lambda others: _typed(path, others, settings))
 
 
 def as_table(data: Data, settings: Settings) -> InputTable:
     if isinstance(data, InputTable):
         return data
-    if not isinstance(data, pd.DataFrame):
-        raise InputError(f"expected a data frame, not {type(data).__name__}", remedy="For a file, call `read` first.")
     text = conform(data, "sequences", (), settings, others="text")
-    if text.frame.shape != data.shape:
-        return text
     own = data.set_axis(text.frame.index).set_axis(text.frame.columns, axis=1)
-    return _with_own_types(text, settings, lambda: own, keep_id=True)
+    return _with_own_types(text, settings, lambda _: own, keep_id=True)
 
 
 def _with_own_types(
-    text: InputTable, settings: Settings, typed: Callable[[], pd.DataFrame], *, keep_id: bool = False
+    text: InputTable, settings: Settings, typed: Callable[[list[str]], pd.DataFrame], *, keep_id: bool = False
 ) -> InputTable:
     """Only the text shows which columns hold states. The others then get their numbers and dates back."""
     frame = text.strict()
@@ -52,11 +49,19 @@ def _with_own_types(
     others = [name for name in frame if name not in layout.states and (keep_id or name != layout.id)]
     if not others:
         return text
-    own, frame = typed(), frame.copy(deep=False)
-    for name in others:
+    own, frame = typed(others), frame.copy(deep=False)
+    for name in own.columns.intersection(others):
         if own[name].dtype.kind != "O" or isinstance(own[name].dtype, pd.CategoricalDtype):
             frame[name] = own[name]
     return replace(text, frame=frame)
+
+
+def _typed(path: Path, names: list[str], settings: Settings) -> pd.DataFrame:
+    """A column with a cell that does not fit the others is left out, and so stays text: nothing in it is lost."""
+    with recording():  # the file has been accounted for
+        table = read_table(path, (), settings)
+    readable = [name for name in names if name not in set(table.problems.column)]
+    return pd.DataFrame({name: _whole_if_possible(table.frame[name]) for name in readable})
 
 
 def _whole_if_possible(column: pd.Series) -> pd.Series:

@@ -12,6 +12,7 @@ from imputation_pipeline.errors import InputError
 from imputation_pipeline.results import Note
 from imputation_pipeline.sequences import tables
 from imputation_pipeline.sequences.encoding import Sequences
+from imputation_pipeline.sequences.panel import MISSING
 from imputation_pipeline.sequences.settings import Settings
 from imputation_pipeline.stats import formula as formulas
 from imputation_pipeline.stats.pooling import pool
@@ -21,7 +22,7 @@ _SEPARATED = 1e-7
 
 
 class Regression(NamedTuple):
-    pooled: pd.DataFrame
+    pooled: pd.DataFrame | None
     notes: list[Note]
 
 
@@ -32,8 +33,9 @@ def planned_formula(sequences: Sequences, settings: Settings) -> formulas.Formul
     formula = formulas.parse(settings.formula or " + ".join(covariates) or "1")
     if formula.response in (None, "cluster") and "cluster" in formula.columns:
         raise InputError("the formula explains the clusters by themselves", remedy="Write it as in: y ~ cluster + x.")
-    units = units.assign(cluster=1)
-    formula.design(units, file=sequences.sheet.name)
+    count = settings.clusters if isinstance(settings.clusters, int) else settings.most_clusters
+    units = units.assign(cluster=np.arange(len(units)) % count + 1)
+    formula.design(units, file=sequences.sheet.name).matrix(units, file=sequences.sheet.name)
     if formula.response_columns and formula.response not in units:
         formula.response_values(units, file=sequences.sheet.name)
     return formula
@@ -41,6 +43,8 @@ def planned_formula(sequences: Sequences, settings: Settings) -> formulas.Formul
 
 def regress(sequences: Sequences, typology: pd.DataFrame, settings: Settings) -> Regression:
     """Without a response, a logit for being in each cluster. A response with two values gets a logit, others OLS."""
+    if settings.imputations < 2:
+        return Regression(None, [Note("info", "regression", None, "One imputation leaves nothing to pool.")])
     formula, file = planned_formula(sequences, settings), sequences.sheet.name
     copies, order = int(typology.imputation.max()), sequences.input_order
     frame = typology.set_axis(np.tile(sequences.sheet.frame.index[sequences.sheet.first_rows[order]], copies))
@@ -57,7 +61,7 @@ def regress(sequences: Sequences, typology: pd.DataFrame, settings: Settings) ->
     for copy, part in enumerate(parts, 1):
         _check_rank(matrix[part], design.names, copy, file)
     unimputed = {*formula.columns, *formula.response_columns} - {"cluster", *sequences.sheet.layout.covariates}
-    if unimputed and (sequences.panel.codes == -1).any():
+    if unimputed and (sequences.panel.codes == MISSING).any():
         message = f"The imputation did not use {', '.join(sorted(unimputed))}, which weakens their link with the"
         notes.append(Note("info", "regression", None, f"{message} imputed states. Add them to `covariates`."))
 

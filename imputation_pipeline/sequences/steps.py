@@ -12,10 +12,11 @@ from imputation_pipeline.results import BaseResult, Note, internal, notes_table
 from imputation_pipeline.sequences import tables
 from imputation_pipeline.sequences.clustering import cluster, unit_labels
 from imputation_pipeline.sequences.describing import count_gaps
+from imputation_pipeline.sequences.edits import edit
 from imputation_pipeline.sequences.encoding import Sequences, encode
-from imputation_pipeline.sequences.filling import edit, fill
+from imputation_pipeline.sequences.filling import fill
 from imputation_pipeline.sequences.reading import Data
-from imputation_pipeline.sequences.regression import planned_formula, regress
+from imputation_pipeline.sequences.regression import regress
 from imputation_pipeline.sequences.settings import Settings
 
 TYPOLOGY_SETTINGS = ("clusters", "most_clusters", "distance", "indel_cost", "substitution_cost", "formula")
@@ -49,16 +50,15 @@ def impute(data: Data, settings: Settings | None = None) -> Result:
     """
     settings = settings or Settings()
     sequences = encode(data, settings)
-    if settings.builds_typology:
-        planned_formula(sequences, settings)
+    notes = edit(sequences, settings)
     gaps = count_gaps(sequences.panel, settings)
-    imputations, filled, notes = fill(sequences, settings)
+    imputations, filled, fill_notes = fill(sequences, settings)
     result = Result(
         gaps=gaps,
         imputations=imputations,
         filled=filled,
         rejected=sequences.rejected,
-        notes=notes_table(notes),
+        notes=notes_table([*notes, *fill_notes]),
         settings=settings,
         sequences=sequences,
     )
@@ -73,7 +73,6 @@ def add_typology(result: Result, **changes: Any) -> Result:
         raise InputError(f"'{name}' is no setting of the typology", remedy=f"They are {', '.join(TYPOLOGY_SETTINGS)}.")
     settings = result.settings.replace(**{"clusters": result.settings.clusters or "auto"} | changes)
     edit(result.sequences, settings)
-    planned_formula(result.sequences, settings)
     notes = result.notes[~result.notes.topic.isin(_TYPOLOGY_TOPICS)]
     result = _with_typology(replace(result, settings=settings, notes=notes))
     return replace(result, mids=to_mids(result)) if settings.mids else result
@@ -101,7 +100,7 @@ def mids_table(sequences: Sequences, imputations: pd.DataFrame, typology: pd.Dat
 def _with_typology(result: Result) -> Result:
     sequences, settings = result.sequences, result.settings
     typology, clusters, quality, notes = cluster(sequences, result.imputations, settings)
-    pooled, regression_notes = regress(sequences, typology, settings) if settings.imputations > 1 else (None, [])
+    pooled, regression_notes = regress(sequences, typology, settings)
     earlier = [Note(*note) for note in result.notes.itertuples(index=False)]
     return replace(
         result,

@@ -34,41 +34,63 @@ class Tree(NamedTuple):
 
 
 def ward(distances: NDArray, weights: NDArray) -> Tree:
-    """Follow a chain of nearest neighbours until two are each other's, and join them. Weights must be positive."""
+    """Always join the cheapest pair, and of equally cheap ones that which starts latest. Weights must be positive.
+
+    Each cluster remembers its nearest later neighbour. A join never brings clusters nearer, so a neighbour that has
+    been joined to another need only be looked for again when its old cost comes up.
+    """
     count = len(weights)
-    cluster, members = np.arange(count), {item: [item] for item in range(count)}
-    weight, within = weights.astype(float), np.zeros(count)
-    # S_AA/(2·w_A²); −∞ for a cluster that has been joined to another, which so is nobody's neighbour.
-    spread = np.zeros(count)
-    cached: dict[int, NDArray] = {}
-    cached_from = max(2, 8 * count**2 // _CACHE_BYTES)
-
-    def to_items(own: int) -> NDArray:
-        return cached[own] if own in cached else weights[members[own]] @ distances[members[own]]
-
-    joins, chain = [], list[int]()
+    clusters = _Clusters(distances, weights)
+    # Costs are compared in single precision, so that rounding does not decide a tie.
+    neighbour, cheapest, outdated = np.zeros(count, int), np.full(count, -np.inf, np.float32), np.ones(count, bool)
+    joins = []
     for _ in progress.track(range(count - 1), "Clustering"):
-        chain = chain or [0]
-        while True:
-            a = chain[-1]
-            between = np.bincount(cluster, to_items(a) * weights, count)
-            cost = 2 * (between - weight[a] * weight * (spread + spread[a])) / (weight + weight[a])
-            cost[a] = np.inf
-            b = int(cost.argmin())
-            # A tie, which rounding may blur, goes to the chain's last link, so that the chain cannot circle.
-            if len(chain) > 1 and (cost[chain[-2]] <= cost[b] + 1e-9 * abs(cost[b]) or b in chain):
-                b = chain[-2]
-                break
-            chain.append(b)
-        del chain[-2:]
-        joins.append((a, b, cost[b]))
-        kept, gone = min(a, b), max(a, b)
-        if len(members[a]) + len(members[b]) >= cached_from:
-            cached[kept] = to_items(a) + to_items(b)
-        cached.pop(gone, None)
-        cluster[members[gone]] = kept
-        members[kept] += members.pop(gone)
-        within[kept], weight[kept] = within[a] + within[b] + 2 * between[b], weight[a] + weight[b]
-        spread[kept], spread[gone] = within[kept] / (2 * weight[kept] ** 2), -np.inf
-    left, right, height = np.array(sorted(joins, key=lambda join: join[2])).reshape(-1, 3).T
+        while outdated[a := count - 1 - int(cheapest[::-1].argmin())]:
+            costs = clusters.costs(a).astype(np.float32)
+            costs[: a + 1] = np.inf
+            neighbour[a], cheapest[a], outdated[a] = costs.argmin(), costs.min(), False
+        b = int(neighbour[a])
+        joins.append((a, b, clusters.join(a, b)))
+        outdated |= (neighbour == a) | (neighbour == b)
+        cheapest[b] = np.inf
+    left, right, height = np.array(joins).reshape(-1, 3).T
     return Tree(left.astype(int), right.astype(int), height)
+
+
+class _Clusters:
+    """A cluster goes by the number of its earliest item."""
+
+    def __init__(self, distances: NDArray, weights: NDArray) -> None:
+        count = len(weights)
+        self.distances, self.item_weights = distances, weights
+        self.of_item, self.members = np.arange(count), {item: [item] for item in range(count)}
+        self.weight = weights.astype(float)
+        self.spread = np.zeros(count)
+        """S_AA/(2·w_A²); −∞ once a cluster has been joined to an earlier one, which makes its costs infinite."""
+        self.cached: dict[int, NDArray] = {}
+        self.cached_from = max(2, 8 * count**2 // _CACHE_BYTES)
+
+    def costs(self, a: int) -> NDArray:
+        between = np.bincount(self.of_item, self._to_items(a) * self.item_weights, len(self.weight))
+        inner = self.weight[a] * self.weight * (self.spread + self.spread[a])
+        return 2 * (between - inner) / (self.weight + self.weight[a])
+
+    def join(self, a: int, b: int) -> float:
+        """Merge b into a, and give the cost."""
+        from_a, added = self._to_items(a), self.members[b]
+        between = from_a[added] @ self.item_weights[added]
+        if len(self.members[a]) + len(added) >= self.cached_from:
+            self.cached[a] = from_a + self._to_items(b)
+        self.cached.pop(b, None)
+        self.of_item[added] = a
+        self.members[a] += self.members.pop(b)
+        weight, spread = self.weight[[a, b]], self.spread[[a, b]]
+        self.weight[a] = weight.sum()
+        self.spread[a], self.spread[b] = (spread @ weight**2 + between) / weight.sum() ** 2, -np.inf
+        return float(2 * (between - weight.prod() * spread.sum()) / weight.sum())
+
+    def _to_items(self, a: int) -> NDArray:
+        """The weighted sum of a cluster's distances to each item. Those of large clusters are kept."""
+        if a in self.cached:
+            return self.cached[a]
+        return self.item_weights[self.members[a]] @ self.distances[self.members[a]]

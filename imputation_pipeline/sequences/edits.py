@@ -1,0 +1,63 @@
+"""Checks of the input against the settings, made before any long work starts."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from imputation_pipeline.errors import InputError
+from imputation_pipeline.results import Note
+from imputation_pipeline.sequences.encoding import Sequences
+from imputation_pipeline.sequences.panel import MISSING, Panel
+from imputation_pipeline.sequences.regression import planned_formula
+from imputation_pipeline.sequences.settings import Settings
+from imputation_pipeline.sequences.transitions import allowed_transitions, contradictions
+
+MOST_DRAWN_CELLS = 1_000_000_000
+
+_MICT_ONLY = ("model", "trees", "radius", "past_distribution", "future_distribution", "use_imputed")
+
+
+def edit(sequences: Sequences, settings: Settings) -> list[Note]:
+    """Refuse what cannot be imputed, and note what can but deserves a look."""
+    sheet, panel = sequences.sheet, sequences.panel
+    own = ["imputation", *(["cluster"] if settings.builds_typology else []), *([".imp", ".id"] * settings.mids)]
+    for name in sheet.frame:
+        if name.lower() in own:
+            remedy = f"Give it another name, for instance by --rename {name}=own_{name}."
+            raise InputError("the output has a column of this name", file=sheet.name, column=name, remedy=remedy)
+    if panel.codes.size * settings.imputations > MOST_DRAWN_CELLS:
+        cause = f"{settings.imputations} imputations of {panel.codes.size:,} cells exceed {MOST_DRAWN_CELLS:,} cells"
+        raise InputError(cause, file=sheet.name, remedy="Lower `imputations`.")
+    if settings.builds_typology:
+        planned_formula(sequences, settings)
+    return [*sequences.notes, *_broken_rules(sequences, settings), *_blind_spots(panel), *_idle_settings(settings)]
+
+
+def _broken_rules(sequences: Sequences, settings: Settings) -> Iterator[Note]:
+    if not (settings.forbidden or settings.absorbing):
+        return
+    panel = sequences.panel
+    broken = contradictions(panel.codes, allowed_transitions(panel.states, settings))
+    for unit, earlier, later in zip(*broken, strict=True):
+        ends = " to ".join(f"'{panel.states[panel.codes[unit, at]]}' in {panel.periods[at]}" for at in (earlier, later))
+        if later > earlier + 1:
+            remedy = "Correct the states, or relax `forbidden` or `absorbing`."
+            raise sequences.sheet.error(f"no allowed path leads from {ends}", unit, later, remedy)
+        message = f"The move from {ends} is ruled out by the settings, but was reported and so stays."
+        yield Note("warning", "forbidden transition reported", str(panel.units[unit]), message)
+
+
+def _blind_spots(panel: Panel) -> Iterator[Note]:
+    reported, missing = panel.codes >= 0, panel.codes == MISSING
+    for unit in panel.units[missing.any(axis=1) & ~reported.any(axis=1)]:
+        yield Note("warning", "unit without a state", str(unit), "No state was reported; any that it has is imputed.")
+    for at in np.flatnonzero(missing.any(axis=0) & ~reported.any(axis=0)):
+        message = "No unit reported this period; its states rest on the other periods alone."
+        yield Note("warning", "period without a state", panel.periods[at], message)
+
+
+def _idle_settings(settings: Settings) -> Iterator[Note]:
+    idle = {"semi-markov": _MICT_ONLY, "mict": ("radius",), "mict-timing": ()}[settings.method]
+    for name in idle:
+        if getattr(settings, name) != Settings.model_fields[name].default:
+            yield Note("warning", "idle setting", name, f"This setting has no effect on method '{settings.method}'.")

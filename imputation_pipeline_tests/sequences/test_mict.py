@@ -1,0 +1,104 @@
+import numpy as np
+import pytest
+import statsmodels.api as sm
+
+from imputation_pipeline import sequences
+from imputation_pipeline.sequences import Settings, logit
+from imputation_pipeline.sequences.encoding import encode
+from imputation_pipeline.sequences.gaps import find_gaps
+from imputation_pipeline.sequences.mict_design import Predictors
+from imputation_pipeline.sequences.mict_plan import Window, plan
+from imputation_pipeline_tests.sequences.helpers import words, written
+
+
+def steps_of(*rows, **given):
+    settings = Settings(**{"method": "mict"} | given)
+    return plan(find_gaps(encode(written(*rows), settings).panel, settings), settings)
+
+
+@pytest.mark.parametrize(
+    ("row", "given", "order"),
+    [
+        ("a..a", {}, [1, 2]),
+        ("a...a", {}, [3, 1, 2]),
+        ("a....a", {}, [1, 4, 2, 3]),
+        ("a.....a", {}, [5, 1, 4, 2, 3]),
+        ("a...a", {"past": 0}, [3, 2, 1]),
+        ("a...a", {"future": 0}, [1, 2, 3]),
+        ("..a.a..", {}, [3, 1, 0, 5, 6]),
+        (".a.a.a.a.a.", {"past": 4, "future": 4}, [4, 6, 0, 10, 2, 8]),
+    ],
+)
+def test_the_order_of_filling(row, given, order):
+    assert [period for step in steps_of(row, **given) for period in step.periods] == order
+
+
+def test_windows_lie_around_what_remains_of_the_gap():
+    windows = [step.window.offsets for step in steps_of("aa...aa", past=2, future=2)]
+    assert windows == [(-4, -3, 1, 2), (-2, -1, 2, 3), (-2, -1, 1, 2)]
+    assert [step.window.offsets for step in steps_of("a.aaa", "aaa.a", "aa...", past=3, future=3, terminal_past=4)] == [
+        *[(-2, -1)] * 3,
+        (-1, 1, 2, 3),
+        (-3, -2, -1, 1),
+    ]
+
+
+def test_mict_shares_a_model_between_periods_and_timing_does_not():
+    assert [step.window for step in steps_of("a.aa", "aa.a")] == [Window((-1, 1))]
+    assert [step.window for step in steps_of("a.aa", "aa.a", method="mict-timing")] == [
+        Window((-1, 1), 1),
+        Window((-1, 1), 2),
+    ]
+
+
+@pytest.mark.parametrize(("period", "radius", "counts"), [(None, 0, [4, 3]), (1, 0, [2, 0]), (2, 1, [3, 2])])
+def test_training_takes_reported_cells_where_the_window_fits(period, radius, counts):
+    settings = Settings(method="mict-timing", radius=radius)
+    panel = encode(written("aabbbb", "ba.aab"), settings).panel
+    assert list(Predictors(panel, settings).training(Window((-1, 1), period)).counts.sum(axis=0)) == counts
+
+
+def test_shares_count_missing_periods_in_the_denominator():
+    settings = Settings(method="mict", past_distribution=True, future_distribution=True)
+    panel = encode(written("aa.b.bb"), settings).panel
+    rows = Predictors(panel, settings).rows(panel.codes, (), np.array([0]), np.array([4]))
+    assert list(rows.values[0, 1:]) == [0.5, 0, 0.25, 1]
+
+
+@pytest.mark.parametrize("most_for_newton", [1000, 0])
+def test_the_logit_equals_statsmodels(monkeypatch, most_for_newton):
+    monkeypatch.setattr(logit, "_MOST_NEWTON_COEFFICIENTS", most_for_newton)
+    random = np.random.default_rng(0)
+    level, number = random.integers(3, size=500), random.normal(size=500)
+    state = np.argmax(np.eye(3)[level] + np.outer(number, [0, 1, -1]) + random.gumbel(size=(500, 3)), axis=1)
+    rows = logit.Rows(np.c_[0 * level, 1 + level, 0 * level + 4], np.c_[np.ones((500, 2)), number], 5)
+    fitted = logit.fit_logit(rows, np.eye(4)[state])
+    theirs = sm.MNLogit(state, np.c_[np.eye(3)[level], number]).fit(disp=False).predict()
+    np.testing.assert_allclose(fitted.probabilities(rows)[:, :3], theirs, atol=2e-3)
+    assert fitted.converged
+    assert not fitted.probabilities(rows)[:, 3].any()
+
+
+def draws_of(rows, **given):
+    return words(
+        sequences.impute(written(*rows), Settings(**{"method": "mict", "imputations": 40} | given)).imputations, 1
+    )
+
+
+def test_timing_puts_a_change_where_the_others_make_it():
+    rows = ["a....b", *["aaaabb"] * 40]
+    assert set(draws_of(rows, method="mict-timing")) == {"aaaabb"}
+    assert len(set(draws_of(["aa....", *rows[1:]]))) > 1
+
+
+@pytest.mark.parametrize("model", ["multinomial", "forest"])
+def test_a_wider_window_sees_further_back(model):
+    rows = ["ac.", *["aca", "bcb"] * 30]
+    assert set(draws_of(rows, model=model, terminal_past=2, imputations=10)) == {"aca"}
+    assert set(draws_of(rows)) == {"aca", "acb"}
+
+
+def test_earlier_imputations_can_be_hidden_from_later_ones():
+    rows = ["a..", *["aaa", "bbb", "b.b"] * 30]
+    assert set(draws_of(rows)) == {"aaa"}
+    assert set(draws_of(rows, use_imputed=False)) == {"aab"}
