@@ -7,6 +7,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 import dagster as dg
+from dagster._utils.env import environ
 from filelock import FileLock, Timeout
 
 from imputation_pipeline.errors import InputError
@@ -30,14 +31,25 @@ retention:
     purge_after_days:
       skipped: 7
 """
+EMBEDDED = """\
+event_log_storage:
+  module: imputation_pipeline.orchestration.event_log
+  class: EventLog
+  config:
+    base_dir:
+      env: DAGSTER_HOME
+"""
 
 
 def open_instance(project: Project) -> dg.DagsterInstance:
     """The embedded instance, in `.dagster`. Its `dagster.yaml` is written once, and is then the user's to edit."""
     with Store(project).locked():  # two first runs at once would both lay out Dagster's database
         if not (project.dagster_home / "dagster.yaml").exists():
-            atomic.write(project.dagster_home / "dagster.yaml", SETTINGS.encode())
-        return dg.DagsterInstance.from_config(os.fspath(project.dagster_home))
+            atomic.write(project.dagster_home / "dagster.yaml", (SETTINGS + EMBEDDED).encode())
+        with environ({"DAGSTER_HOME": os.fspath(project.dagster_home)}):
+            instance = dg.DagsterInstance.from_config(os.fspath(project.dagster_home))
+            instance.event_log_storage  # noqa: B018 (it is opened on first use, and needs the variable then)
+            return instance
 
 
 def open_cluster_instance(project: Project) -> dg.DagsterInstance:

@@ -1,0 +1,46 @@
+"""Dagster's SQLite event log, with its connection kept open. Projects name this class in their `dagster.yaml`."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import sqlalchemy
+from dagster._core.storage.event_log import ConsolidatedSqliteEventLogStorage
+from dagster._core.storage.event_log.polling_event_watcher import SqlPollingEventWatcher
+
+SECONDS_TO_WAIT = 60
+
+
+class EventLog(ConsolidatedSqliteEventLogStorage):
+    """The stock class connects, compiles its SQL and syncs the disk for each event, and a backfill has thousands."""
+
+    def __init__(self, base_dir: str, inst_data: Any = None) -> None:
+        self._engine: sqlalchemy.Engine | None = None
+        self._watcher: SqlPollingEventWatcher | None = None
+        super().__init__(base_dir, inst_data)
+        self._init_db()  # finishes the layout if a first run was killed in the middle of it
+
+    @contextmanager
+    def _connect(self) -> Iterator[sqlalchemy.Connection]:
+        if self._engine is None:
+            options = {"timeout": SECONDS_TO_WAIT, "check_same_thread": False}
+            self._engine = sqlalchemy.create_engine(self._conn_string, connect_args=options, max_overflow=-1)
+            sqlalchemy.event.listen(self._engine, "connect", lambda raw, _: raw.execute("PRAGMA synchronous=NORMAL"))
+        with self._engine.begin() as connection:
+            yield connection
+
+    def watch(self, run_id: str, cursor: str | None, callback: Any) -> None:
+        """The stock class watches the database file, which stays untouched while a connection is open."""
+        self._watcher = self._watcher or SqlPollingEventWatcher(self)
+        self._watcher.watch_run(run_id, cursor, callback)
+
+    def end_watch(self, run_id: str, handler: Any) -> None:
+        if self._watcher:
+            self._watcher.unwatch_run(run_id, handler)
+
+    def dispose(self) -> None:
+        if self._watcher:
+            self._watcher.close()
+            self._watcher = None
+        if self._engine:
+            self._engine.dispose()
