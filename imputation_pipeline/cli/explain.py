@@ -1,0 +1,66 @@
+"""`impute explain`: the story of one value."""
+
+import re
+import shutil
+import sys
+import textwrap
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from imputation_pipeline.cli.query import Stored
+from imputation_pipeline.cli.text_table import printable
+from imputation_pipeline.errors import InputError
+
+USAGE = (
+    "Write `impute explain H001 2024-03-31` for a hotel's day, or `impute explain ESP 2015 --item Wheat` for a crop."
+)
+
+
+def command(
+    words: Annotated[
+        list[str],
+        typer.Argument(metavar="[DOMAIN] WHO WHEN", help="An establishment and a day, or a country and a year."),
+    ],
+    source: Stored = Path(),
+    item: Annotated[str | None, typer.Option(metavar="NAME", help="The commodity, where there are several.")] = None,
+) -> None:
+    """Say where a hotel's day or a crop figure came from: the input row, the method, and each adjustment."""
+    if len(words) not in (2, 3):
+        raise InputError(f"cannot explain '{' '.join(words)}'", remedy=USAGE)
+    *named, who, when = words
+    is_year = bool(re.fullmatch(r"[0-9]{4}", when))
+    domain = named[0] if named else "crops" if is_year or item else "hotels"
+    if domain == "hotels" and item is None:
+        from imputation_pipeline.hotels import explain
+
+        _print(explain(source, who, when))
+    elif domain == "crops" and is_year:
+        _print(_crop_cell(source, who, item, int(when)))
+    else:
+        raise InputError(f"cannot explain '{' '.join(words)}'{' with --item' if item else ''}", remedy=USAGE)
+
+
+def _crop_cell(source: Path, area: str, item: str | None, year: int) -> list[tuple[str, str]]:
+    from imputation_pipeline.crops.explanation import explain_cell
+    from imputation_pipeline.hotels.questions.tables import project_of
+    from imputation_pipeline.storage import open_warehouse, stored_tables
+
+    project, names = project_of(source), ("cells", "estimates", "completed")
+    with open_warehouse(project) as connection:
+        if not set(names) <= set(stored_tables(connection, "crops")):
+            remedy = f"Make it with `impute run --select crops`. {USAGE}"
+            raise InputError("has no completed crop table", file=project.warehouse, remedy=remedy)
+        cells, estimates, completed = (connection.execute(f"FROM crops.{n} WHERE year = ?", [year]).df() for n in names)
+    return explain_cell(cells, estimates, completed, area=area, item=item, year=year)
+
+
+def _print(lines: list[tuple[str, str]]) -> None:
+    """Details are wrapped on a terminal, and stay on one line in a file or a pipe."""
+    indent, previous = max(len(step) for step, _ in lines) + 2, None
+    width = max(shutil.get_terminal_size().columns - indent, 40) if sys.stdout.isatty() else sys.maxsize
+    for step, detail in lines:
+        parts = textwrap.wrap(printable(detail), width, break_long_words=False, break_on_hyphens=False)
+        print(f"{'' if step == previous else step:<{indent}}" + f"\n{' ' * (indent + 2)}".join(parts))
+        previous = step

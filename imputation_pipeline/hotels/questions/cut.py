@@ -1,0 +1,153 @@
+"""What a query asks for: its days, places and origins, and the cell of the table that each falls in."""
+
+import datetime
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from imputation_pipeline.errors import InputError, suggestion
+from imputation_pipeline.hotels.questions.tables import Tables
+from imputation_pipeline.hotels.vocabulary import ATTRIBUTES
+
+PERIODS = {"day": "%Y-%m-%d", "week": "%G-W%V", "month": "%Y-%m", "year": "%Y"}
+DIMENSIONS = (*PERIODS, *ATTRIBUTES, "origin")
+MOST_CELLS = 2_000_000
+Day = str | int | datetime.date
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """Days, rows of the frame, or origins."""
+
+    cell: np.ndarray
+    """For each of them, its row in `labels`, or −1 if it is not asked for."""
+    labels: pd.DataFrame
+    """A row per cell, and a column for each of the axis's dimensions that the table is cut by."""
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """The finest cells of the table, its leaves, are numbered through time × place × origin."""
+
+    by: list[str]
+    calendar: pd.DataFrame
+    """The days from the first to the last asked for: `date`, and its label in each of `PERIODS`."""
+    origins: pd.Index | None
+    """None unless the query is cut or filtered by origin."""
+    time: Axis
+    place: Axis
+    origin: Axis
+
+    @cached_property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.time.labels), len(self.place.labels), len(self.origin.labels)
+
+    def labels(self, leaves: np.ndarray) -> pd.DataFrame:
+        axes = zip((self.time, self.place, self.origin), np.unravel_index(leaves, self.shape), strict=True)
+        return pd.concat([axis.labels.iloc[at].reset_index(drop=True) for axis, at in axes], axis=1)[self.by]
+
+
+def make_cut(
+    tables: Tables, first: Day | None, last: Day | None, by: str | Sequence[str], where: Mapping[str, object]
+) -> Cut:
+    by = list(dict.fromkeys([by] if isinstance(by, str) else by))
+    for name in (*by, *where):
+        if name not in DIMENSIONS:
+            remedy = suggestion(name, DIMENSIONS) or f"The dimensions are {', '.join(DIMENSIONS)}."
+            raise InputError(f"unknown dimension '{name}'", remedy=remedy)
+    dates = _range(tables.dates, first, last)
+    calendar = pd.DataFrame({name: dates.strftime(form) for name, form in PERIODS.items()})
+    time = _axis(calendar, by, where)
+    asked = slice(*np.flatnonzero(time.cell >= 0)[[0, -1]] + [0, 1])
+
+    places = tables.frame.establishments[list(ATTRIBUTES)]
+    for name in places:
+        if (name in by or name in where) and places[name].isna().all():
+            raise InputError(f"no establishment has a {name}", remedy="Add that column to the establishments.")
+    origins = _origins(tables) if "origin" in by or "origin" in where else None
+    cut = Cut(
+        by,
+        calendar.assign(date=dates).iloc[asked].reset_index(drop=True),
+        origins,
+        Axis(time.cell[asked], time.labels),
+        _axis(places.astype("str").fillna("unknown"), by, where),
+        _axis(pd.DataFrame(index=[0]) if origins is None else pd.DataFrame({"origin": origins}), by, where),
+    )
+    if (cells := int(np.prod(cut.shape))) > MOST_CELLS:
+        remedy = "Shorten the range, or cut by fewer dimensions."
+        raise InputError(f"the table would have {cells:,} rows, and the most is {MOST_CELLS:,}", remedy=remedy)
+    return cut
+
+
+def period(given: Day) -> pd.Period:
+    """A day, a month or a year. Text must be in ISO order, so that no date is guessed at."""
+    text = (
+        given.strftime(PERIODS["day"]) if isinstance(given, datetime.date) and pd.notna(given) else str(given).strip()
+    )
+    try:
+        if re.fullmatch(r"[1-9][0-9]{3}(-[0-9]{2}){0,2}", text):
+            datetime.date.fromisoformat(f"{text}-01-01"[:10])
+            return pd.Period(text, "YMD"[text.count("-")])
+    except ValueError:
+        pass
+    raise InputError(f"'{given}' is not a date", remedy="Write it as YYYY-MM-DD, such as 2024-03-31.")
+
+
+def unknown(name: str, value: str, known: Iterable[str]) -> InputError:
+    """The error for a label that is not among the `known` ones."""
+    labels = sorted(set(known))
+    if name in PERIODS:
+        remedy = f"The {name}s in the range run from {labels[0]} to {labels[-1]}."
+    else:
+        listed = ", ".join(labels[:12]) + (f" and {len(labels) - 12:,} more" if len(labels) > 12 else "")
+        remedy = suggestion(value, labels) or f"There are {listed}."
+    return InputError(f"there is no {name} '{value}'", remedy=remedy)
+
+
+def _range(stored: pd.DatetimeIndex, first: Day | None, last: Day | None) -> pd.DatetimeIndex:
+    start = stored[0] if first is None else period(first).start_time
+    end = stored[-1] if last is None else period(last).end_time.normalize()
+    for day in (start, end):
+        if not stored[0] <= day <= stored[-1]:
+            remedy = f"They run from {stored[0].date()} to {stored[-1].date()}; ask for a range within that."
+            raise InputError(f"{day.date()} lies outside the data", remedy=remedy)
+    if start > end:
+        raise InputError(f"the range ends on {end.date()}, before it starts on {start.date()}")
+    return stored[(stored >= start) & (stored <= end)]
+
+
+def _origins(tables: Tables) -> pd.Index:
+    if "origins" not in tables.names:
+        raise InputError("the survey has no origins", remedy="Give the returns a column `origin`.")
+    return pd.Index(tables.read("SELECT DISTINCT origin FROM origins ORDER BY 1").origin, dtype="str")
+
+
+def _axis(items: pd.DataFrame, by: list[str], where: Mapping[str, object]) -> Axis:
+    chosen, filters = np.ones(len(items), bool), [name for name in items if name in where]
+    for name in filters:
+        chosen &= items[name].isin(_values(name, where[name], set(items[name]))).to_numpy()
+    if not chosen.any():
+        raise InputError(f"nothing passes the filter on {' and '.join(filters)}", remedy="Widen it.")
+    cell, names = np.where(chosen, 0, -1), [name for name in by if name in items]
+    if not names:
+        return Axis(cell, pd.DataFrame(index=[0]))
+    groups = items[chosen].groupby(names)
+    cell[chosen] = groups.ngroup()
+    return Axis(cell, groups.size().index.to_frame(index=False).astype("category"))
+
+
+def _values(name: str, given: object, known: set[str]) -> list[str]:
+    """A filter's labels. Commas separate labels, except in one that is known with its comma."""
+    labels = []
+    for value in given if isinstance(given, Iterable) and not isinstance(given, str) else [given]:
+        text = value.strftime(PERIODS[name]) if name in PERIODS and isinstance(value, datetime.date) else str(value)
+        parts = [part.strip() for part in text.split(",")]
+        labels += [text] if text in known or known.isdisjoint(parts) else parts
+    for label in labels:
+        if label not in known:
+            raise unknown(name, label, known)
+    return labels

@@ -1,0 +1,76 @@
+"""What the tables hold about one establishment and day, and the words for it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import pandas as pd
+
+from imputation_pipeline.hotels.questions.tables import Tables
+
+Line = tuple[str, str]
+
+
+@dataclass(frozen=True, eq=False)
+class StoredDay:
+    tables: Tables
+    establishment: str
+    date: pd.Timestamp
+
+    def of(self, establishment: str) -> "StoredDay":
+        return replace(self, establishment=establishment)
+
+    def shifted(self, days: int) -> "StoredDay":
+        return replace(self, date=self.date + pd.Timedelta(days=days))
+
+    def rows(self, table: str) -> pd.DataFrame:
+        """Its rows in a table; none if there is no such table."""
+        if table not in self.tables.names:
+            return pd.DataFrame(columns=pd.Index(["file", "row"]))
+        sql = f"FROM {table} WHERE establishment_id = ? AND date = ?"
+        return self.tables.read(sql, self.establishment, self.date.date())
+
+    @cached_property
+    def filled(self) -> pd.Series | None:
+        """Its row in `days`."""
+        return _first(self.rows("days"))
+
+    @cached_property
+    def proposal(self) -> pd.Series | None:
+        return _first(self.rows("proposals"))
+
+    @cached_property
+    def listed(self) -> pd.Series | None:
+        """The row of the frame that is in force."""
+        row, _ = self._calendar
+        return None if row < 0 else self.tables.frame.establishments.iloc[row]
+
+    @property
+    def is_open(self) -> bool:
+        return self._calendar[1]
+
+    @cached_property
+    def _calendar(self) -> tuple[int, bool]:
+        frame = self.tables.frame
+        period, is_open = frame.calendar(pd.DatetimeIndex([self.date]))
+        unit = frame.ids.get_loc(self.establishment)
+        return int(period[0, unit]), bool(is_open[0, unit])
+
+
+def _first(rows: pd.DataFrame) -> pd.Series | None:
+    return rows.iloc[0] if len(rows) else None
+
+
+def shown(value: float) -> str:
+    """A count, to two decimals at most."""
+    return f"{round(float(value), 2) + 0:,.2f}".rstrip("0").rstrip(".")
+
+
+def counts(row: pd.Series) -> str:
+    names = {"overnight_stays": "nights", "arrivals": "arrivals", "departures": "departures", "occupied_rooms": "rooms"}
+    return ", ".join(f"{word} {shown(row[name])}" for name, word in names.items() if pd.notna(row.get(name)))
+
+
+def place(row: pd.Series, numbers: pd.Series | None = None) -> str:
+    """The file of an input row, with its number or those of several."""
+    given = (pd.Series([row.row]) if numbers is None else numbers).dropna().astype(int).unique()
+    return f"{row.file}, row{'s' * (len(given) > 1)} {', '.join(map(str, given))}" if len(given) else str(row.file)

@@ -1,0 +1,208 @@
+"""Everything additive about a query's leaves: capacity from the frame, and counts and their errors from DuckDB."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from imputation_pipeline import progress
+from imputation_pipeline.errors import InputError
+from imputation_pipeline.hotels.arrays import positions
+from imputation_pipeline.hotels.draws import DRAWN, draw_columns, draw_count
+from imputation_pipeline.hotels.questions.cut import Cut
+from imputation_pipeline.hotels.questions.tables import Tables
+from imputation_pipeline.hotels.vocabulary import FLOWS, VARIABLES, Adjustment
+
+_UNLESS = "source = 'observed' AND NOT contains(coalesce(adjustments, ''), '{}')"
+_REPORTED = {
+    "overnight_stays": "source = 'observed'",
+    "arrivals": _UNLESS.format(Adjustment.arrivals_from_ratio.name),
+    "occupied_rooms": _UNLESS.format(Adjustment.rooms_from_ratio.name),
+}
+_KEYS = "slot, place, has_rooms"
+RATED = "rated_rooms"
+"""Occupied rooms of the establishments whose rooms are known, which alone enter the occupancy rate."""
+
+
+@dataclass(frozen=True, eq=False)
+class Leaves:
+    """A sum over a figure that is empty is empty."""
+
+    sums: pd.DataFrame
+    """A row per leaf with an open day or a departure, indexed by its number.
+
+    Besides capacity and the variables it has `reported_VARIABLE`, and with draws `VARIABLE_1…M`: draw less estimate.
+    """
+    open_units: tuple[np.ndarray, np.ndarray]
+    """Each time × place cell, with each establishment that is open in it."""
+    gaps: list[str]
+    """The months without figures."""
+
+
+class Summer:
+    """Registers the cut with DuckDB as `calendar` and `spells`, and sums the tables over it.
+
+    Sums are taken by slot, the part of a time cell in one month, since months may have been filled with other settings.
+    """
+
+    def __init__(self, tables: Tables, cut: Cut) -> None:
+        self.tables, self.cut, frame = tables, cut, tables.frame
+        days = cut.calendar[["date", "month"]].assign(time=cut.time.cell)[cut.time.cell >= 0]
+        slots = days.groupby(["time", "month"])
+        self.slots = slots.size().index.to_frame(index=False)
+        self.unit = positions(frame.establishments.establishment_id, frame.ids)
+        self.span = days.date.iloc[0], days.date.iloc[-1]
+        for name, table, dates in (
+            ("calendar", days[["date"]].assign(slot=slots.ngroup()), "date::DATE AS date"),
+            ("spells", self._spells(), "since::DATE AS since, until::DATE AS until"),
+        ):
+            tables.connection.register("given", table)
+            tables.connection.execute(f"CREATE TEMP TABLE {name} AS SELECT * REPLACE ({dates}) FROM given")
+
+    def _spells(self) -> pd.DataFrame:
+        """The chosen rows of the frame. Each lasts until the next, so guests who leave on a closed day have a place."""
+        rows = self.tables.frame.establishments.assign(place=self.cut.place.cell, unit=self.unit)
+        rows = rows.sort_values(["unit", "valid_from"], na_position="first")
+        since = rows.valid_from.where(rows.unit.duplicated(), self.span[0])
+        until = since.shift(-1).where(rows.unit.duplicated(keep="last"), self.span[1] + pd.Timedelta(days=1))
+        spells = rows[["establishment_id", "unit", "place"]].assign(since=since, until=until)
+        return spells.assign(has_rooms=rows.rooms.notna())[rows.place >= 0]
+
+    def rows(self, table: str, span: tuple[pd.Timestamp, pd.Timestamp] | None = None) -> str:
+        """SQL for the chosen rows of a table, each with its `slot`, `place` and `unit`."""
+        within = self._within(span or self.span)
+        return f"""(
+            SELECT t.*, slot, place, unit, has_rooms FROM (FROM {table} WHERE {within}) t JOIN calendar USING (date)
+            JOIN spells s ON s.establishment_id = t.establishment_id AND t.date >= since AND t.date < until
+        )"""
+
+    @staticmethod
+    def _within(span: tuple[pd.Timestamp, pd.Timestamp]) -> str:
+        return f"date BETWEEN DATE '{span[0].date()}' AND DATE '{span[1].date()}'"
+
+    def leaves(self, intervals: bool) -> Leaves:
+        count = draw_count(pd.DataFrame(columns=self.tables.columns("draws"), dtype=float)) if intervals else 0
+        capacity, open_units = self._capacity()
+        gaps, by_origin = self._gaps(), self.cut.origins is not None
+        counts = self._day_sums(count, with_errors=not by_origin)
+        cells = capacity.index[capacity.open_days > 0].union(counts.index)
+        sums = capacity.loc[cells].join(counts.reindex(cells, fill_value=0))
+        # A closed day can have a row too, if guests were reported to leave on it.
+        sums["stale"] = ~sums.open_days.between(sums.pop("surely_open"), sums.pop("listed"))
+        in_gap = np.isin(cells // self.cut.shape[1], self.slots.time[self.slots.month.isin(gaps)])
+        sums.loc[in_gap, sums.columns.intersection(counts.columns)] = np.nan
+        sums["stale"] &= ~in_gap
+        return Leaves(self._with_origins(sums, count) if by_origin else sums, open_units, gaps)
+
+    def contributions(self, variables: list[str]) -> pd.DataFrame:
+        """What each establishment (`unit`) adds to each `leaf`."""
+        table, keys = ("days", "") if self.cut.origins is None else ("origins", ", origin")
+        sums = ", ".join(f"sum({name}) AS {name}" for name in variables)
+        found = self.tables.read(f"SELECT slot, place, unit{keys}, {sums} FROM {self.rows(table)} GROUP BY ALL")
+        return found.assign(leaf=self._leaf(found)).query("leaf >= 0")
+
+    def _leaf(self, rows: pd.DataFrame) -> np.ndarray:
+        """The leaf of each row, or −1. Rows without an origin are numbered through time × place alone."""
+        cell = self.slots.time.to_numpy()[rows.slot] * self.cut.shape[1] + rows.place.to_numpy()
+        if "origin" not in rows:
+            return cell
+        origin = self.cut.origin.cell[positions(rows.origin, self.cut.origins)]
+        return np.where(origin >= 0, cell * self.cut.shape[2] + origin, -1)
+
+    def _capacity(self) -> tuple[pd.DataFrame, tuple[np.ndarray, np.ndarray]]:
+        cut, frame = self.cut, self.tables.frame
+        period, is_open = frame.calendar(pd.DatetimeIndex(cut.calendar.date))
+        (times, places, _), periods = cut.shape, len(frame.establishments)
+        is_open &= (cut.time.cell >= 0)[:, None] & (cut.place.cell >= 0)[period]
+        open_days = np.bincount((cut.time.cell[:, None] * periods + period)[is_open], minlength=times * periods)
+        time, row = np.divmod(np.flatnonzero(open_days), periods)
+        cell, days = time * places + cut.place.cell[row], open_days[open_days > 0]
+        sizes = {"open_days": 1, "bed_days": frame.capacity("beds", row), "room_days": frame.capacity("rooms", row)}
+        capacity = {name: np.bincount(cell, days * np.nan_to_num(size), times * places) for name, size in sizes.items()}
+        return pd.DataFrame(capacity), (cell, self.unit[row])
+
+    def _gaps(self) -> list[str]:
+        """The months asked for that are not stored or had no returns. Stops if the frame has lost an establishment."""
+        within = self._within((self.span[0].replace(day=1), self.span[1] + pd.offsets.MonthEnd(0)))
+        sql = f"SELECT establishment_id FROM days ANTI JOIN establishments USING (establishment_id) WHERE {within}"
+        if len(lost := self.tables.read(f"{sql} LIMIT 1")):
+            raise InputError(
+                f"'{lost.establishment_id[0]}' has completed days in this range, but is not among the establishments",
+                remedy="List it again with a valid_to, or fill those months anew with `impute run`.",
+            )
+
+        def nights(table: str) -> pd.Series:
+            daily = f"SELECT date, sum(overnight_stays) AS nights FROM {table} WHERE {within} GROUP BY 1"
+            sql = f"SELECT strftime(date, '%Y-%m') AS month, sum(nights) AS nights FROM ({daily}) GROUP BY 1"
+            return self.tables.read(sql).set_index("month").nights.dropna()
+
+        filled = nights("days")
+        if self.cut.origins is not None:
+            filled = filled[(filled == 0) | filled.index.isin(nights("origins").index)]
+        return sorted(set(self.slots.month) - set(filled.index))
+
+    def _day_sums(self, count: int, with_errors: bool) -> pd.DataFrame:
+        sums = {name: f"sum({name})" for name in VARIABLES}
+        sums |= {f"reported_{name}": f"sum(if({test}, {name}, 0))" for name, test in _REPORTED.items()}
+        sums["listed"] = "count_if(source <> 'closing')"
+        sums["surely_open"] = "count_if(source <> 'closing' AND (source <> 'observed' OR overnight_stays > 0))"
+        found = self._grouped(sums, self.rows("days"))
+        if count:
+            names = [name for name in DRAWN if with_errors and f"{name}_1" in self.tables.columns("draws")]
+            found = found.join(self._errors(found, count, names))
+        has_rooms = found.index.get_level_values("has_rooms").to_numpy(bool)
+        rooms = found.filter(like="occupied_rooms")
+        rated = rooms.rename(columns=lambda name: name.replace("occupied_rooms", RATED))
+        rated.loc[~has_rooms] = 0
+        return found.join(rated).groupby(self._leaf(found.index.to_frame())).sum(skipna=False)
+
+    def _errors(self, estimates: pd.DataFrame, count: int, names: list[str]) -> pd.DataFrame:
+        """Draw less estimate, and the number of imputed days that are `undrawn`, as after a run of another method."""
+        sums = {name: f"coalesce(sum({name}), 0)" for name in names}
+        sums["undrawn"] = "count_if(source NOT IN ('observed', 'closing'))"
+        drawn_days = f"(SELECT establishment_id, date FROM draws WHERE {self._within(self.span)})"
+        others = f"{self.rows('days')} ANTI JOIN {drawn_days} USING (establishment_id, date)"
+        fixed = self._grouped(sums, others).reindex(estimates.index, fill_value=0)
+        if not names:
+            return fixed
+        sums = {column: f"sum({column})" for name in names for column in draw_columns(name, count)}
+        drawn = self._grouped(sums, self.rows("draws")).reindex(estimates.index, fill_value=0)
+        parts = [drawn[draw_columns(name, count)].add(fixed[name] - estimates[name], axis=0) for name in names]
+        return pd.concat([*parts, fixed.undrawn], axis=1)
+
+    def _grouped(self, sums: dict[str, str], rows: str, keys: str = _KEYS) -> pd.DataFrame:
+        columns = ", ".join(f"({sql})::DOUBLE AS {name}" for name, sql in sums.items())
+        found = self.tables.read(f"SELECT {keys}, {columns} FROM {rows} GROUP BY {keys} ORDER BY {keys}")
+        return found.set_index(keys.split(", "))
+
+    def _with_origins(self, whole: pd.DataFrame, count: int) -> pd.DataFrame:
+        """A leaf for each origin of each cell in `whole`. Rooms and capacity have no origin."""
+        width = self.cut.shape[2]
+        leaves = (whole.index.to_numpy()[:, None] * width + np.arange(width)).ravel()
+        whole = whole.loc[leaves // width].set_axis(leaves)
+        keys = "slot, place, origin"
+        parts = [self._grouped({name: f"sum({name})" for name in FLOWS}, self.rows("origins"), keys)]
+        for name in ("overnight_stays", "arrivals")[: 1 + bool(count)]:
+            days = f"(SELECT establishment_id, date FROM {self.rows('days')} WHERE {_REPORTED[name]})"
+            rows = f"{self.rows('origins')} SEMI JOIN {days} USING (establishment_id, date)"
+            parts.append(self._grouped({f"reported_{name}": f"sum({name})"}, rows, keys))
+        parts = [part.groupby(self._leaf(part.index.to_frame())).sum() for part in parts]
+        parts += [self._origin_errors(count)] if count else []
+        sums = pd.concat([part.reindex(leaves, fill_value=0) for part in parts], axis=1)
+        for name in FLOWS:
+            sums.loc[whole[name].isna(), name] = np.nan
+        return sums.join(whole.filter(["open_days", "stale", "undrawn"]))
+
+    def _origin_errors(self, count: int) -> pd.DataFrame:
+        """Draws by origin are not stored, so they are made again, a month at a time."""
+        from imputation_pipeline.hotels.draws_by_origin import origin_draws
+
+        names, parts = ("overnight_stays", "arrivals"), []
+        for month in progress.track(self.slots.month.unique(), "Drawing origins"):
+            span = pd.Period(month).start_time, pd.Period(month).end_time
+            origins, draws = (self.tables.read(f"FROM {self.rows(table, span)}") for table in ("origins", "draws"))
+            drawn = origin_draws(origins, draws, self.tables.seed)
+            drawn = drawn.merge(draws[["establishment_id", "date", "slot", "place"]], how="left")
+            errors = pd.concat([drawn[draw_columns(name, count)].sub(drawn[name], axis=0) for name in names], axis=1)
+            parts.append(errors.groupby(self._leaf(drawn)).sum(skipna=False))
+        return pd.concat(parts).groupby(level=0).sum(skipna=False)
