@@ -1,8 +1,8 @@
 """What starts runs by itself: the monthly schedule, and the sensor that watches the input files."""
 
 import json
-import time
 from collections.abc import Sequence
+from time import time
 from typing import Any
 
 import dagster as dg
@@ -58,8 +58,8 @@ def input_sensor(project: Project, jobs: Sequence[Any]) -> dg.SensorDefinition:
             events += sources.observations(context.instance, project, name, sections.get(name, {}))
             version = sources.version(sources.listing(project, name))
             if seen.get(name, {}).get("version") != version:
-                seen[name] = {"version": version, "since": time.time(), "handled": False}
-            settled = time.time() - seen[name]["since"] >= watching.settle_seconds
+                seen[name] = {"version": version, "since": time(), "handled": False}
+            settled = time() - seen[name]["since"] >= watching.settle_seconds
             if settled and not seen[name]["handled"]:
                 found = _hotel_runs(project, context.instance) if name == "hotels" else _whole_run(project, name)
                 requests += found if watching.on_new_files == "run" else []

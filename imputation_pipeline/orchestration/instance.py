@@ -7,11 +7,12 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 import dagster as dg
-from dagster._utils.env import environ
+from dagster._core.instance.ref import InstanceRef
 from filelock import FileLock, Timeout
 
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.orchestration import profile
+from imputation_pipeline.orchestration.event_log import EventLog
 from imputation_pipeline.project import Project
 from imputation_pipeline.storage import Store, atomic
 
@@ -46,10 +47,9 @@ def open_instance(project: Project) -> dg.DagsterInstance:
     with Store(project).locked():  # two first runs at once would both lay out Dagster's database
         if not (project.dagster_home / "dagster.yaml").exists():
             atomic.write(project.dagster_home / "dagster.yaml", (SETTINGS + EMBEDDED).encode())
-        with environ({"DAGSTER_HOME": os.fspath(project.dagster_home)}):
-            instance = dg.DagsterInstance.from_config(os.fspath(project.dagster_home))
-            instance.event_log_storage  # noqa: B018 (it is opened on first use, and needs the variable then)
-            return instance
+        home = os.fspath(project.dagster_home)
+        log = {"module": EventLog.__module__, "class": EventLog.__name__, "config": {"base_dir": home}}
+        return dg.DagsterInstance.from_ref(InstanceRef.from_dir(home, overrides={"event_log_storage": log}))
 
 
 def open_cluster_instance(project: Project) -> dg.DagsterInstance:
