@@ -48,7 +48,7 @@ def exists(fao: pd.Series, year: pd.Series) -> pd.Series:
 
 def plain(name: object) -> str:
     """A name or code without case, accents, punctuation or leading zeros."""
-    letters = unicodedata.normalize("NFKD", str(name)).casefold()
+    letters = unicodedata.normalize("NFKD", str(name)).casefold().removeprefix("the ")
     return "".join(letter for letter in letters if letter.isalnum()).lstrip("0")
 
 
@@ -58,7 +58,7 @@ def identify(areas: pd.DataFrame, system: str | None, from_fao: bool, file: str)
     Without a stated `system`, it is the one under which the codes agree with the names.
     """
     notes = []
-    names = areas.area.map(plain, na_action="ignore")
+    names = areas.area.map(plain, na_action="ignore").astype("str")
     readings = {kind: areas.area_code.map(plain).map(_lookup(kind)) for kind in ("fao", "m49", "iso3")}
     by_name = names.map(_lookup("name"))
     if system is None:
@@ -79,7 +79,7 @@ def identify(areas: pd.DataFrame, system: str | None, from_fao: bool, file: str)
     else:
         fao = readings[system]
     regions = {plain(name) for name in known_areas().region}
-    is_group = names.isin(regions) | names.fillna("").astype("str").str.fullmatch(_GROUPS.pattern)
+    is_group = names.isin(regions) | names.str.fullmatch(_GROUPS.pattern, na=False)
     if system == "fao":
         is_group |= pd.to_numeric(areas.area_code, errors="coerce") >= FIRST_FAO_GROUP
     return areas.assign(fao=fao.astype("Int64"), system=system, is_group=is_group & fao.isna()), notes

@@ -17,6 +17,7 @@ MOST_ITEMS = 12
 """A backtest takes this many commodities, those with the most reported figures."""
 LEAST_SHARE, LEAST_KEPT = 0.1, 2
 """The share that is hidden even from an input with few gaps, and the figures that each series keeps."""
+DRAWS_PER_RUN = 50
 
 
 def backtest(
@@ -62,27 +63,35 @@ def backtest_cells(cells: pd.DataFrame, settings: Settings, drivers: pd.DataFram
 def error_by_share_hidden(
     cells: pd.DataFrame, settings: Settings, methods: list[Method], drivers: pd.DataFrame | None = None
 ) -> pd.DataFrame:
-    """The paper's simulation (section 6), with a row per draw and method.
+    """The paper's simulation (section 6) on one commodity's cells, with a row per draw and method.
 
     A draw hides a share of the reported areas and, independently, of the productions. The shares are uniform on 0.05
     to 1, one from each equal slice. `error` is the mean relative error of production, `filled` the share of hidden
     productions that got a value (the paper's coverage), and `inside` the share of those within their interval.
     """
-    cells = cells.sort_values(KEY, ignore_index=True)
-    rng, scores = np.random.default_rng(settings.seed), []
-    for draw in progress.track(range(settings.draws), "Simulation"):
-        share = 0.05 + 0.95 * (draw + rng.random()) / settings.draws
+    rng, draws = np.random.default_rng(settings.seed), np.arange(settings.draws)
+    shares = 0.05 + 0.95 * (draws + rng.random(len(draws))) / len(draws)
+    cells, scores = cells.sort_values(KEY), []
+    # Each draw is treated as a commodity of its own, so that a batch of them takes one run.
+    for batch in np.array_split(draws, -(-len(draws) // DRAWS_PER_RUN)):
+        copies = pd.concat([cells.assign(item=f"{draw:05}", hidden=shares[draw]) for draw in batch], ignore_index=True)
         hidden = pd.DataFrame(
-            {v: cells[f"{v}_status"].isin(REPORTED) & (rng.random(len(cells)) < share) for v in VARIABLES}
+            {
+                name: copies[f"{name}_status"].isin(REPORTED) & (rng.random(len(copies)) < copies.hidden)
+                for name in VARIABLES
+            }
         )
-        truth = cells.production[hidden.production & (cells.production > 0)]
+        truth = copies[hidden.production & (copies.production > 0)]
         for method in methods if len(truth) else []:
-            table = _completed(cells, hidden, settings, method, drivers).loc[truth.index]
-            inside = truth.between(table.production_low, table.production_high)[table.production_low.notna()].mean()
-            scores.append(
-                (share, method, (table.production / truth - 1).abs().mean(), table.production.notna().mean(), inside)
-            )
-    return pd.DataFrame(scores, columns=["hidden", "method", "error", "filled", "inside"])
+            table = _completed(copies, hidden, settings.replace(other_crops=False), method, drivers).loc[truth.index]
+            inside = truth.production.between(table.production_low, table.production_high).astype(float)
+            measures = {
+                "error": (table.production / truth.production - 1).abs(),
+                "filled": table.production.notna(),
+                "inside": inside.where(table.production_low.notna()),
+            }
+            scores.append(pd.DataFrame(measures).groupby(truth.hidden).mean().reset_index().assign(method=method))
+    return pd.concat(scores, ignore_index=True) if scores else pd.DataFrame()
 
 
 def best_reported(cells: pd.DataFrame, count: int) -> list[str]:

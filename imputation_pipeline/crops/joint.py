@@ -16,9 +16,9 @@ from imputation_pipeline.crops.settings import Settings
 from imputation_pipeline.crops.volatility import PASSES, learn_volatility, whitened
 from imputation_pipeline.results import Note
 
-WIDENING = 1.22
+WIDENING = 1.25
 """Volatilities are estimated and shocks have heavy tails. Hidden figures show that 90% intervals need this factor."""
-FADING_YEARS = 12.0
+FADING_YEARS = 3.0
 """Beyond a series' ends its trend fades, and in all runs on for this many years' worth."""
 MOST_STEPS = 200
 ZERO, NEAR_ZERO = "reported zero carried", "model near a reported zero"

@@ -89,7 +89,7 @@ class _Profile:
         self.rows, self.reml = len(y), reml
         self.freedom = max(len(y) - (fixed.shape[1] if reml else 0), 1)
         # Lines that fit exactly, as interpolated ones can, would send the likelihood to infinity.
-        self.least_squares = 1e-7 * self.ww[-1, -1] + 1e-30
+        self.least_squares = 1e-6 * self.ww[-1, -1] + 1e-30
 
     def first_guess(self) -> np.ndarray:
         """Λ from the scatter of each group's own, lightly damped, least-squares coefficients."""
@@ -105,13 +105,13 @@ class _Profile:
         explained = shrink @ self.zw
         left = self.zw - self.zz @ explained  # Z'V⁻¹W
         weighted = self.ww - np.tensordot(self.zw, explained, ((0, 1), (0, 1)))  # W'V⁻¹W
-        beta_covariance = np.linalg.pinv(weighted[:-1, :-1], hermitian=True)
+        beta_covariance = np.linalg.pinv(weighted[:-1, :-1])
         beta = beta_covariance @ weighted[:-1, -1]
-        squares = max(weighted[-1, -1] - weighted[-1, :-1] @ beta, 0) + self.least_squares
-        variance = squares / self.freedom
+        squares = weighted[-1, -1] - weighted[-1, :-1] @ beta
+        variance = max(squares, self.least_squares) / self.freedom
         contrast = np.append(-beta, 1)
         score = left @ contrast
-        deviance = np.linalg.slogdet(inner)[1].sum() + self.freedom * (1 + np.log(2 * np.pi * variance))
+        deviance = np.linalg.slogdet(inner)[1].sum() + self.freedom * np.log(2 * np.pi * variance) + squares / variance
         slope = (self.zz - self.zz @ shrink @ self.zz).sum(axis=0) - score.T @ score / variance
         if self.reml:
             deviance += np.linalg.slogdet(weighted[:-1, :-1])[1]

@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
 from imputation_pipeline.crops.schemas import WORLD
 from imputation_pipeline.crops.summing import is_imputed
@@ -23,52 +22,42 @@ def countries_chart(rows: pd.DataFrame, variable: str, label: str) -> Figure:
 
     `variable` is area, yield or production.
     """
-    countries = list(rows.groupby("area_code", sort=False))
-    drawing, panels = _grid(len(countries), label)
-    for panel, (_, series) in zip(panels, countries, strict=False):
-        series = series.sort_values("year")
-        values = series["area_harvested" if variable == "area" else variable]
-        sources = ["area", "production"] if variable == "yield" else [variable]
-        imputed = np.any([is_imputed(series[f"{name}_source"]) for name in sources], axis=0)
-        if f"{variable}_low" in series:
-            panel.fill_between(
-                series.year, series[f"{variable}_low"], series[f"{variable}_high"], color=charts.BAND, linewidth=0
-            )
-        panel.plot(series.year, values, color=charts.MISSING, linewidth=0.7)
-        panel.plot(series.year[~imputed], values[~imputed], "o", color=charts.REPORTED, markersize=2.4)
-        panel.plot(series.year[imputed], values[imputed], "D", color=charts.IMPUTED, markersize=2.4)
-        _finish(panel, series.area.iloc[0], 1.45 * values.max(), rows.year)
-    handles: list[Any] = [
-        Line2D([], [], color=charts.REPORTED, marker="o", linestyle="", markersize=4, label="reported"),
-        Line2D([], [], color=charts.IMPUTED, marker="D", linestyle="", markersize=4, label="imputed"),
-    ]
-    if f"{variable}_low" in rows and rows[f"{variable}_low"].notna().any():
-        handles.append(Patch(color=charts.BAND, label="90% interval"))
-    drawing.legend(handles=handles, loc="upper right", ncols=3, borderaxespad=0)
-    return drawing
+    sources = ["area", "production"] if variable == "yield" else [variable]
+    imputed = np.any([is_imputed(rows[f"{name}_source"]) for name in sources], axis=0)
+    values, years = rows["area_harvested" if variable == "area" else variable].to_numpy(), rows.year.to_numpy()
+    band = rows.reindex(columns=[f"{variable}_low", f"{variable}_high"]).to_numpy(float)
+    countries = rows.groupby(pd.factorize(rows.area_code)[0]).indices.values()
+    tiles = _Tiles(len(countries), years, label)
+    x, y = np.empty((2, len(rows)))
+    for at in countries:
+        tiles.open(rows.area.iloc[at[0]], 1.15 * np.fmax.reduce(values[at]))
+        x[at], y[at] = tiles.x(years[at]), tiles.y(values[at])
+        tiles.axes.fill_between(x[at], *tiles.y(band[at]).T, color=charts.BAND, linewidth=0)
+        tiles.axes.plot(x[at], y[at], color=charts.MISSING, linewidth=0.7)
+    handles: list[Any] = []
+    for name, points, marker, colour in [
+        ("reported", ~imputed, "o", charts.REPORTED),
+        ("imputed", imputed, "D", charts.IMPUTED),
+    ]:
+        tiles.axes.plot(x[points], y[points], marker, color=colour, markersize=2.4)
+        handles.append(Line2D([], [], color=colour, marker=marker, linestyle="", markersize=4, label=name))
+    return tiles.close(handles + ([] if np.isnan(band).all() else [Patch(color=charts.BAND, label="90% interval")]))
 
 
 @charts.styled()
 def world_chart(totals: pd.DataFrame) -> Figure:
     """A panel for each of the largest commodities: the world's reported and imputed production, stacked."""
-    world = totals[totals.region == WORLD]
+    world = totals[totals.region == WORLD].sort_values("year")
     items = sorted(world.groupby("item"), key=lambda pair: -pair[1].production.sum())[:MOST_WORLD_PANELS]
-    drawing, panels = _grid(len(items), "Production (t)")
-    for panel, (item, series) in zip(panels, items, strict=False):
-        reported = series.production * (1 - series.imputed_share)
-        panel.stairs(
-            series.production.fillna(0),
-            [*(series.year - 0.5), series.year.max() + 0.5],
-            fill=True,
-            color=charts.IMPUTED,
-        )
-        panel.stairs(
-            reported.fillna(0), [*(series.year - 0.5), series.year.max() + 0.5], fill=True, color=charts.REPORTED
-        )
-        _finish(panel, str(item), 1.1 * series.production.max(), series.year)
-    handles = [Patch(color=charts.REPORTED, label="reported"), Patch(color=charts.IMPUTED, label="imputed")]
-    drawing.legend(handles=handles, loc="upper right", ncols=2, borderaxespad=0)
-    return drawing
+    tiles = _Tiles(len(items), world.year.to_numpy(), "Production (t)")
+    for item, series in items:
+        tiles.open(str(item), series.production.max())
+        edges = tiles.x(np.append(series.year, series.year.max() + 1) - 0.5)
+        for colour, share in {charts.IMPUTED: 1, charts.REPORTED: 1 - series.imputed_share}.items():
+            tiles.axes.stairs(
+                tiles.y((series.production * share).fillna(0)), edges, baseline=tiles.y(0), fill=True, color=colour
+            )
+    return tiles.close([Patch(color=charts.REPORTED, label="reported"), Patch(color=charts.IMPUTED, label="imputed")])
 
 
 @charts.styled()
@@ -88,29 +77,60 @@ def simulation_chart(draws: pd.DataFrame) -> Figure:
     return drawing
 
 
-def _grid(count: int, label: str) -> tuple[Figure, list[Axes]]:
-    """Panels in fixed margins: measuring the labels of so many would take longer than the imputation."""
-    columns = min(count, COLUMNS)
-    rows = -(-count // columns)
-    height = 0.85 + rows * (1.45 if columns == COLUMNS else 2.1)
-    drawing = Figure(figsize=(charts.WIDTH, height))
-    margins = {"left": 0.085, "right": 0.985, "top": 1 - 0.5 / height, "bottom": 0.52 / height}
-    grid = drawing.add_gridspec(rows, columns, wspace=0.08 * columns, hspace=0.55, **margins)
-    drawing.supxlabel("Year", fontsize=9.5, y=0.05 / height)
-    drawing.supylabel(label, fontsize=9.5, x=0.005)
-    return drawing, [drawing.add_subplot(grid[index]) for index in range(count)]
+class _Tiles:
+    """Small multiples drawn in inches on one set of axes. Hundreds of real axes would take longer than the imputation."""
+
+    def __init__(self, count: int, years: np.ndarray, label: str) -> None:
+        self.columns = min(count, COLUMNS)
+        self.width, self.height = (charts.WIDTH - 0.35) / self.columns - 0.55, 0.95 if self.columns == COLUMNS else 1.7
+        self.first, self.last = years.min() - 0.6, years.max() + 0.6
+        ticks = MaxNLocator(4 if self.columns > 2 else 8, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1).tick_values(
+            self.first, self.last
+        )
+        self.ticks = [int(year) for year in ticks if self.first < year < self.last]
+        page = 0.55 + -(-count // self.columns) * (self.height + 0.48)
+        self.drawing = Figure(figsize=(charts.WIDTH, page))
+        self.axes = self.drawing.add_axes((0, 0, 1, 1), xlim=(0, charts.WIDTH), ylim=(-page, 0))
+        self.axes.set_axis_off()
+        self.axes.text(0.03, -page / 2, label, rotation=90, va="center")
+        self.axes.text(charts.WIDTH / 2, 0.06 - page, "Year", ha="center")
+        self.opened, self.left, self.bottom, self.top = 0, 0.0, 0.0, 1.0
+        self.frames: list[tuple[float, float]] = []
+
+    def open(self, title: str, highest: float) -> None:
+        """Start the next panel, whose scale runs from zero to a round number at or above `highest`."""
+        row, column = divmod(self.opened, self.columns)
+        self.opened += 1
+        self.left, self.bottom = 0.75 + column * (self.width + 0.55), -0.07 - (row + 1) * (self.height + 0.48)
+        self.top = float(MaxNLocator(6).tick_values(0, highest if highest > 0 else 1)[-1])
+        title = title if len(title) <= 28 else f"{title[:27]}…"
+        self.axes.text(self.left, self.bottom + self.height + 0.07, title, fontsize=8.5)
+        self.frames += [
+            (self.left, self.y(self.top)),
+            (self.left, self.bottom),
+            (self.x(self.last), self.bottom),
+            (np.nan, np.nan),
+        ]
+        for value in (0, self.top):
+            self.axes.text(self.left - 0.06, self.y(value), _short(value), fontsize=7.5, ha="right", va="center")
+            self.frames += [(self.left - 0.03, self.y(value)), (self.left, self.y(value)), (np.nan, np.nan)]
+        for year in self.ticks:
+            self.axes.text(self.x(year), self.bottom - 0.16, str(year), fontsize=7.5, ha="center")
+            self.frames += [(self.x(year), self.bottom), (self.x(year), self.bottom - 0.03), (np.nan, np.nan)]
+
+    def x(self, year: Any) -> Any:
+        return self.left + self.width * (year - self.first) / (self.last - self.first)
+
+    def y(self, value: Any) -> Any:
+        return self.bottom + self.height * np.minimum(value / self.top, 1)
+
+    def close(self, legend: list[Any]) -> Figure:
+        self.axes.plot(*np.transpose(self.frames), color="#777777", linewidth=0.8)
+        self.drawing.legend(handles=legend, loc="upper right", ncols=len(legend), borderaxespad=0)
+        return self.drawing
 
 
-def _finish(panel: Axes, title: str, top: float, years: pd.Series) -> None:
-    panel.set_title(title if len(title) <= 26 else f"{title[:25]}…", fontsize=8.5, y=1.0, pad=4)
-    panel.set(xlim=(years.min() - 0.6, years.max() + 0.6), ylim=(0, top if top > 0 else 1))
-    panel.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
-    panel.yaxis.set_major_locator(MaxNLocator(3))
-    panel.yaxis.set_major_formatter(FuncFormatter(_short))
-    panel.tick_params(labelsize=7.5, length=2)
-
-
-def _short(value: float, _: object) -> str:
+def _short(value: float) -> str:
     size, suffix = next(
         ((size, suffix) for size, suffix in [(1e9, "bn"), (1e6, "M"), (1e3, "k")] if value >= size), (1, "")
     )
