@@ -72,7 +72,7 @@ def paper_simulation(size: int, replicates: int = 200) -> pd.DataFrame:
     """The slopes' mean variances, from their true covariates: a row each for best-of, exchange and random."""
     with warnings.catch_warnings(action="ignore"):  # the docs say why the published correlations are adjusted
         population = paper_population()[list(SLOPES)]
-    settings = Settings(size=size, formula=" + ".join(SLOPES))
+    settings = Settings(size=size, formula=" + ".join(SLOPES), random_share=0)
     found = []
     for rng in np.random.default_rng(size).spawn(replicates):
         previous, current = (population.sample(WAVE, random_state=rng) for _ in range(2))

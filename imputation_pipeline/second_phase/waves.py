@@ -135,7 +135,9 @@ def _role_notes(inputs: Inputs, predictors: list[str], expensive: list[str]) -> 
     yield Note("info", "expensive columns", None, message)
     unknown = [name for name in inputs.first_phase.frame if name not in (*inputs.previous.frame, inputs.id)]
     for name in expensive:
-        if near := suggestion(name, unknown):
+        if name in inputs.first_phase.frame:
+            yield Note("warning", "empty column", name, "It is empty in the first phase, so it counts as expensive.")
+        elif near := suggestion(name, unknown):
             message = f"The first phase lacks it, so it counts as expensive. {near} If so, match them with --rename."
             yield Note("warning", "similar column", name, message)
 

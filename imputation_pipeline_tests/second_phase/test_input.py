@@ -86,6 +86,7 @@ def test_a_plan_too_large_for_memory_is_refused(flats, monkeypatch):
 def test_an_empty_column_awaiting_measurement_is_expensive(flats):
     result = select(flats.previous, flats.first_phase.assign(lift=np.nan), PLAN)
     assert result.selected.id.equals(select(*flats[:2], PLAN).selected.id)
+    assert result.notes[result.notes.topic == "empty column"].subject.tolist() == ["lift"]
 
 
 def test_likely_mistakes_are_warned_of(flats):
