@@ -1,5 +1,7 @@
 """Scores the methods on reported figures that are hidden from them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -33,14 +35,16 @@ def backtest(
     return backtest_cells(clean(inputs.raw, settings).cells, settings, inputs.drivers)
 
 
-def backtest_cells(cells: pd.DataFrame, settings: Settings, drivers: pd.DataFrame | None = None) -> pd.DataFrame:
+def backtest_cells(
+    cells: pd.DataFrame, settings: Settings, drivers: pd.DataFrame | None = None, methods: Sequence[Method] = METHODS
+) -> pd.DataFrame:
     """`backtest` from the `cells` table."""
     cells = cells[cells["item"].isin(best_reported(cells, MOST_ITEMS))].sort_values(KEY, ignore_index=True)
     rng = np.random.default_rng(settings.seed)
     panels = [Panel.of(rows, observed_yields(rows, settings)) for _, rows in cells.groupby("item")]
     hidden = pd.concat([_borrowed_gaps(panel, rng) for panel in panels], ignore_index=True)
     completed = {
-        method: _completed(cells, hidden, settings, method, drivers) for method in progress.track(METHODS, "Backtest")
+        method: _completed(cells, hidden, settings, method, drivers) for method in progress.track(methods, "Backtest")
     }
     scores = []
     for variable, name in reversed(VARIABLES.items()):

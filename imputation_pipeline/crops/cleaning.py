@@ -68,7 +68,8 @@ def _one_figure_per_cell(raw: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     clashing = distinct[distinct.duplicated(["file", *cell], keep=False)].sort_values(["file", *cell, "row"])
     if len(clashing):
         first, second = clashing.iloc[0], clashing.iloc[1]
-        cause = f"a second, different {first.variable} of {first['item']} for {first.area} in {first.year}; the first is in row {first.row}"
+        cause = f"a second, different {first.variable} of {first['item']} for {first.area} in {first.year}"
+        cause += f"; the first is in row {first.row}"
         raise InputError(
             cause, file=second.file, row=int(second.row), column=VARIABLES[first.variable], remedy="Keep one of them."
         )
@@ -105,7 +106,7 @@ def _without_false_zeros(cells: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
         false[variable] = contradicted | (zero & beside.isna() & contradicted.groupby(series).transform("any"))
     for item, count in (false["area"] | false["production"]).groupby(cells["item"]).sum().items():
         if count:
-            message = f"{count:,} zeros were taken as missing, since area and production cannot be zero one without the other."
+            message = f"{count:,} zeros were taken as missing, since area and production are zero only together."
             ledger.note("info", "placeholder zeros", item, message)
     return cells.assign(**{f"{name}_status": cells[f"{name}_status"].mask(false[name], FALSE_ZERO) for name in false})
 

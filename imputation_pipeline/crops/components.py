@@ -4,8 +4,8 @@ A country's log area and log production over T years, stacked as one vector of 2
 
     mean + level + Σ_j loading_j ⊗ (basis_j u_j),    u_j(t) ~ N(0, v_j(t))
 
-The constants are starting points, chosen once on FAO's figures for other commodities than those that
-`docs/figures.md` scores. `volatility.py` moves each v_j(t) to what the data show.
+The constants are starting points, chosen on FAO's figures for 82 crops.
+`volatility.py` moves each v_j(t) to what the data show.
 """
 
 from dataclasses import dataclass

@@ -46,7 +46,7 @@ _REMEDY = (
 
 
 def era_of(figures: pd.DataFrame, possible: tuple[str, ...], settings: Settings, file: str) -> str:
-    """The era of a file's flags, among those that its layout allows. Eras that would keep the same figures count as one.
+    """The era of a file's flags, among those that its layout allows. Eras that keep the same figures count as one.
 
     `figures` has row, value and flag; a blank flag is "" and counts only beside a value.
     """

@@ -1,4 +1,4 @@
-"""`interpolate`: straight lines between a country's figures, and the nearest figure at both ends (Kao 2013, eq. 5, 6)."""
+"""`interpolate`: straight lines between figures, and the nearest figure at both ends (Kao 2013, eq. 5, 6)."""
 
 import numpy as np
 

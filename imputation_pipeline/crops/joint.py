@@ -34,7 +34,7 @@ class _Alone(NamedTuple):
 
 
 def joint(panel: Panel, settings: Settings) -> Fit:
-    """Area and production for every country with a figure. A zero is no point on the log scale, and enters as `presence`."""
+    """Area and production for every country with a figure. A zero has no logarithm, and enters as `presence`."""
     figures = np.hstack([panel.area, panel.production])
     logs = np.log(np.where(figures > 0, figures, np.nan))
     growing = ~np.isnan(logs).all(axis=1)

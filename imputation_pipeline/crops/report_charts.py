@@ -78,7 +78,7 @@ def simulation_chart(draws: pd.DataFrame) -> Figure:
 
 
 class _Tiles:
-    """Small multiples drawn in inches on one set of axes. Hundreds of real axes would take longer than the imputation."""
+    """Small multiples drawn in inches on one set of axes. Hundreds of real axes would take too long."""
 
     def __init__(self, count: int, years: np.ndarray, label: str) -> None:
         self.columns = min(count, COLUMNS)

@@ -75,7 +75,7 @@ def _sources(report: Page, result: Result) -> None:
 def _jumps(report: Page, result: Result) -> None:
     jumps = result.yields[result.yields.suspicious]
     limit = f"{result.settings.jump:g} times"
-    found = f"{len(jumps):,} reported yields are at least {limit} above or below the country's previous one. They stay, but deserve a look."
+    found = f"{len(jumps):,} reported yields are {limit} or more above or below the one before. They stay."
     report.section(
         "Suspicious yield jumps",
         found if len(jumps) else f"No reported yield is {limit} above or below the previous one.",
@@ -108,8 +108,8 @@ def _simulation(report: Page, result: Result) -> None:
     if len(draws):
         caption = (
             f"Reported areas and productions of {item}, {cells.year.min()} to {cells.year.max()}, were hidden at random"
-            f" and imputed again, {result.settings.draws} times. Each method's error is on the productions that it filled,"
-            " so one that leaves the hardest empty looks better on the left."
+            f" and imputed again, {result.settings.draws} times. Error is on the productions filled,"
+            " so a method that leaves the hardest empty looks better on the left."
         )
         report.chart(report_charts.simulation_chart(draws), caption)
 
@@ -138,7 +138,7 @@ def _countries(report: Page, rows: pd.DataFrame, items: int) -> None:
     rows = rows.set_index("area_code")
     for start in range(0, len(codes), PANELS_PER_CHART):
         part = codes[start : start + PANELS_PER_CHART]
-        caption = f"{item}: production of countries {start + 1} to {start + len(part)} of {len(touched)}, in order of the tonnes imputed."
+        caption = f"{item}: countries {start + 1} to {start + len(part)} of {len(touched)}, by tonnes imputed."
         report.chart(
             report_charts.countries_chart(rows.loc[part].reset_index(), "production", "Production (t)"), caption
         )

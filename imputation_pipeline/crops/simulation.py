@@ -1,4 +1,4 @@
-"""Simulated crop statistics with known truth. The countries are real, so that they have regions; the figures are not."""
+"""Simulated crop statistics with known truth. The countries are real; the figures are not."""
 
 from typing import NamedTuple
 

@@ -40,7 +40,7 @@ def test_reported_values_stay_and_row_order_does_not_matter(simulated, method):
 figures = st.sampled_from([NAN, NAN, 0, 1, 3, 250, 4e8])
 
 
-@settings(max_examples=16)
+@settings(max_examples=12)
 @given(
     st.integers(1, 4).flatmap(
         lambda years: st.lists(

@@ -8,7 +8,7 @@ from imputation_pipeline import crops
 from imputation_pipeline.crops.cleaning import clean
 from imputation_pipeline.crops.reading import read
 from imputation_pipeline.errors import InputError
-from imputation_pipeline_tests.crops.conftest import cell, download, tidy
+from imputation_pipeline_tests.crops.conftest import download, tidy
 
 NAN = np.nan
 FRANCE = [(68, 2000, 10, "A", 50, "A"), (68, 2001, 11, "E", 60, "I"), (68, 2002, 12, "A", 66, "X")]

@@ -27,7 +27,7 @@ def test_cassava_under_old_and_new_flags_has_the_same_reported_cells(real):
     for name in ("area_harvested", "production"):
         reported = both[name].notna()
         assert reported.sum() > 2500
-        assert (both[name] == both[f"{name}_new"])[reported].mean() > 0.99
+        assert ((both[name] - both[f"{name}_new"]).abs() <= 1)[reported].mean() > 0.99  # FAO rounds anew
         assert (reported != both[f"{name}_new"].notna()).mean() < 0.01
 
 
