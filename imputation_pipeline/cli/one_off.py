@@ -60,10 +60,13 @@ class Common:
 
         stored = read_sections(self.settings_file).get(domain, {}) if self.settings_file else {}
         shared = {name: getattr(self, name) for name in ("seed", "decimal", "date_order", "encoding", "delimiter")}
+        renamed = _pairs(self.rename, "--rename")
+        if renamed and isinstance(stored.get("rename"), dict):
+            renamed = stored["rename"] | renamed
         shared |= {
             "sheet": self.sheet,
             "missing": self.missing or None,
-            "rename": _pairs(self.rename, "--rename") or None,
+            "rename": renamed or None,
         }
         assigned = {key: _value(text) for key, text in _pairs(self.set, "--set").items()}
         given = {name: value for name, value in (shared | own).items() if value is not None}

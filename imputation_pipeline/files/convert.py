@@ -28,6 +28,7 @@ _REMEDIES = {
 }
 _IDENTIFIER = r"^(0\d+(\.\d+)?|[+-]?\d{16,})$"
 """Digits that a number would not keep: a leading zero, or more than a float holds."""
+_WITH_UNIT = re.compile(r"-?[$€£]\s?[\d.,]+|-?\d[\d.,]*(\s?[%$€£]|\s[A-Za-z]{1,3})")
 _EXACT = 1e15
 _MEASURED = 10
 """A column with this many different numbers holds measurements, not codes."""
@@ -73,6 +74,8 @@ class Converter:
             return self._integers()
         values = self._numbers(or_text=kind == "auto") if kind in ("number", "auto") else None
         if values is None:
+            if kind == "auto":
+                self._note_units()
             further = None if kind == "code" else self.reading.missing
             return as_labels(self.cells, self.header, further, self.grid.account)
         return values
@@ -100,6 +103,13 @@ class Converter:
         else:
             return self._written_numbers(or_text)
         return self._without_declared(values)
+
+    def _note_units(self) -> None:
+        head = self.cells.iloc[:500] if isinstance(self.cells, pd.Series) else self.cells[:500]
+        first = {cell.strip() for cell in distinct(head)[0] if isinstance(cell, str)}
+        if len(amounts := sorted(filter(_WITH_UNIT.fullmatch, first))) >= _MEASURED:
+            message = f"Column {self.header} was read as text, because of units as in '{amounts[0]}'. Remove them."
+            self.grid.account.note("numbers read as text", message, "warning")
 
     def _starts_with_words(self) -> bool:
         first = [cell for cell in self.cells[:500].to_pylist() if cell and not self._is_missing(cell, words=True)]

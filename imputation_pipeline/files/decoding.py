@@ -5,6 +5,7 @@ import re
 
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.files.accounts import Account
+from imputation_pipeline.files.grid import listed
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "UTF-32"),
@@ -15,9 +16,10 @@ _MARKS = (
 # Windows-1252 is Latin-1 with printable signs in place of control codes; five of those codes it leaves alone.
 _WESTERN = "".join(bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(256))
 _ACCENTED_WORD = re.compile(r"[A-Za-z]*[^\x00-\x7f][A-Za-z\x80-\uffff]*")
-_OTHER_SCRIPT = re.compile(r"[^\x00-\x7f\xa0…–—]{4}")
+_OTHER_SCRIPT = re.compile(r"[^\x00-\x7f\xa0…–—]{4,}|(?:[ƒ‚†‡ˆ‰].){2,}")
 _SIGN_IN_WORD = re.compile(r"[A-Za-z][\x80-\x9f¡-©«¬®-³¶¸¹»-¿‚ƒ„†‡ˆ‰‹˜›][A-Za-z]")
-_SAMPLE = 1_000_000
+_ESCAPED = re.compile("[\\udc80-\\udcff]")
+_SAMPLE_WORDS = 5000
 
 
 def as_utf8(data: bytes, encoding: str | None, account: Account) -> bytes:
@@ -25,7 +27,10 @@ def as_utf8(data: bytes, encoding: str | None, account: Account) -> bytes:
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
     if marked:
         return _recoded(data, marked, account)
-    if b"\0" in data.rstrip(b"\0"):
+    if (null := data.find(b"\0")) >= 0 and data[null:].strip(b"\0"):
+        if _is_utf8(data):
+            row = data.count(b"\n", 0, null) + 1
+            raise InputError("holds a null byte, a sign of damage", file=account.file, row=row, remedy="Save it anew.")
         raise InputError(
             "is not a table in a known format",
             file=account.file,
@@ -67,37 +72,48 @@ def _recoded(data: bytes, encoding: str, account: Account) -> bytes:
 
 
 def _western(data: bytes, account: Account) -> bytes:
-    text = codecs.charmap_decode(data, "strict", _WESTERN)[0]
-    lines = [line for line in data.splitlines() if not line.isascii()]
-    legacy = [line for line in lines if not _is_utf8(line)]
-    sample = "\n".join(_line(line) for line in legacy[:2000])[:_SAMPLE]
-    words = _ACCENTED_WORD.findall(sample)
-    if foreign := next((word for word in words if _OTHER_SCRIPT.search(word)), None):
+    """Line by line, since files of both kinds get joined, and a UTF-8 line may hold one stray byte."""
+    lines, words, strays, has_utf8 = data.splitlines(keepends=True), [], [], False
+    for position, line in enumerate(lines):
+        if line.isascii():
+            continue
+        text = line.decode(errors="surrogateescape")
+        invalid = len(_ESCAPED.findall(text))
+        if len(text) - len(text.encode("ascii", "ignore")) >= 2 * invalid:
+            has_utf8 = True
+            strays += [position + 1] * bool(invalid)
+            text = _ESCAPED.sub(lambda byte: _WESTERN[ord(byte[0]) & 0xFF], text)
+        else:
+            text = line.decode("latin-1").translate(_WESTERN)
+            if len(words) < _SAMPLE_WORDS:
+                words += _ACCENTED_WORD.findall(text)
+                _check_western(text, position + 1, data, account)
+        lines[position] = text.encode()
+    account.fact("UTF-8 mixed with Windows-1252" if has_utf8 else "Windows-1252")
+    if strays:
+        message = f"Row {listed(strays)}: bytes that are not UTF-8 were read as Windows-1252."
+        account.note("stray bytes", message, "warning")
+    if words:
+        odd = next((word for word in words if _SIGN_IN_WORD.search(word)), None)
+        message = (
+            f"Read as Windows-1252 (Latin-1), which gives '{(odd or words[0])[:30]}'. If that is wrong, set `encoding`."
+        )
+        account.note("encoding assumed", message, "warning" if odd else "info")
+    return b"".join(lines)
+
+
+def _check_western(text: str, row: int, data: bytes, account: Account) -> None:
+    if foreign := _OTHER_SCRIPT.search(text):
         raise InputError(
-            f"is neither UTF-8 nor Western European text, in which it would read '{foreign[:30]}'",
+            f"is neither UTF-8 nor Western European text, in which it would read {foreign[0][:30]!r}",
             file=account.file,
-            row=text[: max(text.find(foreign), 0)].count("\n") + 1,
+            row=row,
             remedy=f"Save it as UTF-8, or set `encoding` (--encoding){_likely(data)}.",
         )
-    if len(legacy) < len(lines):  # files of both kinds were joined
-        text = "".join(map(_line, data.splitlines(keepends=True)))
-        account.fact("partly UTF-8")
-    odd = next((word for word in words if _SIGN_IN_WORD.search(word)), None)
-    account.fact("Windows-1252")
-    account.note(
-        "encoding assumed",
-        f"Read as Windows-1252 (Latin-1), which gives '{(odd or words[0])[:30]}'. If that is wrong, set `encoding`.",
-        "warning" if odd else "info",
-    )
-    return text.encode()
-
-
-def _line(line: bytes) -> str:
-    return line.decode() if _is_utf8(line) else "".join(_WESTERN[code] for code in line)
 
 
 def _likely(data: bytes) -> str:
     from charset_normalizer import from_bytes
 
-    best = from_bytes(data[:_SAMPLE]).best()
+    best = from_bytes(data[:1_000_000]).best()
     return f"; it may be {best.encoding}" if best else ""

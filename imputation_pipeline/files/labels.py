@@ -86,6 +86,7 @@ def _cleaned(cells: pa.ChunkedArray, header: str, further: Collection[str] | Non
         names = pc.if_else(missing, None, names)
     if pc.any(pc.ends_with(names, ".0")).as_py() and pc.all(pc.match_substring_regex(names, r"^-?[\d.]+$")).as_py():
         names = pc.replace_substring_regex(names, r"^(0|-?[1-9]\d*)\.0$", r"\1")  # codes once held as floats
+    _note_spellings(names, header, account)
     return cells if names.equals(raw) else pa.chunked_array([names]).take(pc.index_in(cells, raw))
 
 
@@ -108,6 +109,17 @@ def _marks_among(names: pa.Array, header: str, further: Collection[str], account
             account.note("NA kept as a code", message)
     note_marks(marks, header, account)
     return marks
+
+
+def _note_spellings(names: pa.Array, header: str, account: Account) -> None:
+    """Words that differ only in case, spacing or a last full stop stay apart, but are probably one."""
+    spellings: dict[str, str] = {}
+    for name in names.drop_null().to_pylist() if len(names) < 1000 else []:
+        key = " ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".").split())
+        if len(key) > 1 and spellings.setdefault(key, name) != name:
+            message = f"Column {header} holds both {spellings[key]!r} and {name!r}, which count as different."
+            account.note("labels nearly alike", message, "warning")
+            return
 
 
 def note_marks(marks: Collection[str], header: str, account: Account) -> None:

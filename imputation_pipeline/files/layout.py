@@ -20,7 +20,9 @@ HEAD_ROWS = 60
 """The header is looked for in this many rows."""
 
 _TOTAL = re.compile(r"(grand_|sub_?)?(tota(l|ls|les|le|is|ux|al)|sum|suma|soma|somme|summe|(ins)?gesamt|guztira)(_|$)")
-_FOOTNOTE = re.compile(r"(sources?|notes?|fuentes?|notas?|fonte|quelle|iturria)\s*:|[#*©]\s|\(?\d\)\s", re.IGNORECASE)
+_FOOTNOTE = re.compile(
+    r"(sources?|notes?|fuentes?|notas?|fonte|quelle|iturria)\s*:|[#*©]\s|```|\(?\d\)\s", re.IGNORECASE
+)
 _UNIT = re.compile(r"\(\D+\)|\[\D+\]|%|[kmc]?[gm]|km|ha|t|tonnes|years|days|nights|persons|eur|usd|€|\$", re.IGNORECASE)
 
 
@@ -119,15 +121,11 @@ def trim(grid: Grid) -> None:
 
 
 def _drop_empty_rows(grid: Grid) -> None:
-    empty = blanks(grid.columns[0])
-    if grid.overlong:
-        empty &= ~np.isin(grid.rows, list(grid.overlong))
-    for cells in grid.columns[1:]:
+    empty = ~np.isin(grid.rows, list(grid.overlong))
+    for cells in sorted(grid.columns, key=lambda cells: 0 if isinstance(cells, pd.Series) else cells.null_count):
+        empty &= blanks(cells)  # the fullest column comes first, and mostly settles it
         if not empty.any():
             return
-        empty[empty] = blanks(cells[empty] if isinstance(cells, pd.Series) else cells.filter(empty))
-    if not empty.any():
-        return
     if not empty.all() and (len(grid.columns) == 1 or _could_be_records(grid, empty)):
         message = f"Row {listed(grid.rows[empty].tolist())}: empty, and kept as a record without any value."
         grid.account.note("empty rows kept", message, "warning" if len(grid.columns) > 1 else "info")
@@ -174,37 +172,34 @@ def _footnotes(grid: Grid) -> list[int]:
 
 def drop_totals(grid: Grid, assigned: dict[int, Column]) -> None:
     """Drop the last row if it sums the others, or is called a total and cannot be a row of data."""
-    if len(grid.rows) < 2 or len(grid.columns) < 2:
+    count = len(grid.rows)
+    if count < 2 or len(grid.columns) < 2:
         return
-    last = grid.row(len(grid.rows) - 1)
-    filled = [position for position, cell in enumerate(last) if not is_blank(cell)]
-    figures = [position for position in filled if readings(last[position])]
-    words = [at for at in filled if at not in figures and not is_missing_mark(label(last[at]).strip())]
+    last = grid.row(count - 1)
+    filled = [at for at, cell in enumerate(last) if not is_missing_mark(label(cell).strip())]
+    figures = [at for at in filled if readings(last[at])]
+    words = [at for at in filled if at not in figures]
     named = next((at for at in words if _TOTAL.match(header_key(label(last[at])))), None)
-    if named is None and (words or 0 in filled or len(figures) < 2 or len(grid.rows) < 4):
+    if named is None and (words or 0 in filled or len(figures) < 2 or count < 4):
         return
-    sums = [_is_sum(last[position], grid.columns[position][:-1]) for position in figures]
+    if named is not None and last[named] in distinct(grid.columns[named][:-1])[0]:
+        return  # a category, such as both sexes together
+    sums = [_is_sum(last[at], grid.columns[at][:-1]) for at in figures]
+    right, wrong = sums.count(True), sums.count(False)
     if named is None:
         is_total = all(sums)
     else:
-        above, _ = distinct(grid.columns[named][:-1])
-        if last[named] in above:  # a category, such as both sexes together
-            return
-        lacking = any(column.required and column.kind == "date" and at not in words for at, column in assigned.items())
-        misplaced = named in assigned and assigned[named].kind in ("date", "number", "integer")
-        exact = header_key(label(last[named])).count("_") == 0 or "grand" in label(last[named]).lower()
-        adds_up = any(sums) and 2 * sums.count(True) >= len(sums) - sums.count(None) and len(grid.rows) > 2
-        no_data = lacking or misplaced or (len(words) == 1 and False not in sums)
-        is_total = adds_up or (no_data and (exact or not figures or lacking) and (exact or lacking or misplaced))
-        if not is_total and exact:
-            message = (
-                f"Row {grid.rows[-1]} is called '{last[named]}' but is not the sum of the rows above. It was kept."
-            )
+        is_bare = bool(_TOTAL.fullmatch(header_key(label(last[named]))))
+        has_no_date = any(item.required and item.kind == "date" and at not in filled for at, item in assigned.items())
+        is_misplaced = named in assigned and assigned[named].kind in ("date", "number", "integer")
+        adds_up = count > 2 and right >= max(wrong, 1)
+        is_total = adds_up or has_no_date or is_misplaced or (is_bare and len(words) == 1 and not wrong)
+        if is_bare and not is_total:
+            message = f"Row {grid.rows[-1]} is called '{last[named]}' but does not sum the rows above. It was kept."
             grid.account.note("row called a total was kept", message, "warning")
     if is_total:
-        stale = False in sums and not any(sums)
-        what = "a totals row, although the rows above do not add up to it" if stale else "a totals row"
-        _drop(grid, [len(grid.rows) - 1], "totals row passed over", what, "warning" if stale else "info")
+        what = "a totals row, although the rows above do not add up to it" if wrong else "a totals row"
+        _drop(grid, [count - 1], "totals row passed over", what, "warning" if wrong else "info")
 
 
 def _is_sum(total: Any, cells: Cells) -> bool | None:

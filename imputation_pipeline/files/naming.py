@@ -64,7 +64,7 @@ class Wanted:
             else:
                 absent.append(column)
         spare = {position: name for position, name in enumerate(names) if position not in assigned}
-        _report_absent(absent, [headers[position] for position in spare], headers, account)
+        _report_absent(absent, {name: headers[at] for at, name in spare.items()}, headers, account)
         if others:
             assigned |= {position: Column(name, others) for position, name in spare.items()}
             for name, count in Counter(column.name for column in assigned.values()).items():
@@ -83,8 +83,8 @@ def _twice(name: str, headers: list[str], account: Account) -> InputError:
     )
 
 
-def _report_absent(absent: list[Column], spare: list[str], headers: Sequence[str], account: Account) -> None:
-    keys = {header_key(header): header for header in spare}
+def _report_absent(absent: list[Column], spare: dict[str, str], headers: Sequence[str], account: Account) -> None:
+    keys = {header_key(name): header for name, header in spare.items()}
     for column in absent:
         near = difflib.get_close_matches(header_key(column.name), keys, 1, 0.6 if column.required else 0.85)
         theirs = keys[near[0]] if near else "YOURS"

@@ -24,6 +24,7 @@ _FORMS = {
 }
 _TYPOGRAPHY = str.maketrans("\u00a0\u202f\u2009\u2019\u2212\uff0e\uff0c\uff0d", "   '-.,-")
 _PLAIN_MARKS = pa.array(sorted(PLAIN_MARKS), pa.large_string())
+_NAN = pa.scalar(math.nan)
 _PROBE = 200
 
 
@@ -61,10 +62,10 @@ def plain_numbers(cells: pa.ChunkedArray, point_is_decimal: bool) -> tuple[np.nd
 
 def _floats(cells: pa.ChunkedArray) -> np.ndarray | None:
     """Chunk by chunk, so that each stays in the processor's cache. Arrow also reads inf and nan, which are refused."""
-    numbers, start = np.empty(len(cells)), 0
+    numbers, start = np.frombuffer(pa.allocate_buffer(8 * len(cells))), 0  # reuses what the parser has freed
     for chunk in cells.chunks:
         try:
-            values = chunk.cast(pa.float64()).to_numpy(zero_copy_only=False)
+            values = chunk.cast(pa.float64()).fill_null(_NAN).to_numpy()
         except pa.ArrowInvalid:
             return None
         if np.count_nonzero(np.isfinite(values)) + chunk.null_count < len(values):

@@ -197,3 +197,12 @@ def test_a_frame_is_cleaned_like_a_file():
 def test_an_empty_column_of_any_type_is_empty(kind, dtype, rows):
     table = conform(pd.DataFrame({"x": pd.Series([None] * rows, dtype=dtype)}), "t", [Column("x", kind)])
     assert table.strict().x.isna().tolist() == [True] * rows
+
+
+@pytest.mark.parametrize(
+    ("cells", "topic"),
+    [(["school", "School."], "labels nearly alike"), ([f"{share}%" for share in range(30)], "numbers read as text")],
+)
+def test_text_that_is_probably_meant_otherwise_stays_and_is_named(read, cells, topic):
+    table = read(column(*cells))
+    assert (table.frame.x.tolist(), topics(table)) == (cells, [topic])

@@ -151,13 +151,14 @@ def test_an_unclosed_quotation_mark_does_not_swallow_rows(read, content):
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "known format"),
         (b"<?xml version='1.0'?><a/>", "not a table"),
         (b"PK\x03\x04cut", "damaged"),
+        (b"a,b\n1,\0\n", "null byte"),
         (b"PAR1cut", "damaged"),
         (b"$FL2cut", "SPSS"),
         (b"\xd0\xcf\x11\xe0cut", "workbook"),
     ],
 )
 def test_what_is_no_table_is_named(read, content, cause):
-    with pytest.raises(InputError, match=f"in.csv: .*{cause}"):
+    with pytest.raises(InputError, match=f"in.csv.*{cause}"):
         read(content)
 
 
@@ -181,3 +182,13 @@ def test_the_account_of_a_file(read, tmp_path):
 def test_a_wrong_reading_setting_is_named(read, setting):
     with pytest.raises(InputError, match=f"setting '{next(iter(setting))}'"):
         read("a,b\n", **setting)
+
+
+def test_a_stray_byte_does_not_garble_the_rest_of_a_utf8_line(read):
+    table = read("name,x\nAñana y Alegría,".encode() + b"caf\xe9\n")
+    assert (table.frame.loc[2].tolist(), topics(table)) == (["Añana y Alegría", "café"], ["stray bytes"])
+
+
+def test_a_mistyped_target_of_rename_is_named(read):
+    table = read("establishment_id,date,Entradas\na,2016-03-01,1\n", *RETURNS, rename={"Entradas": "arivals"})
+    assert topics(table) == ["column nearly matched"]
