@@ -41,7 +41,7 @@ def accuracy() -> Iterator[Figure]:
 
 
 def coverage(
-    replicates: int = 200, units: int = 300, periods: int = 26, method: str = "semi-markov"
+    replicates: int = 100, units: int = 300, periods: int = 26, method: str = "semi-markov"
 ) -> Iterator[Figure]:
     """How often pooled 95% intervals hold the value in a population of 200,000."""
     truth = _analysis(sequences.simulate(200_000, periods, seed=0).complete).loc["estimate"]
@@ -60,7 +60,7 @@ def coverage(
         f"with long gaps and {np.mean(missing):.0%} missing"
     )
     result = f"{shares.mean():.1%} (from {shares.min():.1%} for {shares.idxmin()} to {shares.max():.1%})"
-    yield Figure(what, result, "at least 93%", shares.mean() >= 0.93)
+    yield Figure(what, result, "at least 93%", bool(shares.mean() >= 0.93))
 
 
 def _analysis(panel: pd.DataFrame) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from imputation_pipeline import schemas
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.results import REJECTED, Note
-from imputation_pipeline.sequences.layout import MOST_STATES, Layout, find_layout
+from imputation_pipeline.sequences.layout import MOST_STATES, Layout, find_layout, labels_in
 from imputation_pipeline.sequences.long_form import constant_columns, to_grid
 from imputation_pipeline.sequences.panel import MISSING, PADDING, Covariate, Panel
 from imputation_pipeline.sequences.reading import Data, as_table
@@ -140,7 +140,7 @@ def _states(sheet: Sheet, padding: str | None, notes: list[Note]) -> tuple[str, 
     """The labels in sorted order, with whole numbers by size."""
     found: set[str] = set()
     for name in sheet.layout.states:
-        found |= set(sheet.frame[name].dropna().unique().tolist()) - {padding}
+        found |= labels_in(sheet.frame[name]) - {padding}
         if len(found) > MOST_STATES:
             cause = f"brings the number of states to {len(found):,}, past the limit of {MOST_STATES}"
             remedy = "If it is no period, name the periods by `columns` and the id by `id`; else merge rare states."

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -108,36 +109,42 @@ def _names_units(frame: pd.DataFrame) -> bool:
     return len(first) > MOST_STATES or bool(first.isin(frame.iloc[:, 1].dropna()).mean() < 0.5)
 
 
+def labels_in(column: pd.Series) -> set[Any]:
+    return set(column.array.factorize()[1].tolist())
+
+
 def _period_columns(frame: pd.DataFrame, candidates: list[str], notes: list[Note]) -> tuple[str, ...]:
     """All candidates, unless half or more form a run that shares no label with the columns around it."""
-    labels = [set(frame[name].dropna().unique().tolist()) for name in candidates]
-    runs: list[list[int]] = []
-    seen: set[object] = set()
-    for position, own in enumerate(labels):
-        # A column with a single label or none says too little to be told apart from a period.
-        apart = len(own) > MOST_STATES or len(seen) > MOST_STATES or (min(len(own), len(seen)) > 1 and not own & seen)
-        if apart or not runs:
-            runs.append([])
-            seen = set()
-        runs[-1].append(position)
-        seen |= own
-    if len(runs) <= 1:
+    labels = [labels_in(frame[name]) for name in candidates]
+    kin = _largest_family(labels)
+    # A column with a single label or none says too little to be told apart from a period.
+    strangers = [at for at, own in enumerate(labels) if at not in kin and len(own) > 1]
+    if not strangers or not kin:
         return tuple(candidates)
-    longest = max(runs, key=len)
-    states = set[object]().union(*(labels[position] for position in longest))
-    others = [position for position in range(len(labels)) if position not in longest]
+    first = max((at + 1 for at in strangers if at < min(kin)), default=0)
+    stop = min((at for at in strangers if at > min(kin)), default=len(candidates))
+    periods, others = candidates[first:stop], candidates[:first] + candidates[stop:]
     remedy = "If that is wrong, name the periods by `columns`."
-    if len(longest) < max(4, len(others)) or any(labels[position] <= states for position in others):
-        message = f"Every column was taken as a period, though {candidates[runs[1][0]]} shares no state with those"
-        notes.append(Note("warning", "layout", None, f"{message} before it. {remedy}"))
+    if stop < max(kin) or len(periods) < max(4, len(others)):
+        message = f"Every column was taken as a period, though {candidates[strangers[0]]} holds other labels."
+        notes.append(Note("warning", "layout", None, f"{message} {remedy}"))
         return tuple(candidates)
-    left_out = [candidates[position] for position in others]
-    level = "warning" if frame[left_out].isna().any(axis=None) else "info"
-    message = f"The periods are {candidates[longest[0]]} to {candidates[longest[-1]]}."
-    notes.append(
-        Note(level, "layout", None, f"{message} {', '.join(left_out)} hold other labels and stay as they are. {remedy}")
-    )
-    return tuple(candidates[position] for position in longest)
+    level = "warning" if frame[others].isna().any(axis=None) else "info"
+    message = f"The periods are {periods[0]} to {periods[-1]}. Left as they are: {', '.join(others)}."
+    notes.append(Note(level, "layout", None, f"{message} {remedy}"))
+    return tuple(periods)
+
+
+def _largest_family(labels: list[set[Any]]) -> set[int]:
+    """The positions of the most columns that shared labels tie together."""
+    families: list[tuple[set[int], set[Any]]] = []
+    for position, own in enumerate(labels):
+        if 0 < len(own) <= MOST_STATES:
+            related = [family for family in families if family[1] & own]
+            families = [family for family in families if not family[1] & own]
+            members, shared = zip(*related, ({position}, own), strict=True)
+            families.append((set().union(*members), set().union(*shared)))
+    return max((members for members, _ in families), key=len, default=set())
 
 
 def _check_wide(states: tuple[str, ...], blocks: tuple[tuple[str, ...], ...], file: str) -> None:

@@ -14,7 +14,7 @@ from imputation_pipeline import progress
 from imputation_pipeline.sequences.gaps import find_gaps
 from imputation_pipeline.sequences.panel import MISSING, Covariate, Draws, Panel, in_parallel, row_numbers
 from imputation_pipeline.sequences.semi_markov_odds import AGE_BANDS, Moves, Odds
-from imputation_pipeline.sequences.semi_markov_paths import continue_paths, draw_paths, histories
+from imputation_pipeline.sequences.semi_markov_paths import Model, continue_paths, draw_paths, histories
 from imputation_pipeline.sequences.settings import Settings
 from imputation_pipeline.sequences.transitions import allowed_transitions
 
@@ -79,14 +79,13 @@ class _Chain:
 
     def bridge(self, odds: Odds, random: np.random.Generator) -> NDArray:
         """Paths with every gap drawn that a reported state follows."""
-        paths, uniforms = self.codes.copy(), random.random(self.codes.shape)
-        model = (self.profile, self.stacked_levels, *odds.tables())
-        draw_paths(self.codes, self.start, self.known, *model, uniforms, paths)
+        paths, model = self.codes.copy(), Model(*odds.tables(), self.profile, self.stacked_levels)
+        draw_paths(paths, self.start, self.known, model, random.random(paths.shape))
         return paths
 
     def run_on(self, paths: NDArray, odds: Odds, random: np.random.Generator) -> NDArray:
-        model = (self.profile, self.stacked_levels, *odds.tables())
-        continue_paths(self.start, self.stop, *model, random.random(paths.shape), paths)
+        model = Model(*odds.tables(), self.profile, self.stacked_levels)
+        continue_paths(paths, self.start, self.stop, model, random.random(paths.shape))
         return paths
 
     def moves(self, paths: NDArray, weights: NDArray) -> Moves:

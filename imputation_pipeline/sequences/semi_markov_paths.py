@@ -5,21 +5,33 @@ With K states, K stands for "none": the state before a sequence starts, and the 
 The odds of moving to j against staying are by_period[t, i, j] · by_history[i, previous, age, j] · Π by_level[l, i, j].
 """
 
+from typing import NamedTuple
+
 import numba
 import numpy as np
 from numpy.typing import NDArray
 
 compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
+inlined = numba.njit(cache=True, inline="always")
 
 
-@compiled
-def _context_odds(odds: NDArray, by_period: NDArray, by_level: NDArray, levels: NDArray, t: int, state: int) -> None:
+class Model(NamedTuple):
+    by_period: NDArray
+    by_history: NDArray
+    by_level: NDArray
+    profile: NDArray
+    """(units, periods): a row of `levels`."""
+    levels: NDArray
+    """(profiles, covariates): a row of `by_level`."""
+
+
+@inlined
+def _context_odds(odds: NDArray, model: Model, unit: int, t: int, state: int) -> None:
     """The part of the odds of entering period t that does not depend on the history."""
     for j in range(len(odds)):
-        odds[j] = by_period[t, state, j]
-    for level in levels:
-        for j in range(len(odds)):
-            odds[j] *= by_level[level, state, j]
+        odds[j] = model.by_period[t, state, j]
+        for covariate in range(model.levels.shape[1]):
+            odds[j] *= model.by_level[model.levels[model.profile[unit, t], covariate], state, j]
 
 
 @compiled
@@ -39,131 +51,138 @@ def _pick(weights: NDArray, uniform: float) -> int:
 
 
 @compiled
-def draw_paths(
-    codes: NDArray,
-    start: NDArray,
-    stop: NDArray,
-    profile: NDArray,
-    levels: NDArray,
-    by_period: NDArray,
-    by_history: NDArray,
-    by_level: NDArray,
-    uniforms: NDArray,
-    paths: NDArray,
-) -> None:
+def draw_paths(paths: NDArray, start: NDArray, stop: NDArray, model: Model, uniforms: NDArray) -> None:
     """Draw the missing cells of each row from `start` up to `stop`, exactly, given all its reported states.
 
-    Forward filtering gives the probability of each history at each period; backward sampling then draws a spell at a
-    time. `levels[profile[unit, t]]` are the covariates' levels. The draws go into `paths`, a copy of `codes`.
+    A change between two reported states settles the history. So a row falls into independent stretches, each from a
+    gap to the next such change.
     """
-    none, ages = by_history.shape[3], by_history.shape[2]
-    forward = np.empty((codes.shape[1], none, ages, none + 1))
-    live = np.zeros((codes.shape[1], none, ages), np.bool_)
-    odds, weights = np.empty(none), np.empty(2 * ages * (none + 1))
-    for unit in range(len(codes)):
-        row, first, last = codes[unit], start[unit], stop[unit] - 1
-        first_gap = first
-        while first_gap <= last and row[first_gap] >= 0:
-            first_gap += 1
-        if first_gap > last:
-            continue
-
-        for t in range(first, last + 1):
-            low, high = (0, none) if row[t] < 0 else (row[t], row[t] + 1)
-            for j in range(none):
-                for age in range(ages):
-                    live[t, j, age] = False
-            for j in range(low, high):
-                for previous in range(none + 1):
-                    forward[t, j, 0, previous] = forward[t, j, ages - 1, previous] = 0.0
-            if t == first:
-                _context_odds(odds, by_period, by_level, levels[profile[unit, t]], t, none)
-                for j in range(low, high):
-                    forward[t, j, 0, none], live[t, j, 0] = odds[j], True
-                continue
-            total = 0.0
-            for i in range(none):
-                if row[t - 1] >= 0 and row[t - 1] != i:
-                    continue
-                _context_odds(odds, by_period, by_level, levels[profile[unit, t]], t, i)
-                stays = low <= i < high
-                if row[t - 1] >= 0 and row[t] >= 0 and not stays and odds[row[t]] == 0:
-                    odds[row[t]] = 1e-30  # a reported transition stands even if it is forbidden
-                for age in range(ages):
-                    if not live[t - 1, i, age]:
-                        continue
-                    older = min(age + 1, ages - 1)
-                    if stays and older < ages - 1:
-                        for previous in range(none + 1):
-                            forward[t, i, older, previous] = 0.0
-                    for previous in range(none + 1):
-                        if forward[t - 1, i, age, previous] == 0:
-                            continue
-                        all_odds = 1.0
-                        for j in range(none):
-                            all_odds += odds[j] * by_history[i, previous, age, j]
-                        share = forward[t - 1, i, age, previous] / all_odds
-                        forward[t - 1, i, age, previous] = share  # the backward pass needs it divided, too
-                        if stays:
-                            forward[t, i, older, previous] += share
-                            live[t, i, older] = True
-                            total += share
-                        for j in range(low, high):
-                            moved = share * odds[j] * by_history[i, previous, age, j]
-                            if moved > 0:
-                                forward[t, j, 0, i] += moved
-                                live[t, j, 0] = True
-                                total += moved
-            if not 1e-50 < total < 1e50:
-                for j in range(low, high):
-                    for age in range(ages):
-                        if live[t, j, age]:
-                            for previous in range(none + 1):
-                                forward[t, j, age, previous] /= total
-
-        # The last cell is reported, so its state is known. `after` is the state of the spell that follows.
-        state, after, age, previous = int(row[last]), -1, -1, -1
-        for t in range(last, first_gap - 1, -1):
-            if age < 0:  # a spell ends at t: draw its age and the state before it
-                for a in range(ages):
-                    for p in range(none + 1):
-                        weight = forward[t, state, a, p] if live[t, state, a] else 0.0
-                        weights[a * (none + 1) + p] = weight * (by_history[state, p, a, after] if after >= 0 else 1.0)
-                age, previous = divmod(_pick(weights[: ages * (none + 1)], uniforms[unit, t]), none + 1)
-            elif age < ages - 1:
-                age -= 1
-            else:  # the spell was at the cap at t + 1: it had reached it before, or only then
-                for a in range(2):
-                    weights[a] = forward[t, state, age - a, previous] if live[t, state, age - a] else 0.0
-                age -= _pick(weights[:2], uniforms[unit, t])
-            paths[unit, t] = state
-            if age == 0:
-                state, after, age = previous, state, -1
+    none, ages = model.by_history.shape[3], model.by_history.shape[2]
+    forward = np.empty((paths.shape[1], none, ages, none + 1))
+    live = np.empty((paths.shape[1], none, ages), np.bool_)
+    for unit in range(len(paths)):
+        row, state, previous, age = paths[unit], none, none, 0
+        for t in range(start[unit], stop[unit]):
+            if row[t] < 0:
+                last = t + 1
+                while last < stop[unit] - 1 and (min(row[last - 1], row[last]) < 0 or row[last - 1] == row[last]):
+                    last += 1
+                _filter(forward, live, row, model, unit, t, last, state, previous, age)
+                _sample_back(forward, live, row, model.by_history, t, last, uniforms[unit])
+            if row[t] == state:
+                age = min(age + 1, ages - 1)
+            else:
+                state, previous, age = int(row[t]), state, 0
 
 
 @compiled
-def continue_paths(
-    start: NDArray,
-    stop: NDArray,
-    profile: NDArray,
-    levels: NDArray,
-    by_period: NDArray,
-    by_history: NDArray,
-    by_level: NDArray,
-    uniforms: NDArray,
-    paths: NDArray,
+def _filter(
+    forward: NDArray,
+    live: NDArray,
+    row: NDArray,
+    model: Model,
+    unit: int,
+    first: int,
+    last: int,
+    state_before: int,
+    previous_before: int,
+    age_before: int,
 ) -> None:
-    """Run the chain on through the cells that no reported state follows."""
+    """From the known history before `first`, find the weight `forward[t, state, age, previous]` of each up to `last`.
+
+    `live[t, state, age]` marks where any is above zero. Before `last`, a weight is left
+    divided by the sum of its odds at t + 1.
+    """
+    by_history = model.by_history
     none, ages = by_history.shape[3], by_history.shape[2]
+    odds, begin = np.empty(none), first if state_before == none else first - 1
+    for t in range(begin, last + 1):
+        low, high = (0, none) if row[t] < 0 else (int(row[t]), row[t] + 1)
+        for j in range(low, high):
+            for age in range(ages):
+                live[t, j, age] = False
+                for previous in range(none + 1):
+                    forward[t, j, age, previous] = 0.0
+        if t == begin:
+            if state_before == none:
+                _context_odds(odds, model, unit, t, none)
+                for j in range(none):
+                    forward[t, j, 0, none], live[t, j, 0] = odds[j], True
+            else:
+                forward[t, state_before, age_before, previous_before], live[t, state_before, age_before] = 1.0, True
+            continue
+        total = 0.0
+        for i in range(none) if row[t - 1] < 0 else range(int(row[t - 1]), row[t - 1] + 1):
+            _context_odds(odds, model, unit, t, i)
+            stays = low <= i < high
+            if row[t - 1] >= 0 and row[t] >= 0 and not stays and odds[row[t]] == 0:
+                odds[row[t]] = 1e-30  # a reported transition stands even if it is forbidden
+            for age in range(ages):
+                if not live[t - 1, i, age]:
+                    continue
+                for previous in range(none + 1):
+                    if forward[t - 1, i, age, previous] == 0:
+                        continue
+                    all_odds = 1.0
+                    for j in range(none):
+                        all_odds += odds[j] * by_history[i, previous, age, j]
+                    share = forward[t - 1, i, age, previous] = forward[t - 1, i, age, previous] / all_odds
+                    if stays:
+                        forward[t, i, min(age + 1, ages - 1), previous] += share
+                        live[t, i, min(age + 1, ages - 1)] = True
+                        total += share
+                    for j in range(low, high):
+                        moved = share * odds[j] * by_history[i, previous, age, j]
+                        if moved > 0:
+                            forward[t, j, 0, i] += moved
+                            live[t, j, 0] = True
+                            total += moved
+        if total < 1e-50:  # rescaled before it can underflow
+            for j in range(low, high):
+                for age in range(ages):
+                    for previous in range(none + 1):
+                        forward[t, j, age, previous] /= total
+
+
+@compiled
+def _sample_back(
+    forward: NDArray, live: NDArray, row: NDArray, by_history: NDArray, first: int, last: int, uniforms: NDArray
+) -> None:
+    """Write a path into `row`, a spell at a time, from the reported state at `last` back to `first`."""
+    ages, histories = forward.shape[2:]
+    weights = np.empty(ages * histories)
+    state, next_state, age, previous = int(row[last]), -1, -1, -1
+    for t in range(last, first - 1, -1):
+        if age < 0:  # a spell ends at t: draw its age and the state before it
+            for a in range(ages):
+                for p in range(histories):
+                    leaving = by_history[state, p, a, next_state] if live[t, state, a] and next_state >= 0 else 1.0
+                    weights[a * histories + p] = forward[t, state, a, p] * leaving
+            age, previous = divmod(_pick(weights, uniforms[t]), histories)
+        elif age < ages - 1:
+            age -= 1
+        else:  # the spell was at the cap at t + 1: it had reached it before, or only then
+            earlier, only_then = forward[t, state, age, previous], forward[t, state, age - 1, previous]
+            if uniforms[t] * (earlier + only_then) >= earlier:
+                age -= 1
+        row[t] = state
+        if age == 0:
+            state, next_state, age = previous, state, -1
+
+
+@compiled
+def continue_paths(paths: NDArray, start: NDArray, stop: NDArray, model: Model, uniforms: NDArray) -> None:
+    """Run the chain on through the cells that no reported state follows."""
+    none, ages = model.by_history.shape[3], model.by_history.shape[2]
     odds = np.empty(none)
     for unit in range(len(paths)):
         state, previous, age = none, none, 0
         for t in range(start[unit], stop[unit]):
             if paths[unit, t] < 0:
-                _context_odds(odds, by_period, by_level, levels[profile[unit, t]], t, state)
+                _context_odds(odds, model, unit, t, state)
                 if state < none:
                     for j in range(none):
-                        odds[j] *= by_history[state, previous, age, j]
+                        odds[j] *= model.by_history[state, previous, age, j]
                     odds[state] = 1.0
                 paths[unit, t] = _pick(odds, uniforms[unit, t])
             if paths[unit, t] == state:

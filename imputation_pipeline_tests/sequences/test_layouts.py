@@ -72,6 +72,14 @@ def test_other_columns_are_told_from_periods(real):
         assert list(sequences.implication(real(name)).period.iloc[[0, -1]]) == [first, last]
 
 
+def test_a_first_wave_with_one_state_is_a_period_and_a_doubtful_column_is_noted():
+    frame = written("aabb", "a.ab", "abbb")
+    frame.insert(1, "sex", ["f", "m", "f"])
+    assert list(sequences.implication(frame).period.unique()) == ["t1", "t2", "t3", "t4"]
+    notes = sequences.impute(frame[["id", "t1", "t2", "sex", "t3", "t4"]], Settings(**QUICK)).notes
+    assert "though sex holds other labels" in notes[notes.level == "warning"].message.item()
+
+
 def test_columns_by_position_or_with_colons_in_their_names():
     frame = written("abab", "a.bb").set_axis(["id", "04:00", "04:10", "04:20", "04:30"], axis=1)
     for columns in ("04:10:04:30", "3:5"):

@@ -7,7 +7,7 @@ from scipy.stats import chisquare
 from imputation_pipeline import sequences
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.sequences import Settings
-from imputation_pipeline.sequences.semi_markov_paths import continue_paths, draw_paths
+from imputation_pipeline.sequences.semi_markov_paths import Model, continue_paths, draw_paths
 from imputation_pipeline_tests.sequences.helpers import words, written
 
 STATES, AGES = 3, 3
@@ -26,17 +26,17 @@ def probability(path, by_period, by_history, by_level):
     return product
 
 
-@pytest.mark.parametrize("row", ["..10.02", "0...001", "1.1.11.", "000..00"])
+@pytest.mark.parametrize("row", ["..10.02", "0...001", "1.1.11.", "000..00", "0.01.02.1"])
 def test_paths_are_drawn_with_their_exact_probabilities(row):
     random, count = np.random.default_rng(0), 30_000
     reported = np.array([-1 if sign == "." else int(sign) for sign in row], np.int16)
     by_period = random.uniform(0.2, 1, (len(row), STATES + 1, STATES)) * (1 - np.eye(STATES + 1, STATES))
     by_period[:, 2, 1] = 0
     tables = (by_period, random.uniform(0.1, 3, (4, 4, AGES, STATES)), random.uniform(0.5, 2, (1, 4, STATES)))
-    codes, start = np.tile(reported, (count, 1)), np.zeros(count, int)
-    model, paths = (np.zeros(codes.shape, np.int32), np.zeros((1, 1), int), *tables), codes.copy()
-    draw_paths(codes, start, start + len(row.rstrip(".")), *model, random.random(codes.shape), paths)
-    continue_paths(start, start + len(row), *model, random.random(codes.shape), paths)
+    paths, start = np.tile(reported, (count, 1)), np.zeros(count, int)
+    model = Model(*tables, np.zeros(paths.shape, np.int32), np.zeros((1, 1), int))
+    draw_paths(paths, start, start + len(row.rstrip(".")), model, random.random(paths.shape))
+    continue_paths(paths, start, start + len(row), model, random.random(paths.shape))
 
     candidates = list(itertools.product(*(range(STATES) if state < 0 else [state] for state in reported)))
     exact = np.array([probability(path, *tables) for path in candidates])
