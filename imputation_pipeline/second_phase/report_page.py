@@ -77,7 +77,8 @@ def _sample(report: Page, result: Result) -> None:
     known = result.waves.first_phase[result.waves.predictors[:MOST_PANELS]]
     caption = "The selected units beside the whole first phase. Where the two differ, so will unweighted means."
     report.chart(_shape_chart(known, result.units.selected.to_numpy()), caption)
-    report.table(result.selected.iloc[:, :12], "The table `selected` lists them all.", most=10)
+    first = result.selected.iloc[:, :12]
+    report.table(first, "The table `selected` lists them all.", most=10, plain=[result.waves.id or "id", "year"])
 
 
 def _price(report: Page, result: Result) -> None:

@@ -247,8 +247,12 @@ def _differences(previous: pd.DataFrame, first_phase: pd.DataFrame, file: str) -
                 MOST_OUTSIDE,
             )
         else:
-            outside = 1 - cells.map(label).isin(earlier.map(label).unique()).mean()
-            what, limit = "a label that the previous wave lacks", 0
+            labels = cells.map(label)
+            new = labels[~labels.isin(earlier.map(label).unique())]
+            if new.empty:
+                continue
+            outside, limit = len(new) / len(cells), 0
+            what = f"a label that the previous wave lacks, such as {new.iloc[0]!r} in row {new.index[0]}"
             if outside == 1:
                 cause = f"shares no label with the previous wave: {label(cells.iloc[0])}, not {label(earlier.iloc[0])}"
                 raise InputError(cause, file=file, column=str(name), remedy="Code both waves alike.")

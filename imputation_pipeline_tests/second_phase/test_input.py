@@ -96,6 +96,8 @@ def test_likely_mistakes_are_warned_of(flats):
     assert "19850 in row 9" in topics(edited(flats.previous, mistyped))["extreme value"].message
     unread = with_cell(flats.truth[["id", "area", "year", "rent"]], 4, "rent", "refused")
     assert "'refused' in row 4" in topics(edited(flats.previous, unread))["unreadable cell"].message
+    shouted = with_cell(flats.truth[["id", "area", "year", "location"]], 6, "location", "GOOD")
+    assert "'GOOD' in row 6" in topics(edited(flats.previous, shouted))["waves differ"].message
     misspelt = flats.first_phase.rename(columns={"year": "yaer"})
     assert "'yaer'" in topics(edited(flats.previous, misspelt))["similar column"].message
     assert "unused setting" in set(select(*flats[:2], PLAN.replace(norm="trace")).notes.topic)
