@@ -36,6 +36,7 @@ def simulate(
     months: int = 24,
     origins: int = 3,
     start: str = "2023-01",
+    *,
     seed: int = 1,
 ) -> Simulated:
     """Business and leisure hotels with seasons, weekdays, Easter, local events, openings, closures and extensions.

@@ -68,7 +68,10 @@ class Page:
     def backtest(self, scores: pd.DataFrame) -> None:
         """A `backtest` table, with its chart."""
         self.chart(charts.backtest_chart(scores), "Each method's error on hidden values; the lowest is blue.")
-        self.table(scores, "Coverage is the share of hidden values inside their 90% interval.", shares=["coverage"])
+        if scores.coverage.isna().all():
+            self.table(scores.drop(columns="coverage"))
+        else:
+            self.table(scores, "Coverage is the share of hidden values inside their 90% interval.", shares=["coverage"])
 
     def closing(self, rejected: pd.DataFrame, notes: pd.DataFrame, settings: CheckedSettings) -> None:
         """The sections that end every report: rows set aside, notes, and the settings used."""
