@@ -1,5 +1,6 @@
 """`impute hotels`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -17,6 +18,7 @@ def command(
     method: Annotated[str | None, typer.Option(help="model (the default), donor or expansion.", metavar="NAME")] = None,
     imputations: Annotated[int | None, typer.Option(help="Draws of the model; 20 unless set.", metavar="M")] = None,
     round: Annotated[bool | None, typer.Option("--round", help="Fill with whole guests and rooms.")] = None,
+    draws: Annotated[bool, typer.Option("--draws", help="Also write the draws, which are large.")] = False,
 ) -> None:
     """Complete a hotel survey's establishment × day table, and sum it by month."""
     from imputation_pipeline.hotels import Settings, report
@@ -26,4 +28,4 @@ def command(
 
     settings = common.settings("hotels", Settings, method=method, imputations=imputations, round=round)
     result = impute_edited(edit(read_folder(folder, settings), settings), settings)
-    common.finish(result, report(result))
+    common.finish(result if draws else replace(result, draws=None), report(result))

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 
 from imputation_pipeline.hotels import schemas
 from imputation_pipeline.hotels.arrays import day_numbers, or_else, positions, ratio
+from imputation_pipeline.hotels.draws import draw_count, draw_values, release_pages
 from imputation_pipeline.hotels.edit_notes import is_resident
+from imputation_pipeline.hotels.intervals import interval
 from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.survey import Survey
 from imputation_pipeline.hotels.vocabulary import UNKNOWN_ORIGIN, Adjustment, Source
@@ -32,10 +35,13 @@ def aggregate(
     resident = is_resident(survey.origins, settings)
     sums: dict[str, list[np.ndarray]] = {}
     months = []
-    for month, rows, by_origin in _by_month(days, origins if resident.any() else None):
+    errors = []
+    for month, rows, by_origin, drawn in _by_month(days, origins if resident.any() else None, draws):
         months.append(str(month))
         for name, values in _period_sums(survey, month, rows, by_origin, resident, settings).items():
             sums.setdefault(name, []).append(values)
+        errors.append(_period_errors(survey, month, rows, drawn))
+        release_pages()
 
     periods = len(frame.establishments)
     table = pd.DataFrame({name: np.concatenate(parts) for name, parts in sums.items()})
@@ -43,16 +49,17 @@ def aggregate(
     for name in ("establishment_id", "stratum", "territory"):
         table[name] = frame.establishments[name].fillna("unknown").array.take(np.tile(np.arange(periods), len(months)))
     table = table[table.open_days.gt(0)] if months else table
+    error = np.concatenate(errors)[table.index] if months else np.empty((0, 0))
     return Aggregates(
-        _indicators(table, ["stratum", "month"], schemas.AGGREGATES),
-        _indicators(table, ["territory", "month"], schemas.TERRITORIES),
-        _indicators(table, ["month"], schemas.OVERALL),
+        _indicators(table, error, ["stratum", "month"], schemas.AGGREGATES),
+        _indicators(table, error, ["territory", "month"], schemas.TERRITORIES),
+        _indicators(table, error, ["month"], schemas.OVERALL),
     )
 
 
 def _by_month(
-    days: pd.DataFrame, origins: pd.DataFrame | None
-) -> Iterator[tuple[pd.Period, pd.DataFrame, pd.DataFrame | None]]:
+    days: pd.DataFrame, *others: pd.DataFrame | None
+) -> Iterator[tuple[pd.Period, pd.DataFrame, *tuple[pd.DataFrame | None, ...]]]:
     def by_date(table: pd.DataFrame) -> pd.DataFrame:
         return table if table.date.is_monotonic_increasing else table.sort_values("date", kind="stable")
 
@@ -63,10 +70,10 @@ def _by_month(
 
     if days.empty:
         return
-    days, origins = by_date(days), None if origins is None else by_date(origins)
+    days, others = by_date(days), tuple(None if table is None else by_date(table) for table in others)
     for month in pd.period_range(days.date.iloc[0], days.date.iloc[-1], freq="M"):
         if len(rows := within(days, month)):
-            yield month, rows, None if origins is None else within(origins, month)
+            yield month, rows, *(None if table is None else within(table, month) for table in others)
 
 
 def _period_sums(
@@ -118,6 +125,26 @@ def _period_sums(
     return sums
 
 
+def _period_errors(survey: Survey, month: pd.Period, rows: pd.DataFrame, draws: pd.DataFrame | None) -> np.ndarray:
+    """Rows of the frame × draws: a draw's nights less the estimate's. NaN where an imputed day has no draws."""
+    count, periods, span = draw_count(draws), len(survey.frame.establishments), survey.rows_of(month)
+    if draws is None:
+        return np.empty((periods, 0))
+    first_day, period = day_numbers(survey.dates)[span.start], survey.whole.period[span].ravel()
+
+    def cells(table: pd.DataFrame) -> np.ndarray:
+        return (day_numbers(table.date) - first_day) * len(survey.ids) + positions(table.establishment_id, survey.ids)
+
+    estimate, drawn = np.zeros(len(period)), cells(draws)
+    estimate[cells(rows)] = rows.overnight_stays.to_numpy()
+    members = csr_array((np.ones(len(drawn)), (period[drawn].clip(0), np.arange(len(drawn)))), (periods, len(drawn)))
+    errors = members @ (draw_values(draws, "overnight_stays", count) - estimate[drawn, None].astype(np.float32))
+    undrawn = survey.whole.missing[span].flatten()
+    undrawn[drawn] = False
+    errors[period[undrawn]] = np.nan
+    return errors.astype(np.float32)
+
+
 def _flagged(rows: pd.DataFrame, adjustment: Adjustment) -> np.ndarray:
     labels = rows.adjustments.astype("category").array
     return np.array([*(adjustment.name in label for label in labels.categories.tolist()), False])[labels.codes]
@@ -131,7 +158,7 @@ def _nonresponse(survey: Survey, open_days: np.ndarray, unreported: np.ndarray, 
     return unreported * ratio(np.maximum(asked - (opened - missed), 0), missed, 0)[unit]
 
 
-def _indicators(sums: pd.DataFrame, by: list[str], schema: Schema) -> pd.DataFrame:
+def _indicators(sums: pd.DataFrame, errors: np.ndarray, by: list[str], schema: Schema) -> pd.DataFrame:
     if sums.empty:
         return typed(pd.DataFrame(), schema)
     groups = sums.groupby(by)
@@ -143,7 +170,12 @@ def _indicators(sums: pd.DataFrame, by: list[str], schema: Schema) -> pd.DataFra
     def imputed(above: str, below: str) -> np.ndarray:
         return np.where(total[below] == 0, 0, share(above, below))
 
+    members = csr_array((np.ones(len(sums)), (groups.ngroup().to_numpy(), np.arange(len(sums)))))
+    nights = total.overnight_stays.to_numpy()
+    low, high = interval(nights, nights[:, None] + members @ errors, (nights - total.imputed_nights.to_numpy()).clip(0))
     table = total.assign(
+        overnight_stays_low=low,
+        overnight_stays_high=high,
         establishments=groups.establishment_id.nunique(),
         bed_occupancy=100 * share("overnight_stays", "bed_days"),
         room_occupancy=100 * share("occupied_known_rooms", "room_days"),

@@ -131,15 +131,14 @@ def _arrivals_and_departures(
     least = np.where(is_free, np.maximum(growth, 0), settled)
     room = np.minimum(nights, before) * is_free
 
-    proposed = np.where(panel.missing, proposal.arrivals, np.nan)
-    wanted = _whole(or_else(proposed, or_else(given.rates.arrivals_per_night, 0) * total), given)
+    wanted = _whole(or_else(proposal.arrivals, or_else(given.rates.arrivals_per_night, 0) * total), given)
     fewest = least.sum(axis=2)
     extra = np.clip(wanted - fewest, 0, room.sum(axis=2))
     arrivals = np.minimum(least + share_out(extra, room, given.rounding), np.where(is_free, nights, np.inf))
     departures = or_else(reported_departures, np.maximum(arrivals - growth, 0))
 
     imputed = panel.is_open & is_free.any(axis=2)
-    record.mark(Adjustment.arrivals_from_ratio, imputed & np.isnan(proposed))
+    record.mark(Adjustment.arrivals_from_ratio, imputed & (panel.reported | np.isnan(proposal.arrivals)))
     record.mark(Adjustment.arrivals_moved, imputed & (np.abs(fewest + extra - wanted) > TOLERANCE))
     record.mark(Adjustment.arrivals_derived, panel.reported & ~imputed & np.isnan(reported_arrivals).any(axis=2))
     record.mark(Adjustment.departures_derived, panel.reported & np.isnan(reported_departures).any(axis=2))
@@ -149,7 +148,7 @@ def _arrivals_and_departures(
 def _rooms(proposal: Proposal, nights: np.ndarray, given: Constraints, record: _Record) -> np.ndarray:
     """The proposal's persons per room, within the rooms and the nights; zero only with the nights."""
     panel = given.panel
-    usable = panel.missing & (proposal.occupied_rooms > 0) & (proposal.nights > 0)
+    usable = (proposal.occupied_rooms > 0) & (proposal.nights > 0)
     usual = or_else(given.rates.rooms_per_night, 1)
     wanted = nights * np.where(usable, ratio(proposal.occupied_rooms, proposal.nights), usual)
     most = np.fmin(nights, panel.rooms)
@@ -158,6 +157,7 @@ def _rooms(proposal: Proposal, nights: np.ndarray, given: Constraints, record: _
     rooms = or_else(panel.occupied_rooms, np.minimum(wanted, most))
 
     imputed = panel.is_open & np.isnan(panel.occupied_rooms)
-    record.mark(Adjustment.rooms_from_ratio, imputed & ~usable & (panel.reported | (nights > 0)))
-    record.mark(Adjustment.rooms_moved, usable & (np.abs(rooms - _whole(proposal.occupied_rooms, given)) > TOLERANCE))
+    moved = np.abs(rooms - _whole(proposal.occupied_rooms, given)) > TOLERANCE
+    record.mark(Adjustment.rooms_from_ratio, imputed & (panel.reported | (~usable & (nights > 0))))
+    record.mark(Adjustment.rooms_moved, panel.missing & usable & moved)
     return rooms

@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 
 import numpy as np
@@ -13,6 +13,7 @@ from imputation_pipeline.errors import InputError
 from imputation_pipeline.hotels import schemas
 from imputation_pipeline.hotels.arrays import Columns, labelled
 from imputation_pipeline.hotels.balance import Balanced, Constraints, balance
+from imputation_pipeline.hotels.draws_balance import Drawer
 from imputation_pipeline.hotels.origin_mix import OriginMix
 from imputation_pipeline.hotels.proposal import Method, Proposal
 from imputation_pipeline.hotels.seams import Neighbour
@@ -23,6 +24,7 @@ from imputation_pipeline.hotels.vocabulary import FLOWS, VARIABLES, Source, adju
 from imputation_pipeline.schemas import checked
 
 METHOD_MODULES = {
+    "model": "imputation_pipeline.hotels.model",
     "donor": "imputation_pipeline.hotels.donors",
     "expansion": "imputation_pipeline.hotels.expansion",
 }
@@ -65,6 +67,7 @@ def complete(
     propose: Method = import_module(METHOD_MODULES[settings.method]).propose
     proposals = propose(survey, trajectories, distances, settings, list(filter(is_filled, lead + months)))
     mix, tables = OriginMix(survey, settings.own_mix), _Tables(survey)
+    drawer = Drawer(survey, settings, mix, list(filter(is_filled, months)), before, after)
     unknown = np.full((len(survey.ids), max(1, len(survey.origins))), np.nan)
     opening = unknown if before is None else before.last_night(survey, months[0])
 
@@ -84,12 +87,13 @@ def complete(
                 _rounding_offsets(survey, month, settings) if settings.round else None,
             )
             balanced = balance(proposal, mix.shares(days, proposal.donor), given)
+            drawer.add(month, proposal, balanced, given)
         else:
             proposal, balanced = Proposal.blank(panel), _without_figures(panel, unknown)
         if month >= months[0]:
             tables.add(panel, proposal, balanced, _reclassified(survey, days, opening, balanced.flows))
         opening = balanced.flows.nights[-1]
-    return tables.completed()
+    return replace(tables.completed(), draws=drawer.table())
 
 
 def _require_whole_numbers(survey: Survey) -> None:

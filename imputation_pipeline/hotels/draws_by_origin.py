@@ -9,7 +9,7 @@ from imputation_pipeline.hotels.draws import draw_columns, draw_count, draw_valu
 
 STAY_DAYS, SEASON_DAYS, SEASON_SHARE = 3, 45, 0.25
 """Most of the error in a mix lasts as long as the guests stay, and this share of its variance for a season."""
-LASTING_VARIANCE = 0.08
+LASTING_VARIANCE = 0.02
 """The relative variance of an origin's share that remains however many guests there are."""
 
 

@@ -4,11 +4,29 @@ import zlib
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 _LEVELS = ndtri((np.arange(256) + 0.5) / 256)
 NORMAL = (_LEVELS / _LEVELS.std()).astype(np.float32)
 """A standard normal value for each random byte."""
+_LATENT = np.linspace(-1, 4, 200)
+_CENSORED_MEAN = _LATENT * ndtr(_LATENT) + np.exp(-(_LATENT**2) / 2) / np.sqrt(2 * np.pi)
+_STEP = 0.005
+_SHIFT = np.interp(np.arange(0, 4, _STEP), _CENSORED_MEAN, _CENSORED_MEAN - _LATENT).astype(np.float32)
+
+
+def centre_for(mean: np.ndarray, deviation: np.ndarray, most: np.ndarray | float) -> np.ndarray:
+    """Where to centre a normal draw so that it has this mean once it is cut off at 0 and `most`.
+
+    Without it the cut would bias every draw one way, and a bias grows with a total while the error shrinks. The centre
+    lies at most one deviation outside, so that an empty or a full house is not certain.
+    """
+
+    def shift(room: np.ndarray) -> np.ndarray:
+        steps = np.fmin(room / (deviation * _STEP + 1e-12) + 0.5, len(_SHIFT) - 1)
+        return deviation * _SHIFT.take(steps.astype(np.intp), mode="clip")
+
+    return mean - shift(mean) + shift(most - mean)
 
 
 def keys(labels: Iterable[object], *context: object) -> np.ndarray:

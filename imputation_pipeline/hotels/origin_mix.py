@@ -11,6 +11,8 @@ STAY_DAYS, SEASON_DAYS, SEASON_WEIGHT = 2.0, 20.0, 0.15
 """A report counts fully while its guests may still be in the house, and a little for as long as its season lasts."""
 USUAL_WEIGHT = 0.3
 """The establishment's mix over all its reports counts as much as this many days next door."""
+POOLED_GUESTS = 100
+"""The survey's dispersion counts as much as this many of an establishment's own nights."""
 
 
 class OriginMix:
@@ -52,6 +54,21 @@ class OriginMix:
         today = _shares(reported[days.start - near.start : days.stop - near.start])
         given = np.where(donor[..., None] >= 0, np.take_along_axis(today, donor[..., None], axis=1), np.nan)
         return self.own_weight * own + (1 - self.own_weight) * or_else(given, own)
+
+    def dispersion(self, days: slice) -> np.ndarray:
+        """Per establishment: the variance of the origins' nights over a multinomial's, around its usual mix in these days.
+
+        It is one for guests who come singly and by chance, and grows with the size of their parties.
+        """
+        if len(self.survey.origins) <= 1:
+            return np.zeros(len(self.survey.ids))
+        nights = self.survey.by_origin("overnight_stays", days)
+        day, unit = np.nonzero(self.survey.whole.nights[days] > 0)
+        expected = self.survey.whole.nights[days][day, unit, None] * self.usual[unit]
+        squares = np.bincount(unit, np.square(nights[day, unit] - expected).sum(axis=1), len(self.usual))
+        by_chance = np.bincount(unit, (expected * (1 - self.usual[unit])).sum(axis=1), len(self.usual))
+        pooled = (squares.sum() + 2 * POOLED_GUESTS) / (by_chance.sum() + POOLED_GUESTS)
+        return (squares + POOLED_GUESTS * pooled) / (by_chance + POOLED_GUESTS)
 
 
 def _shares(nights: np.ndarray) -> np.ndarray:

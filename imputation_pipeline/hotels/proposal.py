@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,25 @@ from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.survey import Panel, Rates, Survey
 from imputation_pipeline.hotels.trajectories import Trajectories
 from imputation_pipeline.hotels.vocabulary import Source
+
+
+class Scatter(NamedTuple):
+    """How far a count strays from its expected share of the guests."""
+
+    dispersion: np.ndarray
+    """Per establishment: the variance of one day's count, per guest."""
+    lasting: float
+    """The relative variance of the error that stays the same through a month."""
+
+
+class Uncertainty(NamedTuple):
+    """What a method with draws knows of its errors in one month."""
+
+    nights: np.ndarray
+    """Draws around the proposal and within the beds, days × establishments × draws."""
+    turnover: Scatter | None
+    """Of the arrivals that replace departing guests."""
+    rooms: Scatter | None
 
 
 @dataclass(eq=False)
@@ -28,6 +48,7 @@ class Proposal:
     """The donor's position among the establishments, or −1."""
     parts: dict[str, np.ndarray] = field(default_factory=dict)
     """What the values were made from; further columns of the table `proposals`."""
+    uncertainty: Uncertainty | None = None
 
     @classmethod
     def blank(cls, panel: Panel) -> "Proposal":

@@ -10,8 +10,8 @@ from imputation_pipeline.settings import JobSettings
 class Settings(JobSettings):
     """How a hotel survey is edited, filled and summed."""
 
-    method: Literal["donor", "expansion"] = "donor"
-    """donor (the published method) or expansion (the method that it replaces)."""
+    method: Literal["model", "donor", "expansion"] = "model"
+    """model (ours, with intervals), donor (the published method) or expansion (the method that it replaces)."""
     imputations: int = Field(default=20, ge=0, le=200)
     """Draws of the model, from which the intervals come; 0 for none."""
     round: bool = False

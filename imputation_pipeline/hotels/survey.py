@@ -9,7 +9,7 @@ import pandas as pd
 
 from imputation_pipeline.hotels.arrays import day_numbers, group_rate, or_else, positions, ratio
 from imputation_pipeline.hotels.frame import Frame
-from imputation_pipeline.hotels.vocabulary import FLOWS, TOLERANCE, UNKNOWN_ORIGIN
+from imputation_pipeline.hotels.vocabulary import FLOWS, TOLERANCE, UNKNOWN_ORIGIN, VARIABLES
 
 DAY = pd.Timedelta(days=1)
 
@@ -176,6 +176,13 @@ class Survey:
             gained = flows.nights[1] - flows.arrivals[1] + flows.departures[1] - flows.nights[0]
             recoded[day] &= (np.abs(gained.sum(axis=1)) <= TOLERANCE) & (np.abs(gained) > TOLERANCE).any(axis=1)
         return recoded
+
+    @cached_property
+    def is_whole(self) -> bool:
+        """Whether every reported count is a whole number."""
+        return not any(
+            (values > np.floor(values)).any() for values in (self.returns[name].to_numpy(float) for name in VARIABLES)
+        )
 
     @cached_property
     def rates(self) -> Rates:

@@ -1,0 +1,223 @@
+"""Balance all draws of a month at once, on their totals over origins.
+
+A draw's nights are bounded as the estimate's are. Its arrivals are the growth in guests plus a share of the guests
+who could have stayed on, and its rooms a share of its nights, so the identities hold by construction:
+
+    A(t) = max(N(t) − N(t−1), 0) + share · min(N(t), N(t−1)),    0 ≤ share ≤ 1
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from imputation_pipeline.hotels import noise, schemas
+from imputation_pipeline.hotels.arrays import Columns, day_numbers, labelled, or_else, positions, ratio
+from imputation_pipeline.hotels.balance import Balanced, Constraints
+from imputation_pipeline.hotels.draws import DRAWN, allocate, draw_columns, draw_values, release_pages
+from imputation_pipeline.hotels.origin_mix import OriginMix
+from imputation_pipeline.hotels.proposal import Proposal, Scatter, Uncertainty
+from imputation_pipeline.hotels.seams import Neighbour
+from imputation_pipeline.hotels.settings import Settings
+from imputation_pipeline.hotels.survey import DAY, Survey
+from imputation_pipeline.hotels.vocabulary import Adjustment, Source
+from imputation_pipeline.schemas import checked
+
+COMMON_LASTING = 0.05
+"""The share of a ratio's lasting error that all establishments have in common."""
+WIDEST_SHARE = 0.35
+VALUES_AT_ONCE = 200_000
+
+
+class Drawer:
+    """Builds the table `DRAWS` for `months`. It is given each month in turn, and may be given the one before first."""
+
+    def __init__(
+        self,
+        survey: Survey,
+        settings: Settings,
+        mix: OriginMix,
+        months: Sequence[pd.Period],
+        before: Neighbour | None,
+        after: Neighbour | None,
+    ) -> None:
+        self.survey, self.settings, self.mix, self.months = survey, settings, mix, months
+        self.before, self.after = before, after
+        self.variables = [
+            name for name, has in zip(DRAWN, (True, survey.has_flows, survey.has_rooms), strict=True) if has
+        ]
+        self.keys, self.filled = Columns(), 0
+        self.values: np.ndarray | None = None
+        self.last_night: dict[pd.Period, np.ndarray] = {}
+
+    def add(self, month: pd.Period, proposal: Proposal, balanced: Balanced, given: Constraints) -> None:
+        if proposal.uncertainty is None:
+            return
+        nights = self._nights(month, proposal.uncertainty, balanced, given)
+        opening = self._opening(month, nights[0], given)
+        self.last_night = {month: nights[-1]}
+        if month not in self.months:
+            return
+        if self.values is None:
+            rows = sum(np.count_nonzero(self._has_draws(each)) for each in self.months)
+            self.values = allocate(len(self.variables) * self.settings.imputations, rows)
+
+        day, unit = np.nonzero(self._has_draws(month))
+        mix_is_known = given.panel.reported | (balanced.source == Source.deduced)
+        dispersion = np.where(mix_is_known, 0, self.mix.dispersion(self.survey.rows_of(month)))
+        dates = given.panel.dates.to_numpy()[day]
+        self.keys.extend(
+            {"unit": unit.astype(np.int32), "date": dates, "mix": dispersion[day, unit].astype(np.float32)}
+        )
+        variables = _Variables(self.survey, self.settings, month, proposal.uncertainty, balanced, given)
+        padded = np.concatenate([opening[None], nights]).reshape(-1, nights.shape[2])
+        cells, at_once = day * nights.shape[1] + unit, max(1, VALUES_AT_ONCE // nights.shape[2])
+        for start in range(0, len(cells), at_once):
+            at = cells[start : start + at_once]
+            drawn = variables.of(at, padded.take(at + nights.shape[1], axis=0), padded.take(at, axis=0))
+            self.values[:, self.filled : self.filled + len(at)] = np.hstack(drawn).T
+            self.filled += len(at)
+        release_pages()
+
+    def table(self) -> pd.DataFrame | None:
+        if self.values is None:
+            return None
+        arrays = self.keys.arrays
+        keys = {"establishment_id": labelled(arrays["unit"], self.survey.ids), "date": arrays["date"]}
+        table = checked(pd.DataFrame(keys | {"origin_dispersion": arrays["mix"]}, copy=False), schemas.DRAWS)
+        names = [column for name in self.variables for column in draw_columns(name, self.settings.imputations)]
+        return pd.concat([table, pd.DataFrame(self.values.T, columns=names, copy=False)], axis=1)
+
+    def _has_draws(self, month: pd.Period) -> np.ndarray:
+        panel = self.survey.panel(self.survey.rows_of(month))
+        lacks = (
+            np.isnan(panel.arrivals) & self.survey.has_flows | np.isnan(panel.occupied_rooms) & self.survey.has_rooms
+        )
+        return panel.missing | (panel.is_open & lacks)
+
+    def _nights(self, month: pd.Period, drawn: Uncertainty, balanced: Balanced, given: Constraints) -> np.ndarray:
+        """Days × establishments × draws."""
+        panel, estimate = given.panel, _total(balanced.flows.nights)
+        least, most = (_total(bound[1:]) for bound in given.reported.night_before())
+        whole = self.survey.is_whole
+        most = np.minimum(most, np.maximum(np.floor(panel.beds) if whole else panel.beds, least))
+        free = panel.missing & (balanced.source != Source.deduced)
+        least, most = (np.where(free, bound, estimate).astype(np.float32)[..., None] for bound in (least, most))
+        nights = np.minimum(np.maximum(np.rint(drawn.nights) if whole else drawn.nights, least), most)
+        if self.after and month == self.months[-1] and self.survey.has_flows:
+            # The stored draws of the next day need their stayers. A stored day without draws fixes this night.
+            first, closing = (month + 1).start_time, _total(given.closing)[:, None]
+            stayers = self._stored(self.after, first, "overnight_stays") - self._stored(self.after, first, "arrivals")
+            held = (balanced.adjustments[-1] & Adjustment.nights_held_to_stored_month > 0)[:, None]
+            fixed = np.isnan(stayers) & (
+                held | (closing > 0) & self.survey.whole.is_open[self.survey.rows_of(month).stop, :, None]
+            )
+            joined = np.where(fixed, closing, np.fmax(nights[-1], stayers))
+            nights[-1] = np.where(panel.missing[-1, :, None], joined, nights[-1])
+        return nights
+
+    def _opening(self, month: pd.Period, first_night: np.ndarray, given: Constraints) -> np.ndarray:
+        """Establishments × draws: the guests of the night before the month."""
+        if month - 1 in self.last_night:
+            return self.last_night[month - 1]
+        least, most = (_total(bound[0])[:, None] for bound in given.reported.night_before())
+        opening = or_else(_total(given.opening)[:, None], first_night.clip(least, most))
+        if self.before and month == self.months[0]:
+            opening = or_else(self._stored(self.before, month.start_time - DAY, "overnight_stays"), opening)
+        return opening.astype(np.float32)
+
+    def _stored(self, neighbour: Neighbour, date: pd.Timestamp, variable: str) -> np.ndarray:
+        """Establishments × draws; NaN where the stored month has no such draw."""
+        values = np.full((len(self.survey.ids), self.settings.imputations), np.nan, np.float32)
+        if neighbour.draws is not None and len(neighbour.draws):
+            rows = neighbour.draws[neighbour.draws.date == date]
+            unit = positions(rows.establishment_id, self.survey.ids)
+            values[unit[unit >= 0]] = draw_values(rows, variable, values.shape[1])[unit >= 0]
+        return values
+
+
+class _Variables:
+    """One month's draws of arrivals and rooms. Cells number its days × establishments."""
+
+    def __init__(
+        self,
+        survey: Survey,
+        settings: Settings,
+        month: pd.Period,
+        drawn: Uncertainty,
+        balanced: Balanced,
+        given: Constraints,
+    ) -> None:
+        self.survey, self.drawn, self.count = survey, drawn, settings.imputations
+        self.first_day, panel = day_numbers(given.panel.dates)[0], given.panel
+        grids = {
+            "nights": _total(balanced.flows.nights),
+            "arrivals": _total(balanced.flows.arrivals),
+            "rooms": balanced.occupied_rooms,
+            "reported_arrivals": panel.arrivals,
+            "reported_departures": _total(given.reported.departures[:-1]),
+            "reported_rooms": panel.occupied_rooms,
+            "most_rooms": np.floor(panel.rooms) if survey.is_whole else panel.rooms,
+        }
+        self.grids = {name: grid.astype(np.float32).ravel() for name, grid in grids.items()}
+        self.usual_rooms = or_else(given.rates.rooms_per_night, 1)
+        self.keys = {name: noise.keys(survey.ids, settings.seed, name) for name in ("arrivals", "rooms")}
+        self.lasting = {name: self._lasting(settings.seed, name, month) for name in self.keys}
+
+    def of(self, cells: np.ndarray, nights: np.ndarray, before: np.ndarray) -> list[np.ndarray]:
+        """Each variable as cells × draws, from the nights and those of the day before."""
+        at, variables = {name: grid[cells] for name, grid in self.grids.items()}, [nights]
+        if self.drawn.turnover is not None:
+            kept = np.minimum(nights, before)
+            growth = nights - kept
+            replaced, guests = at["arrivals"] - _mean(growth), _mean(kept)
+            share = self._shares(
+                "arrivals", cells, ratio(replaced, guests, 0), guests, at["arrivals"], self.drawn.turnover
+            )
+            arrivals = growth + self._whole(share * kept)
+            rows = np.flatnonzero(~np.isnan(at["reported_departures"]))
+            arrivals[rows] = (nights[rows] - before[rows] + at["reported_departures"][rows, None]).clip(0, nights[rows])
+            variables.append(_unless_reported(arrivals, at["reported_arrivals"]))
+        if self.drawn.rooms is not None:
+            expected = or_else(ratio(at["rooms"], at["nights"]), self.usual_rooms[cells % len(self.usual_rooms)])
+            share = self._shares("rooms", cells, expected, _mean(nights), at["rooms"], self.drawn.rooms)
+            rooms = np.maximum(self._whole(share * nights), 1)
+            rooms = np.minimum(np.minimum(rooms, nights), or_else(at["most_rooms"], np.inf)[:, None])
+            variables.append(_unless_reported(rooms, at["reported_rooms"]))
+        return variables
+
+    def _shares(
+        self, name: str, cells: np.ndarray, mean: np.ndarray, guests: np.ndarray, count: np.ndarray, scatter: Scatter
+    ) -> np.ndarray:
+        """Draws between 0 and 1 of the share of `guests` that gives the expected `count`."""
+        day, unit = np.divmod(cells, len(self.survey.ids))
+        mean, guests = mean.clip(0, 1), guests.clip(1)
+        daily = np.sqrt(np.minimum(scatter.dispersion[unit] / guests, np.minimum(mean * (1 - mean), WIDEST_SHARE**2)))
+        lasting = np.sqrt(scatter.lasting) * np.minimum(count / guests, 1)
+        shares = noise.normals(self.keys[name][unit], self.first_day + day, self.count)
+        shares *= daily.astype(np.float32)[:, None]
+        shares += lasting.astype(np.float32)[:, None] * self.lasting[name].take(unit, axis=0)
+        shares += noise.centre_for(mean, np.hypot(daily, lasting), 1).astype(np.float32)[:, None]
+        return shares.clip(0, 1, out=shares)
+
+    def _lasting(self, seed: int, name: str, month: pd.Period) -> np.ndarray:
+        own = noise.normals(noise.scrambled(self.keys[name]), np.array(month.ordinal), self.count)
+        common = noise.normals(noise.keys([name], seed, "common"), np.array(month.ordinal), self.count)
+        return (1 - COMMON_LASTING) ** 0.5 * own + COMMON_LASTING**0.5 * common
+
+    def _whole(self, values: np.ndarray) -> np.ndarray:
+        return np.rint(values, out=values) if self.survey.is_whole else values
+
+
+def _total(by_origin: np.ndarray) -> np.ndarray:
+    return np.einsum("...o->...", by_origin)
+
+
+def _mean(draws: np.ndarray) -> np.ndarray:
+    return np.einsum("cm->c", draws) / draws.shape[1]
+
+
+def _unless_reported(draws: np.ndarray, reported: np.ndarray) -> np.ndarray:
+    rows = np.flatnonzero(~np.isnan(reported))
+    draws[rows] = reported[rows, None]
+    return draws

@@ -1,0 +1,39 @@
+"""The default method: a Gaussian process for each establishment, tied to the others by what they reported that day."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+import numpy as np
+import pandas as pd
+
+from imputation_pipeline.hotels.model.block import PARTS, Block
+from imputation_pipeline.hotels.model.window import block_of, open_window, similarity
+from imputation_pipeline.hotels.proposal import Proposal
+from imputation_pipeline.hotels.settings import Settings
+from imputation_pipeline.hotels.survey import Survey
+from imputation_pipeline.hotels.trajectories import Trajectories
+
+__all__ = ["PARTS", "propose"]
+
+
+def propose(
+    survey: Survey, trajectories: Trajectories, distances: pd.DataFrame, settings: Settings, months: Sequence[pd.Period]
+) -> Iterator[Proposal]:
+    """Fit each block of years that holds one of the months, and propose those months from it."""
+    similar, effects = similarity(distances, survey.ids), trajectories.effects()
+    for first_year, in_block in groupby(months, block_of):
+        window = open_window(survey, first_year, similar)
+        if window is None:
+            yield from (_from_history(survey, month, settings) for month in in_block)
+        else:
+            yield from map(Block(survey, first_year, window, effects, settings).proposal, in_block)
+
+
+def _from_history(survey: Survey, month: pd.Period, settings: Settings) -> Proposal:
+    """For a month that is years away from any report."""
+    panel = survey.panel(survey.rows_of(month))
+    proposal = Proposal.blank(panel)
+    proposal.fill_from_history(panel, survey.rates)
+    names = [name for name in PARTS if name != "std_error" or settings.imputations]
+    proposal.parts = {name: np.full(proposal.nights.shape, np.nan) for name in names}
+    return proposal

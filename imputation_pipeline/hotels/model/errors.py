@@ -1,0 +1,119 @@
+"""Draws of the model's error, by simulation smoothing (Durbin and Koopman 2002).
+
+A series y⁺ is drawn from the model and hidden on the same days as the real one. What the smoother then gets wrong,
+y⁺ − E[y⁺ | known days], is a draw of the real error, with its correlation over days. Establishments share part of their
+disturbances, which correlates the errors between them. All noise is keyed by date, so errors run on across blocks.
+"""
+
+import numpy as np
+
+from imputation_pipeline.hotels import noise
+from imputation_pipeline.hotels.arrays import day_numbers, ratio
+from imputation_pipeline.hotels.model.fit import Fit
+from imputation_pipeline.hotels.model.kalman import DECAY, Steps, accumulate, spread
+from imputation_pipeline.hotels.model.regressors import Regressors, group_sums
+from imputation_pipeline.hotels.model.window import Window
+
+AREAS = ("survey", "stratum", "municipality")
+COMPONENTS = np.arange(1 + len(DECAY))[:, None]
+SERIES_AT_ONCE = 5_000
+MOST_SHARED = 0.9
+
+
+def draw_errors(window: Window, regressors: Regressors, fit: Fit, days: slice, count: int, seed: int) -> np.ndarray:
+    """Days × establishments × `count`, in standard units, for these days of the window."""
+    frame, day = window.panel.frame, day_numbers(window.panel.dates[days])
+    known, width = window.known[days], regressors.calendar.shape[1]
+    shares = _shared_variance(window, fit.surprises, days)
+    own_keys = noise.keys(frame.ids, seed, "own")
+    area_keys = {"survey": noise.keys([""], seed, "survey")}
+    area_keys |= {name: noise.keys([*frame.groups(name, np.array(0))[1], ""], seed, name) for name in AREAS[1:]}
+
+    errors = np.zeros((*known.shape, count), np.float32)
+    wanted = np.flatnonzero(window.panel.missing[days].any(axis=0))
+    wanted = wanted[np.lexsort([window.groups[name][wanted] for name in reversed(AREAS)])]
+    for units in np.array_split(wanted, -(-len(wanted) * count // SERIES_AT_ONCE)) if len(wanted) else []:
+        innovations = fit.variances.innovations(days, units)
+        noise_variance = fit.variances.components[0, units]
+        areas = [(area_keys[name], window.groups[name][units], shares[name]) for name in AREAS]
+        series = _simulate(day, own_keys[units], areas, noise_variance, innovations, count)
+
+        standard = noise.normals(noise.scrambled(own_keys[units])[:, None], np.arange(fit.root.shape[1]), count)
+        coefficients = fit.root[units] @ standard
+        series += np.tensordot(regressors.calendar[days], coefficients[:, :width], (1, 1))
+        signals = np.ascontiguousarray(regressors.signals[:, days, units].T)
+        series += (signals @ coefficients[:, width:]).transpose(1, 0, 2)
+
+        steps, processes = Steps.of(known, units), accumulate(innovations, DECAY**2)
+        smoother, at = steps.filter(noise_variance, processes), (steps.day, np.arange(len(units)))
+        weights = np.zeros_like(series)
+        weights[at] = smoother.pull(smoother.whiten(series[at]))
+        series -= spread(weights, processes)
+        errors[:, units] = series
+    errors[known] = 0
+    return errors
+
+
+def _simulate(
+    day: np.ndarray,
+    keys: np.ndarray,
+    areas: list[tuple[np.ndarray, np.ndarray, np.ndarray]],
+    noise_variance: np.ndarray,
+    innovations: np.ndarray,
+    count: int,
+) -> np.ndarray:
+    """ε + u₁ + u₂ + u₃ as days × establishments × draws.
+
+    `areas` gives, for each kind of area, its keys, each establishment's code, and the shared variance by day and code.
+    """
+    places, place = np.unique([codes for _, codes, _ in areas], axis=1, return_inverse=True)
+    shared = np.stack([share[:, codes] for (_, _, share), codes in zip(areas, places, strict=True)])
+    shared *= MOST_SHARED / shared.sum(axis=0).clip(MOST_SHARED)
+    deviation = np.sqrt(np.insert(innovations, 0, noise_variance, axis=1))[..., None]
+    own_weight, shared_weight = (
+        np.sqrt(1 - shared.sum(axis=0))[:, None, place, None],
+        np.sqrt(shared)[:, :, None, :, None],
+    )
+    decay = np.insert(DECAY, 0, 0, axis=0)[..., None]
+
+    series = np.empty((len(day), len(keys), count), np.float32)
+    state = np.zeros((len(COMPONENTS), len(keys), count), np.float32)
+    at_once = max(1, 20_000 // (len(keys) * count))
+    for start in range(0, len(day), at_once):
+        run = slice(start, start + at_once)
+        step = day[run, None, None] * len(COMPONENTS) + COMPONENTS
+        common = sum(
+            weight[run] * noise.normals(area_keys[codes], step, count)
+            for (area_keys, _, _), codes, weight in zip(areas, places, shared_weight, strict=True)
+        )
+        disturbances = noise.normals(keys, step, count)
+        disturbances *= own_weight[run]
+        disturbances += np.take(common, place, axis=2)
+        disturbances *= deviation[run]
+        disturbances[0] += decay * state
+        state = accumulate(disturbances, decay)[-1]
+        disturbances.sum(axis=1, out=series[run])
+    return series
+
+
+def _shared_variance(window: Window, surprises: np.ndarray, days: slice) -> dict[str, np.ndarray]:
+    """For each kind of area, days × codes: the share of an error's variance that the whole area has in common.
+
+    An area's effect has the variance τ² that same-day surprises share in it, beyond the wider area's. The day's n
+    reports reveal it up to τ² σ² / (σ² + n τ²), where σ² is the variance that establishments share with nobody.
+    """
+    known = window.known.astype(np.float32)
+    surprises = (surprises * np.sqrt(ratio(known.sum(axis=0), np.square(surprises).sum(axis=0), 0))).astype(np.float32)
+    effects, reports, wider = {}, {}, 0.0
+    for name in AREAS:
+        codes = window.groups[name]
+        reports[name] = group_sums(known, codes)
+        products = np.square(group_sums(surprises, codes)).sum(dtype=float) - np.square(surprises[:, codes >= 0]).sum()
+        pairs = (reports[name] * (reports[name] - 1)).sum(dtype=float)
+        # With few pairs of reports, a modest correlation is assumed.
+        together = float(np.clip((products + 30 * (wider + 0.1)) / (pairs + 30), wider, MOST_SHARED))
+        effects[name], wider = together - wider, together
+    shares = {name: effects[name] / (1 - wider + effects[name] * reports[name][days]) for name in AREAS}
+    for share in shares.values():
+        share[:, -1] = 0
+    return {name: share / (1 + share) for name, share in shares.items()}

@@ -1,0 +1,184 @@
+"""Fit one window. For establishment i, in standard units:
+
+    z(t) = x(t) · β + u₁(t) + u₂(t) + u₃(t) + ε(t),    β ~ N(μ, diagonal)
+
+The u decay over `kalman.TIMESCALES`, and their innovations share a volatility that changes over time. Each variance
+is found by MacKay's (1992) fixed point of the marginal likelihood: the squares that a component explains over the
+degrees of freedom that it takes. An establishment's variances are pulled towards those of the whole survey.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from imputation_pipeline.hotels.model.kalman import DECAY, Filter, Steps, accumulate, smooth, spread
+from imputation_pipeline.hotels.model.regressors import Regressors
+from imputation_pipeline.hotels.model.window import Window
+
+ROUNDS = 4
+START = np.array([0.1, 0.15, 0.1, 0.15])
+"""The variances of ε, u₁, u₂ and u₃ before any report."""
+START_COEFFICIENT = 0.03
+POOLED_PROCESS, POOLED_COEFFICIENT, POOLED_VOLATILITY, CALM = 3, 10, 3, 10
+"""Degrees of freedom: what the survey's value counts for beside an establishment's, and a calm day beside the survey's."""
+OWN_VOLATILITY_DAYS, COMMON_VOLATILITY_DAYS = 10, 3
+STEPS_AT_ONCE = 60_000
+
+
+@dataclass(eq=False)
+class Variances:
+    """What is learnt from round to round."""
+
+    components: np.ndarray
+    """Of ε, u₁, u₂ and u₃ at a volatility of one, 4 × establishments."""
+    volatility: np.ndarray
+    """A factor on the variance of the innovations, days × establishments."""
+    coefficients: np.ndarray
+    """Establishments × columns."""
+    mean: np.ndarray
+    """μ, for each column."""
+
+    def innovations(self, days: slice = slice(None), units: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """Days × timescales × establishments. The first day's are the whole variances, so that a series can start."""
+        variances = self.volatility[days, None, units] * (self.components[1:, units] * (1 - DECAY**2))
+        variances[0] = self.components[1:, units]
+        return np.ascontiguousarray(variances, np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    variances: Variances
+    coefficients: np.ndarray
+    """Expected β, establishments × columns."""
+    root: np.ndarray
+    """The Cholesky factor of β's covariance, establishments × columns × columns."""
+    own: np.ndarray
+    """Expected u₁ + u₂ + u₃, days × establishments."""
+    surprises: np.ndarray
+    """Standardised errors of predicting each known day from the establishment's own past and the calendar."""
+
+
+class _Pass:
+    """Some establishments' regressions, with given variances."""
+
+    def __init__(self, steps: Steps, data: np.ndarray, variances: Variances, processes: np.ndarray) -> None:
+        self.filter: Filter = steps.filter(variances.components[0, steps.units], processes[..., steps.units])
+        self.white = self.filter.whiten(data.copy()).transpose(1, 0, 2)
+        self.products = (self.white.mT @ self.white).astype(float)
+        prior = variances.coefficients[steps.units]
+        self.covariance = np.linalg.inv(self.products[:, :-1, :-1] + np.eye(prior.shape[1]) / prior[:, None])
+        self.coefficients = np.matvec(self.covariance, self.products[:, :-1, -1] + variances.mean / prior)
+        self.root = np.linalg.cholesky(self.covariance)
+
+    def residuals(self, coefficients: np.ndarray) -> np.ndarray:
+        """Whitened, steps × establishments."""
+        columns = self.white[..., : coefficients.shape[1]]
+        return (self.white[..., -1] - np.matvec(columns, coefficients.astype(np.float32))).T
+
+    def evidence(self) -> tuple[np.ndarray, np.ndarray]:
+        """The squares explained and the degrees of freedom taken by ε and each u, as steps × 4 × establishments."""
+        count, columns = self.coefficients.shape
+        mixing = np.zeros((count, columns + 1, columns + 1), np.float32)
+        mixing[:, :-1, :-1], mixing[:, :-1, -1], mixing[:, -1, -1] = self.root, -self.coefficients, 1
+        residual, explained = self.filter.pulled_squares((self.white @ mixing).transpose(1, 0, 2))
+        return residual, (self.filter.information() - explained).clip(0)
+
+
+def fit_window(window: Window, regressors: Regressors) -> Fit:
+    batches = [Steps.of(window.known, units) for units in _batches(window.known.sum(axis=0))]
+    target = window.values - regressors.own_trajectory
+    data = [
+        np.concatenate([regressors.at(steps.day, steps.units), target[steps.day, steps.units, None]], axis=-1)
+        for steps in batches
+    ]
+    count, columns = len(window.level), len(regressors.family)
+    variances = Variances(
+        np.repeat(START[:, None], count, axis=1),
+        np.ones(target.shape, np.float32),
+        np.column_stack([window.level_variance, np.full((count, columns - 1), START_COEFFICIENT)]),
+        regressors.has_mean / regressors.has_mean.sum(),
+    )
+    for _ in range(ROUNDS):
+        _improve(variances, batches, data, window, regressors)
+
+    processes = accumulate(variances.innovations(), DECAY**2)
+    coefficients, root = np.empty((count, columns), np.float32), np.empty((count, columns, columns), np.float32)
+    weights, surprises = np.zeros((2, *target.shape), np.float32)
+    for steps, values in zip(batches, data, strict=True):
+        fitted, at = _Pass(steps, values, variances, processes), (steps.day, steps.units)
+        coefficients[steps.units], root[steps.units] = fitted.coefficients, fitted.root
+        weights[at] = fitted.filter.pull(fitted.residuals(fitted.coefficients)[..., None])[..., 0]
+        width = regressors.calendar.shape[1]
+        alone = np.linalg.solve(fitted.products[:, :width, :width] + np.eye(width), fitted.products[:, :width, -1:])
+        surprises[at] = fitted.residuals(alone[..., 0])
+    return Fit(variances, coefficients, root, spread(weights[..., None], processes)[..., 0], surprises)
+
+
+def _batches(count: np.ndarray) -> list[np.ndarray]:
+    """Establishments with like numbers of reports, so that little is padded."""
+    batches, left = [], np.argsort(-count, kind="stable")
+    while len(left):
+        longest = max(count[left[0]], 30)
+        size = min(STEPS_AT_ONCE // longest, np.count_nonzero(count[left].clip(30) > longest / 3))
+        batches.append(left[:size])
+        left = left[size:]
+    return batches
+
+
+def _improve(
+    variances: Variances, batches: list[Steps], data: list[np.ndarray], window: Window, regressors: Regressors
+) -> None:
+    processes, prior = accumulate(variances.innovations(), DECAY**2), variances.coefficients
+    squares, freedom = np.empty((2, *variances.components.shape))
+    daily = np.zeros((2, *window.values.shape), np.float32)
+    coefficients, taken = np.empty((2, *prior.shape))
+    information = np.diag((1 / prior).sum(axis=0))
+    for steps, values in zip(batches, data, strict=True):
+        fitted, units = _Pass(steps, values, variances, processes), steps.units
+        evidence = np.stack(fitted.evidence())
+        squares[:, units], freedom[:, units] = evidence.sum(axis=1)
+        daily[..., units] = _over_gaps(evidence[:, :, 1:].sum(axis=2), steps, window.known)
+        coefficients[units] = fitted.coefficients
+        taken[units] = 1 - np.diagonal(fitted.covariance, axis1=1, axis2=2) / prior[units]
+        information -= (fitted.covariance / prior[units, None] / prior[units, :, None]).sum(axis=0)
+
+    variances.volatility = _volatility(daily[0] * variances.volatility, daily[1])
+    variances.components = _components(squares * variances.components, freedom)
+    deviations, families = coefficients - variances.mean, regressors.family[:, None] == regressors.family
+    squares, freedom = deviations**2 @ families, taken @ families
+    pooled = (squares.sum(axis=0) + START_COEFFICIENT) / (freedom.sum(axis=0) + 1)
+    variances.coefficients = (squares + POOLED_COEFFICIENT * pooled) / (freedom + POOLED_COEFFICIENT)
+    variances.coefficients[:, 0] = window.level_variance
+
+    # One Newton step for μ, with a weak pull towards zero.
+    free = np.flatnonzero(regressors.has_mean)
+    slope = (deviations / prior).sum(axis=0) - POOLED_COEFFICIENT * variances.mean
+    curvature = information[np.ix_(free, free)] + POOLED_COEFFICIENT * np.eye(len(free))
+    variances.mean[free] += np.linalg.solve(curvature, slope[free])
+
+
+def _components(squares: np.ndarray, freedom: np.ndarray) -> np.ndarray:
+    """An establishment keeps its own size of variance, and borrows how that divides among the components."""
+    quick, taken = squares[:-1].sum(axis=0), freedom[:-1].sum(axis=0)
+    size = (quick + 5 * (quick.sum() + START.mean()) / (taken.sum() + 1)) / (taken + 5)
+    pooled = ((squares / size).sum(axis=1) + START / START.mean()) / (freedom.sum(axis=1) + 1)
+    return ((squares + POOLED_PROCESS * pooled[:, None] * size) / (freedom + POOLED_PROCESS)).clip(1e-4)
+
+
+def _over_gaps(evidence: np.ndarray, steps: Steps, known: np.ndarray) -> np.ndarray:
+    """Spread each step's evidence (… × steps × establishments) evenly over the days since the step before."""
+    known = known[:, steps.units]
+    step = known.cumsum(axis=0, dtype=np.int32) - known
+    per_day = np.zeros((len(evidence), len(steps.day) + 1, len(steps.units)), np.float32)
+    per_day[:, 1:-1] = evidence[:, 1:] / np.diff(steps.day, axis=0).clip(1)
+    return per_day.reshape(len(evidence), -1).take(step * len(steps.units) + np.arange(len(steps.units)), axis=1)
+
+
+def _volatility(squares: np.ndarray, freedom: np.ndarray) -> np.ndarray:
+    """An establishment's recent surprises, pulled towards those of all, so that a shock loosens everyone at once."""
+    squares *= freedom.sum(axis=0) / (squares.sum(axis=0) + 1e-9)
+    above, below = (
+        smooth(part.sum(axis=1, keepdims=True), COMMON_VOLATILITY_DAYS) + CALM for part in (squares, freedom)
+    )
+    own = smooth(squares, OWN_VOLATILITY_DAYS) + POOLED_VOLATILITY * above / below
+    return own / (smooth(freedom, OWN_VOLATILITY_DAYS) + POOLED_VOLATILITY)

@@ -1,0 +1,119 @@
+"""The model works on fixed calendar blocks with margins, so that a month comes out the same in any run."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+
+from imputation_pipeline.hotels.arrays import or_else, positions, ratio
+from imputation_pipeline.hotels.survey import Panel, Survey
+from imputation_pipeline.hotels.trajectories import Effects
+
+BLOCK_YEARS, MARGIN_YEARS = 2, 1
+NEAREST, NEAR_RANKS = 30, 8
+"""So many donor candidates count as similar, with weights exp(−rank / NEAR_RANKS)."""
+PRIOR_REPORTS = 10
+"""An establishment's standard deviation is pulled towards the typical one, which counts as this many reports."""
+VAGUE_SD = 0.15
+"""The spread of occupancy, within and between establishments, that is assumed before any report."""
+
+
+def block_of(month: pd.Period) -> int:
+    """The first year of the month's block."""
+    return month.year - month.year % BLOCK_YEARS
+
+
+def days_of(survey: Survey, block: int, margin: pd.DateOffset) -> slice:
+    """The block and its margins, as positions in the survey's dates."""
+    ends = pd.Timestamp(block, 1, 1) - margin, pd.Timestamp(block + BLOCK_YEARS, 1, 1) + margin
+    return slice(*survey.dates.searchsorted(list(ends)).tolist())
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """A block with its margins. Grids are days × establishments; bed occupancy = level + scale × standard value."""
+
+    days: slice
+    panel: Panel
+    known: np.ndarray
+    """Grid: the night was reported, or follows from the next day's report."""
+    values: np.ndarray
+    """Grid of standard values; zero where not known."""
+    level: np.ndarray
+    scale: np.ndarray
+    level_variance: np.ndarray
+    """Of the true level around `level`, in standard units."""
+    similar: csr_array
+    """Establishments × establishments: the weight of each other one."""
+    groups: dict[str, np.ndarray]
+    """Each establishment's code for the survey, its stratum, municipality and category; −1 for none."""
+
+
+def similarity(distances: pd.DataFrame, ids: pd.Index) -> csr_array:
+    near = distances[distances["rank"] <= NEAREST]
+    unit, other = positions(near.establishment_id, ids), positions(near.donor_id, ids)
+    kept = (unit >= 0) & (other >= 0)
+    weights = np.exp(-near["rank"].to_numpy(np.float32)[kept] / NEAR_RANKS)
+    return csr_array((weights, (unit[kept], other[kept])), shape=(len(ids), len(ids)))
+
+
+def open_window(survey: Survey, block: int, similar: csr_array) -> Window | None:
+    """None if the window has no report."""
+    days = days_of(survey, block, pd.DateOffset(years=MARGIN_YEARS))
+    panel = survey.panel(days)
+    occupancy = ratio(_known_nights(survey, days), panel.beds).astype(np.float32)
+    known = ~np.isnan(occupancy)
+    if not known.any():
+        return None
+    occupancy[~known] = 0
+    count = known.sum(axis=0)
+    seen = count > 0
+    own = ratio(occupancy.sum(axis=0, dtype=float), count, 0)
+    level = np.where(seen, own, or_else(ratio(similar @ own, similar @ seen.astype(float)), own[seen].mean()))
+
+    values = (occupancy - level.astype(np.float32)) * known
+    squares = np.square(values).sum(axis=0, dtype=float)
+    typical = (np.median(squares[seen] / count[seen]) * count.sum() + VAGUE_SD**2) / (count.sum() + 1)
+    scale = np.sqrt((squares + PRIOR_REPORTS * typical) / (count + PRIOR_REPORTS))
+    between = (own[seen].var() * seen.sum() + VAGUE_SD**2) / seen.sum()
+
+    last_period = np.take_along_axis(panel.period, np.argmax((panel.period >= 0).cumsum(axis=0), axis=0)[None], 0)[0]
+    groups = {name: survey.frame.groups(name, last_period)[0] for name in ("stratum", "municipality", "category")}
+    groups = {"survey": np.zeros(len(level), int)} | groups
+    values /= scale.astype(np.float32)
+    return Window(days, panel, known, values, level, scale, np.where(seen, 1, between / scale**2), similar, groups)
+
+
+def _known_nights(survey: Survey, days: slice) -> np.ndarray:
+    """Reported nights, and N(t−1) = N(t) − A(t) + D(t) before a report. NaN elsewhere."""
+    panel = survey.panel(days)
+    rows = slice(*np.searchsorted(survey.day, [days.start, days.stop]))
+    returns = survey.returns.iloc[rows]
+    cell = (survey.day[rows].astype(np.int64) - days.start) * len(survey.ids) + survey.unit[rows]
+    night_before = (returns.overnight_stays - returns.arrivals + returns.departures).to_numpy()
+    implied = np.bincount(cell, night_before, panel.nights.size).reshape(panel.nights.shape)
+    nights = panel.nights.copy()
+    np.copyto(nights[:-1], implied[1:], where=panel.missing[:-1] & panel.reported[1:])
+    return nights
+
+
+def standard_trajectories(window: Window, effects: Effects) -> tuple[np.ndarray, np.ndarray]:
+    """The stored trajectories without their year effects, as a grid of standard values; zero where there is none.
+
+    Also the share of each one's reports that lie outside the window. A trajectory fitted to a single year only
+    repeats that year's reports, and wraps December round to January, so it counts in full from two years on.
+    """
+    panel = window.panel
+    grid, outside = np.zeros(window.values.shape, np.float32), np.zeros(len(window.level), np.float32)
+    units = panel.frame.ids.get_indexer(effects.fits.establishment_id)
+    fits, at = effects.fits[units >= 0], units[units >= 0]
+    if len(at):
+        usual_year = np.repeat(effects.year.mean(axis=1, keepdims=True), len(effects.years), axis=1)
+        fitted = replace(effects, year=usual_year).on(panel.dates, units >= 0)
+        mean = fitted.mean(axis=0)
+        trust = ((fits.last_day - fits.first_day).dt.days.to_numpy() / 365 - 1).clip(0, 1)
+        beds_per_room = np.where(fits.capacity == "rooms", ratio(window.level[at], mean, 0).clip(0, 1.5), 1)
+        grid[:, at] = (fitted - mean) * (trust * beds_per_room / window.scale[at])
+        outside[at] = (1 - panel.reported.sum(axis=0)[at] / fits.reported_days.to_numpy()).clip(0)
+    return grid, outside
