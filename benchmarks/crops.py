@@ -17,12 +17,11 @@ from benchmarks import harness
 from benchmarks.harness import Figure, Unavailable
 from imputation_pipeline import crops
 from imputation_pipeline.crops.backtesting import backtest_cells
-from imputation_pipeline.crops.cleaning import clean
+from imputation_pipeline.crops.cleaning import read_cells
 from imputation_pipeline.crops.interpolation import naive_fill
 from imputation_pipeline.crops.mixed import regional_change
 from imputation_pipeline.crops.mixed_model import fit_mixed_model
 from imputation_pipeline.crops.panel import Panel
-from imputation_pipeline.crops.reading import read
 from imputation_pipeline.files import write_outputs
 
 ARCHIVE = ("data", "crops", "sws", "sua_data_168_commodities.tar.gz")
@@ -55,7 +54,7 @@ def accuracy() -> Iterator[Figure]:
         mixed["weighted"] <= 1.08,
     )
     settings = crops.Settings()
-    cells = clean(read(harness.shared(*ARCHIVE), settings).raw, settings).cells
+    cells = read_cells(harness.shared(*ARCHIVE), settings)[0].cells
     errors = [
         backtest_cells(cells[cells.year >= 1994], settings.replace(other_crops=shared), methods=["joint"]).error.iloc[1]
         for shared in (True, False)

@@ -8,9 +8,9 @@ import pandas as pd
 from imputation_pipeline import progress, schemas
 from imputation_pipeline.crops import estimation
 from imputation_pipeline.crops.balancing import balance
-from imputation_pipeline.crops.cleaning import clean, observed_yields
+from imputation_pipeline.crops.cleaning import observed_yields, read_cells
 from imputation_pipeline.crops.panel import Panel
-from imputation_pipeline.crops.reading import Data, Table, read
+from imputation_pipeline.crops.reading import Data, Table
 from imputation_pipeline.crops.schemas import GAPS, KEY, MISSING, REPORTED, VARIABLES
 from imputation_pipeline.crops.settings import METHODS, Method, Settings
 from imputation_pipeline.results import BACKTEST
@@ -31,8 +31,8 @@ def backtest(
     open ends are as common as in the input itself. All methods are scored on the cells that all of them fill.
     """
     settings = settings or Settings()
-    inputs = read(data, settings, drivers, regions)
-    return backtest_cells(clean(inputs.raw, settings).cells, settings, inputs.drivers)
+    cleaned, drivers = read_cells(data, settings, drivers, regions)
+    return backtest_cells(cleaned.cells, settings, drivers)
 
 
 def backtest_cells(

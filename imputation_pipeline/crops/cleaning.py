@@ -8,6 +8,7 @@ import pandas as pd
 from imputation_pipeline import schemas
 from imputation_pipeline.crops import areas
 from imputation_pipeline.crops.ledger import Ledger
+from imputation_pipeline.crops.reading import Data, Table, read
 from imputation_pipeline.crops.schemas import (
     ABSENT,
     CELLS,
@@ -32,6 +33,18 @@ class Cleaned(NamedTuple):
     cells: pd.DataFrame
     rejected: pd.DataFrame
     notes: pd.DataFrame
+
+
+def read_cells(
+    data: Data, settings: Settings, drivers: Table | None = None, regions: Table | None = None
+) -> tuple[Cleaned, pd.DataFrame | None]:
+    """`read` and `clean` in one: the cells with the rejected rows and notes of both, and the drivers."""
+    inputs = read(data, settings, drivers, regions)
+    cells, rejected, notes = clean(inputs.raw, settings)
+    rejected, notes = (
+        pd.concat(both, ignore_index=True) for both in ([inputs.rejected, rejected], [inputs.notes, notes])
+    )
+    return Cleaned(cells, rejected, notes), inputs.drivers
 
 
 def clean(raw: pd.DataFrame, settings: Settings) -> Cleaned:

@@ -33,16 +33,16 @@ class Component(NamedTuple):
 
 COMPONENTS = (
     Component("area walk", "level", 0.985, (1, 0.92), 0.1, 0.14, 0.29, False),
-    Component("area noise", "level", 0.0, (1, 1), 0.017, 0.14, 0.29, False),
+    Component("area noise", "level", 0.0, (1, 1), 0.009, 0.14, 0.29, False),
     Component("area swing", "slope", 0.79, (1, 1), 0.013, 0.06, 0.29, False),
-    Component("area trend", "line", 1.0, (1, 1), 0.009, 0.06, 0.25, False),
-    Component("yield walk", "level", 0.87, (0, 1), 0.03, 0.02, 0.4, True),
-    Component("weather", "level", 0.0, (0, 1), 0.03, 0.02, 0.42, True),
+    Component("area trend", "line", 1.0, (1, 1), 0.005, 0.06, 0.25, False),
+    Component("yield walk", "level", 0.87, (0, 1), 0.03, 0.02, 0.55, True),
+    Component("weather", "level", 0.0, (0, 1), 0.03, 0.02, 0.65, True),
     Component("yield swing", "slope", 0.79, (0, 1), 0.009, 0.02, 0.25, True),
-    Component("yield trend", "line", 1.0, (0, 1), 0.006, 0.02, 0.25, True),
+    Component("yield trend", "line", 1.0, (0, 1), 0.003, 0.02, 0.25, True),
     Component("area that leaves production alone", "level", 0.9, (1, 0.05), 0.06, 0.045, 0.1, True),
     Component("error in area", "level", 0.0, (1, 0), 0.014, 0.045, 0.0, True),
-    Component("failed harvest", "level", 0.0, (1, 2.3), 0.01, 0.02, 0.42, True),
+    Component("failed harvest", "level", 0.0, (1, 2.3), 0.006, 0.02, 0.65, True),
 )
 YIELD_GROWTH = 0.012
 """The expected yearly rise in log yield."""

@@ -6,9 +6,9 @@ import pandas as pd
 
 from imputation_pipeline.crops import estimation
 from imputation_pipeline.crops.balancing import balance
-from imputation_pipeline.crops.cleaning import clean, observed_yields
+from imputation_pipeline.crops.cleaning import observed_yields, read_cells
 from imputation_pipeline.crops.export import faostat_table
-from imputation_pipeline.crops.reading import Data, Table, read
+from imputation_pipeline.crops.reading import Data, Table
 from imputation_pipeline.crops.settings import Settings
 from imputation_pipeline.crops.summing import is_unfilled, totals
 from imputation_pipeline.results import BaseResult, Note, internal, notes_table
@@ -50,13 +50,12 @@ def impute(
     0
     """
     settings = settings or Settings()
-    inputs = read(data, settings, drivers, regions)
-    cleaned = clean(inputs.raw, settings)
+    cleaned, drivers = read_cells(data, settings, drivers, regions)
     yields = observed_yields(cleaned.cells, settings)
-    fitted = estimation.fit(cleaned.cells, yields, settings, inputs.drivers)
+    fitted = estimation.fit(cleaned.cells, yields, settings, drivers)
     estimates = estimation.pool(fitted.model, fitted.surprises, settings)
     completed = balance(cleaned.cells, estimates)
-    closing = closing_notes(completed, inputs.drivers, settings)
+    closing = closing_notes(completed, drivers, settings)
     return Result(
         completed=completed,
         totals=totals(completed),
@@ -65,10 +64,10 @@ def impute(
         yields=yields,
         estimates=estimates,
         fits=fitted.fits,
-        drivers=inputs.drivers,
+        drivers=drivers,
         settings=settings,
-        rejected=pd.concat([inputs.rejected, cleaned.rejected], ignore_index=True),
-        notes=pd.concat([inputs.notes, cleaned.notes, fitted.notes, closing], ignore_index=True),
+        rejected=cleaned.rejected,
+        notes=pd.concat([cleaned.notes, fitted.notes, closing], ignore_index=True),
     )
 
 

@@ -6,8 +6,7 @@ import pandas as pd
 
 from imputation_pipeline import files, jobs
 from imputation_pipeline.crops.backtesting import backtest
-from imputation_pipeline.crops.cleaning import clean
-from imputation_pipeline.crops.reading import read
+from imputation_pipeline.crops.cleaning import read_cells
 from imputation_pipeline.crops.settings import Settings
 from imputation_pipeline.crops.simulation import simulate
 
@@ -25,12 +24,8 @@ def write_sample(folder: Path) -> None:
 
 
 def inspect(folder: Path, settings: Settings) -> tuple[pd.DataFrame, pd.DataFrame]:
-    inputs = read(folder, settings)
-    cleaned = clean(inputs.raw, settings)
-    return (
-        pd.concat([inputs.rejected, cleaned.rejected], ignore_index=True),
-        pd.concat([inputs.notes, cleaned.notes], ignore_index=True),
-    )
+    cleaned, _ = read_cells(folder, settings)
+    return cleaned.rejected, cleaned.notes
 
 
 JOB = jobs.Job(settings=Settings, write_sample=write_sample, sample_settings={}, inspect=inspect, backtest=backtest)

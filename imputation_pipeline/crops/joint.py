@@ -18,7 +18,7 @@ from imputation_pipeline.results import Note
 
 WIDENING = 1.25
 """Volatilities are estimated and shocks have heavy tails. Hidden figures show that 90% intervals need this factor."""
-FADING_YEARS = 3.0
+FADING_YEARS = 6.0
 """Beyond a series' ends its trend fades, and in all runs on for this many years' worth."""
 MOST_STEPS = 200
 ZERO, NEAR_ZERO = "reported zero carried", "model near a reported zero"
@@ -38,8 +38,7 @@ def joint(panel: Panel, settings: Settings) -> Fit:
     figures = np.hstack([panel.area, panel.production])
     logs = np.log(np.where(figures > 0, figures, np.nan))
     growing = ~np.isnan(logs).all(axis=1)
-    total = np.fmax(panel.area, panel.production)
-    presence = naive_fill(np.sign(total))
+    presence = naive_fill(np.sign(np.fmax(panel.area, panel.production)))
     own, full, spread, surprise, scale = np.full((5, *logs.shape), np.nan)
     converged = True
     if growing.any():

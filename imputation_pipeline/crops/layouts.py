@@ -14,6 +14,8 @@ from imputation_pipeline.errors import InputError
 from imputation_pipeline.files import Column, InputTable
 from imputation_pipeline.results import Note
 
+LAYOUTS = ("tidy table", "working-system extract", "long FAOSTAT file", "wide FAOSTAT file")
+TIDY_TABLE, EXTRACT, LONG_FILE, WIDE_FILE = LAYOUTS
 HECTARES, SLAUGHTERED, PRODUCTION = 5312, 5320, 5510
 AREA_ELEMENTS = {5312: 5312, 5320: 5320, 5321: 5320, 5318: 5318, 5313: 5313, 5314: 5314, 5319: 5314}
 """Elements that production is divided by, each with the element that it becomes once thousands are multiplied out."""
@@ -136,10 +138,10 @@ def laid_out(source: Source, settings: Settings) -> Laid:
         figures = _stacked(table.frame)
         code = pd.to_numeric(figures.item_fao, errors="coerce")
         figures.loc[code.between(items.FIRST_ANIMAL_PRODUCT, items.LAST_ANIMAL_PRODUCT), "element"] = SLAUGHTERED
-        return Laid(table, "working-system extract", figures, ("sws",), "fao")
+        return Laid(table, EXTRACT, figures, ("sws",), "fao")
     table = read_source(source, TIDY, settings)
     figures = _stacked(table.frame)
-    return Laid(table, "tidy table", figures, ("current", "sws", "legacy"), None)
+    return Laid(table, TIDY_TABLE, figures, ("current", "sws", "legacy"), None)
 
 
 def _stacked(rows: pd.DataFrame) -> pd.DataFrame:
@@ -186,8 +188,7 @@ def _faostat(source: Source, years: list[str], settings: Settings) -> Laid:
         if len(meaning):
             eras = ("legacy",) if meaning.str.contains("(?i)^a[g]+r[eé]ga").any() else ("current",)
     figures = _figures(rows.assign(value=rows.value * rows.factor))
-    layout = f"{'wide' if years else 'long'} FAOSTAT file"
-    return Laid(table, layout, figures, eras, None if code == "area_code" else code, notes)
+    return Laid(table, WIDE_FILE if years else LONG_FILE, figures, eras, None if code == "area_code" else code, notes)
 
 
 def _elements(rows: pd.DataFrame, file: str) -> tuple[pd.DataFrame, list[Note]]:

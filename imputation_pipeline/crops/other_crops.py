@@ -6,7 +6,7 @@ import pandas as pd
 from imputation_pipeline import progress
 from imputation_pipeline.crops.schemas import KEY
 
-ALIKE, POOLED, OWN = 0.05, 0.45, 0.25
+ALIKE, POOLED, OWN = 0.05, 0.62, 0.1
 """Shares of two commodities' correlation: that of any pair, this pair's in all countries, and in this one."""
 POOLED_DAMPING, OWN_DAMPING = 30.0, 4.0
 """Added to a series' sum of squares, so that a correlation from few years counts for little."""

@@ -47,12 +47,10 @@ def read(data: Data, settings: Settings, drivers: Table | None = None, regions: 
     if "regions" in beside:
         listed = layouts.read_source(beside["regions"], REGIONS, settings).strict().dropna()
         overrides = dict(zip(listed.area_code, listed.region, strict=True)) | overrides
-    parts = [
-        _figures(layouts.laid_out(source, settings), settings, ledger) for source in progress.track(sources, "Reading")
-    ]
-    figures = pd.concat([part.assign(order=order) for order, part in enumerate(parts)], ignore_index=True)
+    figures = _all_figures(sources, settings, ledger)
     _require_elements(figures, sources)
-    figures = _with_areas(_with_items(figures, settings, ledger), overrides, ledger)
+    figures = _with_items(figures, settings, ledger)
+    figures = _with_areas(figures, overrides, ledger)
     figures = _without_sums_of_areas(figures, ledger)
     _compare_yields(figures, ledger)
     figures = figures[figures.variable != "yield"]
@@ -64,7 +62,8 @@ def read(data: Data, settings: Settings, drivers: Table | None = None, regions: 
             remedy="Give figures by country and commodity.",
         )
     _refuse_stray_years(figures)
-    raw = schemas.checked(schemas.typed(figures.rename(columns={"element": "area_element"}), RAW), RAW)
+    raw = schemas.typed(figures.drop(columns="file").rename(columns={"element": "area_element"}), RAW)
+    raw = schemas.checked(raw.assign(file=figures.file.array), RAW)
     table = read_drivers(beside["drivers"], raw, settings) if "drivers" in beside else None
     return Inputs(raw, table, ledger.rejected(), ledger.notes())
 
@@ -100,9 +99,24 @@ def _sources(data: Data, ledger: Ledger) -> tuple[list[Source], dict[str, Source
     return sources, beside
 
 
-def _figures(laid: Laid, settings: Settings, ledger: Ledger) -> pd.DataFrame:
+def _all_figures(sources: list[Source], settings: Settings, ledger: Ledger) -> pd.DataFrame:
+    """The figures of all inputs, with the `order` of each. Labels of a whole file are categorical, to save memory."""
+    names = pd.CategoricalDtype(sorted({str(source) for source in sources}))
+    kinds = {
+        "file": names,
+        "layout": pd.CategoricalDtype(layouts.LAYOUTS),
+        "system": pd.CategoricalDtype(list(areas.SYSTEMS)),
+    }
+    parts = (
+        _figures(layouts.laid_out(source, settings), str(source), settings, ledger).astype(kinds).assign(order=order)
+        for order, source in enumerate(progress.track(sources, "Reading"))
+    )
+    return pd.concat(parts, ignore_index=True)
+
+
+def _figures(laid: Laid, file: str, settings: Settings, ledger: Ledger) -> pd.DataFrame:
     """One input's figures, each with its status and its country."""
-    file, tidy = laid.table.name, laid.layout == "tidy table"
+    tidy = laid.layout == layouts.TIDY_TABLE
     ledger.extend(laid.table.problems, [*laid.table.notes, *laid.notes])
     if laid.table.frame.empty:
         raise InputError("the table has no rows", file=file, remedy="Give figures by country, commodity and year.")
@@ -134,7 +148,7 @@ def _figures(laid: Laid, settings: Settings, ledger: Ledger) -> pd.DataFrame:
 def _require_elements(figures: pd.DataFrame, sources: list[Source]) -> None:
     held = set(figures.variable.unique())
     lacking = [name for name in ("area", "production") if name not in held]
-    if lacking and not (figures.layout == "working-system extract").any():
+    if lacking and not (figures.layout == layouts.EXTRACT).any():
         only = f"; it holds only {' and '.join(sorted(held))}" if held else ""
         cause = f"the input has no {' and no '.join(lacking).replace('area', 'area harvested')}{only}"
         raise InputError(cause, file=", ".join(map(str, sources[:3])), remedy=f"{layouts.DOWNLOAD}.")
@@ -145,7 +159,7 @@ def _with_items(figures: pd.DataFrame, settings: Settings, ledger: Ledger) -> pd
         figures[["order", *items.LABELS]].drop_duplicates().sort_values(["order", *items.LABELS], ignore_index=True)
     )
     figures = figures.rename(columns={"is_group": "is_area_group"}).merge(items.identify(distinct), how="left")
-    figures["item"] = figures.pop("name")
+    figures = figures.drop(columns=items.LABELS).rename(columns={"name": "item"})
     reason = "the item is a group of other items"
     figures = ledger.without(figures, figures.is_group, reason, "Nothing: its members are imputed one by one.", "item")
     if settings.livestock:
@@ -160,13 +174,13 @@ def _with_areas(figures: pd.DataFrame, overrides: dict[str, str], ledger: Ledger
     labels = ["order", "area_code", "area", "region", "fao", "system", "layout"]
     number = figures.groupby(labels, dropna=False).ngroup().to_numpy()
     found = figures[labels].groupby(number).first()
-    keeps_code = (found.layout == "tidy table").all() and found.system.nunique() == 1
+    keeps_code = (found.layout == layouts.TIDY_TABLE).all() and found.system.nunique() == 1
     if not keeps_code:
         found["area_code"] = found.fao.astype("str").fillna(found.area_code)
     found[["area", "region", "fao"]] = found.groupby("area_code")[["area", "region", "fao"]].transform("last")
     found["area"] = found.area.fillna(areas.fact(found.fao, "name")).fillna(found.area_code)
     found["region"] = areas.chosen_regions(found, overrides)
-    found["unknown"] = found.region.isna() & (found.system != "own") & (found.layout != "tidy table")
+    found["unknown"] = found.region.isna() & (found.system != "own") & (found.layout != layouts.TIDY_TABLE)
     for name in found.area[found.region.isna() & ~found.unknown].unique():
         message = (
             f"It is no known country and has no region, so it counts under '{areas.UNASSIGNED}'. Give one in `regions`."

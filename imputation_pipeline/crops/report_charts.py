@@ -30,7 +30,7 @@ def countries_chart(rows: pd.DataFrame, variable: str, label: str) -> Figure:
     tiles = _Tiles(len(countries), years, label)
     x, y = np.empty((2, len(rows)))
     for at in countries:
-        tiles.open(rows.area.iloc[at[0]], 1.15 * np.fmax.reduce(values[at]))
+        tiles.open(rows.area.iloc[at[0]], 1.25 * np.fmax.reduce(values[at]))
         x[at], y[at] = tiles.x(years[at]), tiles.y(values[at])
         tiles.axes.fill_between(x[at], *tiles.y(band[at]).T, color=charts.BAND, linewidth=0)
         tiles.axes.plot(x[at], y[at], color=charts.MISSING, linewidth=0.7)

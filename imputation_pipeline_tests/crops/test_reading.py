@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from imputation_pipeline import crops
-from imputation_pipeline.crops.cleaning import clean
+from imputation_pipeline.crops.cleaning import read_cells
 from imputation_pipeline.crops.reading import read
 from imputation_pipeline.errors import InputError
 from imputation_pipeline_tests.crops.conftest import download, tidy
@@ -15,8 +15,7 @@ FRANCE = [(68, 2000, 10, "A", 50, "A"), (68, 2001, 11, "E", 60, "I"), (68, 2002,
 
 
 def cells_of(data, **settings):
-    settings = crops.Settings(**settings)
-    return clean(read(data, settings).raw, settings).cells
+    return read_cells(data, crops.Settings(**settings))[0].cells
 
 
 def test_estimates_are_discarded_unless_the_setting_keeps_them():

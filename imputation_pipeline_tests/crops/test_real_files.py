@@ -6,7 +6,7 @@ import pytest
 
 from imputation_pipeline import crops
 from imputation_pipeline.crops.areas import known_areas
-from imputation_pipeline.crops.cleaning import clean
+from imputation_pipeline.crops.cleaning import read_cells
 from imputation_pipeline.crops.reading import read
 from imputation_pipeline.errors import InputError
 from imputation_pipeline_tests.crops.conftest import cell
@@ -15,7 +15,7 @@ DEFAULT, QUICK = crops.Settings(), crops.Settings(method="interpolate")
 
 
 def cells_of(path):
-    return clean(read(path, DEFAULT).raw, DEFAULT).cells
+    return read_cells(path, DEFAULT)[0].cells
 
 
 def test_cassava_under_old_and_new_flags_has_the_same_reported_cells(real):
