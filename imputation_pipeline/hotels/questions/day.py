@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import SupportsFloat
 
 import pandas as pd
 
@@ -60,7 +61,7 @@ def _first(rows: pd.DataFrame) -> pd.Series | None:
     return rows.iloc[0] if len(rows) else None
 
 
-def shown(value: float) -> str:
+def shown(value: SupportsFloat) -> str:
     """A count, to two decimals at most."""
     return f"{round(float(value), 2) + 0:,.2f}".rstrip("0").rstrip(".")
 

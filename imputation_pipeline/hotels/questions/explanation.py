@@ -14,7 +14,6 @@ from imputation_pipeline.hotels.questions.tables import Source, Tables, opened
 from imputation_pipeline.hotels.vocabulary import SOURCES, VARIABLES
 
 _MEANINGS = {source.name: meaning for source, meaning in SOURCES.items()}
-_DONOR_PARTS = ("distance", "scale", "correction")
 
 
 def explain(source: Source, establishment: str, date: Day) -> list[Line]:
@@ -67,6 +66,13 @@ def _input(day: StoredDay) -> Iterator[Line]:
             "" if pd.isna(row.column) else f", column {row.column}" + ("" if pd.isna(row.value) else f" ({row.value})")
         )
         yield "Rejected", f"{place(row)}{cell}: {row.reason}. {'' if pd.isna(row.remedy) else row.remedy}".strip()
+    judged = {place(row) for rows in (accepted, rejected) for _, row in rows.iterrows()}
+    for _, row in day.rows("raw_returns").sort_values(["file", "row"]).iterrows():
+        if place(row) not in judged:
+            yield "Not used", f"{place(row)}: {counts(row) or 'no figures'}; an empty or repeated row"
+    sql = "SELECT message FROM notes WHERE topic = 'return replaced' AND subject = ? AND contains(message, ?)"
+    for file in accepted.file.unique() if "notes" in day.tables.names else ():
+        yield from (("Replaces", text) for text in day.tables.read(sql, day.establishment, f"by {file},").message)
     if accepted.empty and rejected.empty:
         yield "Reported", "nothing for this day"
     if day.filled is not None and _differs(accepted, day.filled):
@@ -89,10 +95,22 @@ def _filling(day: StoredDay) -> Iterator[Line]:
         parts = proposal.drop(["establishment_id", "date", "source", *VARIABLES], errors="ignore").dropna()
         if pd.notna(filled.donor_id):
             yield from _donor(day, day.of(filled.donor_id), parts)
-        for name, value in parts.drop(list(_DONOR_PARTS), errors="ignore").items():
-            yield "Part", f"{str(name).replace('_', ' ')}: {value:.4g}"
+        elif proposal.source.startswith("model"):
+            yield from _model(parts)
+        elif "factor" in parts:
+            yield "Factor", f"{parts.factor:.4g} bed-nights offered for each one surveyed"
         yield "Proposed", counts(proposal)
     yield from balancing(day, filled)
+
+
+def _model(parts: pd.Series) -> Iterator[Line]:
+    from imputation_pipeline.hotels.model import PARTS  # loads the model's libraries, which other days can spare
+
+    for name, meaning in PARTS.items():
+        if name == "std_error" and name in parts:
+            yield "Standard error", f"{shown(parts[name])} nights"
+        elif name in parts:
+            yield "Parts of the nights", f"{round(float(parts[name]), 2) + 0:+,.2f}: {meaning}"
 
 
 def _donor(day: StoredDay, donor: StoredDay, parts: pd.Series) -> Iterator[Line]:

@@ -117,8 +117,9 @@ class Summer:
         open_days = np.bincount((cut.time.cell[:, None] * periods + period)[is_open], minlength=times * periods)
         time, row = np.divmod(np.flatnonzero(open_days), periods)
         cell, days = time * places + cut.place.cell[row], open_days[open_days > 0]
-        sizes = {"open_days": 1, "bed_days": frame.capacity("beds", row), "room_days": frame.capacity("rooms", row)}
-        capacity = {name: np.bincount(cell, days * np.nan_to_num(size), times * places) for name, size in sizes.items()}
+        beds, rooms = (np.nan_to_num(frame.capacity(name, row)) for name in ("beds", "rooms"))
+        offered = {"open_days": days, "bed_days": days * beds, "room_days": days * rooms}
+        capacity = {name: np.bincount(cell, amounts, times * places) for name, amounts in offered.items()}
         return pd.DataFrame(capacity), (cell, self.unit[row])
 
     def _gaps(self) -> list[str]:
@@ -198,9 +199,11 @@ class Summer:
         from imputation_pipeline.hotels.draws_by_origin import origin_draws
 
         names, parts = ("overnight_stays", "arrivals"), []
+        unused = ", ".join(["unit", *(name for name in self.tables.columns("draws") if "occupied_rooms" in name)])
         for month in progress.track(self.slots.month.unique(), "Drawing origins"):
             span = pd.Period(month).start_time, pd.Period(month).end_time
-            origins, draws = (self.tables.read(f"FROM {self.rows(table, span)}") for table in ("origins", "draws"))
+            origins = self.tables.read(f"FROM {self.rows('origins', span)}")
+            draws = self.tables.read(f"SELECT * EXCLUDE ({unused}) FROM {self.rows('draws', span)}")
             drawn = origin_draws(origins, draws, self.tables.seed)
             drawn = drawn.merge(draws[["establishment_id", "date", "slot", "place"]], how="left")
             errors = pd.concat([drawn[draw_columns(name, count)].sub(drawn[name], axis=0) for name in names], axis=1)

@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 
 Source: TypeAlias = "Result | Project | str | PathLike[str]"
 """A result in memory, a project folder, or a warehouse file."""
-USED = ("establishments", "closures", "returns", "rejected", "days", "origins", "proposals", "draws", "distances")
+USED = ("establishments", "closures", "raw_returns", "returns", "rejected", "notes", "distances")
+FILLED = ("days", "origins", "proposals", "draws")
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +76,7 @@ def opened(source: Source) -> Iterator[Tables]:
             if "days" not in stored:
                 remedy = "Make it with `impute run --select hotels`."
                 raise InputError("has no completed hotel table", file=source.warehouse, remedy=remedy)
-            places = {name: quoted("hotels", name) for name in USED if name in stored}
+            places = {name: quoted("hotels", name) for name in USED + FILLED if name in stored}
             yield _viewed(connection, places, stored_settings(connection, "hotels", "days")["seed"])
         return
 
@@ -86,7 +87,7 @@ def opened(source: Source) -> Iterator[Tables]:
         raise InputError(f"a {type(source).__name__} is not a completed hotel survey", remedy=remedy)
     frames = vars(source) | vars(source.frame)
     with duckdb.connect() as connection:
-        places = {name: f"given_{name}" for name in USED if frames.get(name) is not None}
+        places = {name: f"given_{name}" for name in USED + FILLED if frames.get(name) is not None}
         for name, place in places.items():
             connection.register(place, frames[name])
         yield _viewed(connection, places, source.settings.seed)

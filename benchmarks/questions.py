@@ -1,0 +1,90 @@
+"""Queries over a hotel warehouse of the paper's size, beside the same sums in pandas."""
+
+import functools
+import json
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import duckdb
+import numpy as np
+import pandas as pd
+
+from benchmarks.harness import Figure, faster, in_own_process, median_seconds
+from imputation_pipeline import hotels
+from imputation_pipeline.hotels.draws import DRAWN, draw_columns, draw_count
+from imputation_pipeline.storage import FORMAT
+
+PAPER = (1061, 14, 120)
+EASTER_WEEK = ["--from", "2024-03-25", "--to", "2024-03-31", "--municipality", "M006,M007,M008", "--by", "municipality"]
+KEY = ["establishment_id", "date"]
+
+
+def speed(size: tuple[int, int, int] = PAPER) -> Iterator[Figure]:
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(scratch, "warehouse.duckdb")
+        rows, _ = in_own_process(write_warehouse, path, size)
+        yield from timed(path, f"{rows:,} establishment-days with 20 draws")
+
+
+def timed(path: Path, data: str) -> Iterator[Figure]:
+    command = [sys.executable, "-m", "imputation_pipeline", "query", "--project", str(path), *EASTER_WEEK]
+    seconds = median_seconds(lambda: subprocess.run(command, check=True, capture_output=True))
+    yield Figure(f"`impute query`, Easter week in three towns, from start to exit; {data}", f"{seconds:.2f} s")
+
+    questions: dict[str, dict] = {
+        "a year by week and municipality": {"first": 2024, "last": 2024, "by": ["week", "municipality"]},
+        "a year by month and origin": {"first": 2024, "last": 2024, "by": ["month", "origin"]},
+        "a year by month and municipality, for publication": {
+            "first": 2024,
+            "last": 2024,
+            "by": ["month", "municipality"],
+            "publish": True,
+        },
+    }
+    for name, question in questions.items():
+        seconds = median_seconds(functools.partial(hotels.query, path, **question))
+        yield Figure(f"`hotels.query`, {name}, with intervals", f"{seconds:.2f} s")
+
+    whole = functools.partial(hotels.query, path, by=["month", "stratum"])
+    ours, peer = median_seconds(whole), median_seconds(functools.partial(in_pandas, path))
+    np.testing.assert_allclose(whole().overnight_stays, in_pandas(path).overnight_stays)
+    what = "`hotels.query`, all years by month and stratum with intervals, against loading and grouping in pandas"
+    yield faster(what, ours, peer, floor=1)
+
+
+def in_pandas(path: Path) -> pd.DataFrame:
+    """The totals and their draws by month and stratum. This spares pandas the capacity, rates and intervals."""
+    with duckdb.connect(path, read_only=True) as connection:
+        days = connection.sql(f"SELECT {', '.join([*KEY, *DRAWN])} FROM hotels.days").df()
+        draws = connection.sql("FROM hotels.draws").df()
+        frame = connection.sql("FROM hotels.establishments").df().drop_duplicates("establishment_id")
+    table = days.merge(draws, how="left", on=KEY)
+    keys = [table.date.dt.to_period("M"), table.establishment_id.map(frame.set_index("establishment_id").stratum)]
+    drawn = {
+        column: table[column].fillna(table[name]) for name in DRAWN for column in draw_columns(name, draw_count(draws))
+    }
+    return table[list(DRAWN)].assign(**drawn).groupby(keys).sum()
+
+
+def write_warehouse(path: Path, size: tuple[int, int, int]) -> int:
+    """The tables that a query reads, typed as `impute run` stores them. Returns the rows of `days`."""
+    survey = hotels.simulate(*size)
+    result = hotels.impute(survey.establishments, survey.returns, survey.closures, survey.neighbours)
+    tables = {name: getattr(result, name) for name in ("days", "origins", "draws")}
+    tables |= {"establishments": result.frame.establishments, "closures": result.frame.closures}
+    with duckdb.connect(path) as connection:
+        connection.execute("CREATE SCHEMA hotels; CREATE SCHEMA meta")
+        for name, table in tables.items():
+            types = {"M": "::DATE", "O": "::VARCHAR"}
+            columns = ", ".join(
+                f"{column}{types.get(kind.kind, '')} AS {column}" for column, kind in table.dtypes.items()
+            )
+            connection.register("given", table)
+            connection.execute(f"CREATE TABLE hotels.{name} AS SELECT {columns} FROM given")
+        connection.execute("CREATE TABLE meta.vintage AS SELECT ? AS format", [FORMAT])
+        part = """SELECT 'hotels' AS domain, 'days' AS "table", '' AS part, ? AS settings"""
+        connection.execute(f"CREATE TABLE meta.parts AS {part}", [json.dumps({"seed": result.settings.seed})])
+    return len(result.days)
