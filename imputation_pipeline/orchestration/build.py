@@ -50,8 +50,14 @@ def whole_project(project: Project, *, cluster: bool) -> dg.Definitions:
 
 
 def cluster_job(root: str) -> dg.JobDefinition:
-    """Every asset as one job, which a worker can build again from the project's path."""
-    return whole_project(Project(Path(root)), cluster=True).resolve_implicit_global_asset_job_def()
+    """What a worker calls to build the job of `impute run --cluster` again."""
+    return as_one_job(whole_project(Project(Path(root)), cluster=True))
+
+
+def as_one_job(defined: dg.Definitions) -> dg.JobDefinition:
+    """Every asset, in one process unless the definitions name an executor."""
+    job = dg.define_asset_job("impute_run", executor_def=defined.executor or dg.in_process_executor)  # type: ignore[arg-type]
+    return dg.Definitions(assets=defined.assets, resources=defined.resources, jobs=[job]).resolve_job_def(job.name)
 
 
 def _jobs(domain: Domain[Any]) -> Iterator[Any]:

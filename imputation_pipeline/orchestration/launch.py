@@ -64,10 +64,7 @@ def run(
         if cluster:
             job = dg.build_reconstructable_job(build.__name__, "cluster_job", (str(project.root),))
         else:
-            defined = dg.Definitions.merge(
-                build.definitions(project, domains), dg.Definitions(executor=dg.in_process_executor)
-            )
-            job = InMemoryJob(defined.resolve_implicit_global_asset_job_def())
+            job = InMemoryJob(build.as_one_job(build.definitions(project, domains)))
         raise_failure(_narrated(_execute(job.get_subset(asset_selection=set(keys)), instance, run_config, tags), say))
     return store.vintage()
 

@@ -12,7 +12,7 @@ from typing import Any
 from imputation_pipeline.errors import InputError
 
 LOOPBACK = "127.0.0.1"
-SECONDS_TO_START, SECONDS_TO_STOP = 300, 30
+SECONDS_TO_START, SECONDS_TO_STOP = 300, 90
 
 
 class Service:
@@ -71,10 +71,14 @@ def listening(port: int) -> bool:
 
 @contextmanager
 def until_stopped() -> Iterator[None]:
-    """Let Ctrl-C or a request to terminate end the block in an orderly way."""
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    """Let Ctrl-C or a request to terminate end the block in an orderly way.
+
+    A shell starts a background job with Ctrl-C ignored. Dagster would inherit that, and then ignore `terminate` too.
+    """
+    before = {kind: signal.signal(kind, signal.default_int_handler) for kind in (signal.SIGINT, signal.SIGTERM)}
     try:
         with suppress(KeyboardInterrupt):
             yield
     finally:
-        signal.signal(signal.SIGTERM, before)
+        for kind, handler in before.items():
+            signal.signal(kind, handler)

@@ -22,6 +22,7 @@ GATHER = "gather"
 SCHEMA_CHECK = "schema"
 FAULT = "fault"
 """The metadata key of a failure that has a message for the user; its value is the error's class."""
+SHOWN_EACH_MONTH = ("chart", "not_made")
 SECONDS_BETWEEN_LINES, MOST_ALERTS = 10, 6
 
 
@@ -55,8 +56,14 @@ def begin(context: Context, domain: Domain[Any], stage: Stage | None) -> Step[An
     where = f"{work.project.settings_file} [{domain.name}]"
     settings = domain.settings.parse(work.start.settings.get(domain.name, {}), file=where)
     config = stage.config(**context.op_config) if stage and stage.config else None
-    months = sorted(context.partition_keys) if stage and stage.monthly else []
-    return Step(domain.name, work.project, settings, work.draft, work.start.settings, config, months=months)
+    step = Step(domain.name, work.project, settings, work.draft, work.start.settings, config)
+    if stage and stage.monthly and context.selected_asset_keys:
+        if not (context.has_partition_key or context.has_partition_key_range):
+            raise InputError("this run names no months", remedy="Choose partitions, or use `impute run`.")
+        step.months = sorted(context.partition_keys)
+    elif stage and stage.monthly:
+        step.months = list(work.draft.state().parts(f"{domain.name}.{stage.assets[0]}"))
+    return step
 
 
 def groups_of(stage: Stage, step: Step[Any], inputs: Sequence[pd.DataFrame | None]) -> list[Any]:
@@ -71,6 +78,8 @@ def whole_stage(context: Context, domain: Domain[Any], stage: Stage) -> Events:
                 change = stages.keep_report(step, stage.function(step, *inputs))
                 page = dg.MetadataValue.path(step.project.reports / f"{domain.name}.html")
                 yield from _end(context, step, REPORT, change, {REPORT: {"path": page}})
+            elif not context.selected_asset_keys and not _further_checks_asked(context):
+                yield from _checks_alone(context, domain, stage, step)
             else:
                 step.groups = groups_of(stage, step, inputs)
                 yield from end_stage(context, domain, stage, step, stages.call(domain, stage, step, inputs))
@@ -78,6 +87,9 @@ def whole_stage(context: Context, domain: Domain[Any], stage: Stage) -> Events:
 
 def end_stage(context: Context, domain: Domain[Any], stage: Stage, step: Step[Any], tables: Tables) -> Events:
     """Check the stage's tables, and only then write them."""
+    if not context.selected_asset_keys:
+        yield from _checks_alone(context, domain, stage, step)
+        return
     frames = stages.made(stage, step, stage.finish(step, tables) if stage.finish else tables)
     shown: dict[str, dict[str, Any]] = {name: {"not_made": "This run has no such table."} for name in stage.assets}
     for name, schema in stage.schemas.items():
@@ -93,9 +105,34 @@ def end_stage(context: Context, domain: Domain[Any], stage: Stage, step: Step[An
     for name in stage.assets:
         checked = f"{len(frames[name]):,} rows checked." if name in frames else "No table was made."
         yield from _verdict(context, domain.name, name, SCHEMA_CHECK, True, checked)
+    yield from _further_verdicts(context, stage, step)
+
+
+def _checks_alone(context: Context, domain: Domain[Any], stage: Stage, step: Step[Any]) -> Events:
+    """A run of checks without their assets changes nothing. It holds the stored tables, whole, to their schemas."""
+    for name in stage.assets:
+        try:
+            frame = step.stored(name) if name in stage.optional else step.required(name)
+            text = (
+                "There is no table."
+                if frame is None
+                else f"{len(schemas.checked(frame, stage.schemas[name])):,} rows checked."
+            )
+            yield from _verdict(context, domain.name, name, SCHEMA_CHECK, True, text)
+        except CheckFailed as error:
+            yield from _verdict(context, domain.name, name, SCHEMA_CHECK, False, str(error))
+    yield from _further_verdicts(context, stage, step)
+    yield from _end(context, step, stage.name, Change(), {})
+
+
+def _further_checks_asked(context: Context) -> bool:
+    return any(key.name != SCHEMA_CHECK for key in context.selected_asset_check_keys)
+
+
+def _further_verdicts(context: Context, stage: Stage, step: Step[Any]) -> Events:
     for name in stage.checks:
         verdict = step.verdicts.get(name) or _by_alerts(step, name)
-        yield from _verdict(context, domain.name, stage.assets[0], name, *verdict)
+        yield from _verdict(context, step.domain, stage.assets[0], name, *verdict)
 
 
 def _by_alerts(step: Step[Any], check: str) -> tuple[bool, str]:
@@ -135,18 +172,16 @@ def _end(
     for name, metadata in shown.items():
         key, table = dg.AssetKey([step.domain, name]), change.tables.get(f"{step.domain}.{name}", Table())
         selected = key in context.selected_asset_keys
-        asked = set(context.partition_keys) if monthly and selected else set()
+        asked = context.partition_keys if monthly and selected else []
         counts = {month: {"dagster/row_count": part.rows} for month, part in table.parts.items()}
         for month in step.months:
             if month not in asked:
                 yield dg.AssetMaterialization(key, partition=month, metadata=counts.get(month))
-        if selected and monthly:
-            # Every month's event would repeat the chart and the columns; the last one carries them for all.
-            for month in asked:
-                own = (metadata if month == max(asked) else {}) | counts.get(month, {})
-                context.get_step_execution_context().add_asset_metadata(own, key, month)
+        for month in asked:
+            own = {label: value for label, value in metadata.items() if label in SHOWN_EACH_MONTH}
+            context.get_step_execution_context().add_asset_metadata(own | counts.get(month, {}), key, month)
         if selected:
-            yield dg.Output(StoredTable(f"{step.domain}.{name}", table), name, None if monthly else metadata)
+            yield dg.Output(StoredTable(f"{step.domain}.{name}", table), name, None if asked else metadata)
         elif not monthly:
             yield dg.AssetMaterialization(key, metadata=metadata)
 

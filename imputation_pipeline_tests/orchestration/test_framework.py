@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import dagster as dg
 import pytest
 
@@ -5,6 +7,7 @@ from imputation_pipeline.errors import CheckFailed, InputError
 from imputation_pipeline.orchestration import build, launch
 from imputation_pipeline.orchestration.domain import Domain
 from imputation_pipeline.orchestration.instance import open_instance
+from imputation_pipeline.project import Project
 from imputation_pipeline.storage import Store
 from imputation_pipeline_tests.orchestration.conftest import rows
 from imputation_pipeline_tests.orchestration.toy import READ, Settings, toy
@@ -18,7 +21,7 @@ def run(project, *select, **options):
 
 
 def job(project, domains, workers=0):
-    return build.definitions(project, domains, workers).resolve_implicit_global_asset_job_def()
+    return build.as_one_job(build.definitions(project, domains, workers))
 
 
 def test_a_run_publishes_tables_notes_and_report(shops):
@@ -88,6 +91,38 @@ def test_dagster_can_ask_for_one_table_of_a_step(shops):
     for workers in (0, 2):
         assert job(shops, [toy()], workers).execute_in_process(launch.QUIET, asset_selection=[SCALED]).success
     assert rows(shops, SALES) == [(3,), (6,), (9,)]
+
+
+def test_checks_run_alone_change_nothing(shops):
+    run(shops)
+    shops.settings_file.write_text("[tables]\nfactor = 3")
+    checks = job(shops, [toy()]).get_subset(
+        asset_selection=set(), asset_check_selection={dg.AssetCheckKey(SCALED, "schema")}
+    )
+    [verdict] = checks.execute_in_process(launch.QUIET).get_asset_check_evaluations()
+    assert (verdict.passed, verdict.description) == (True, "3 rows checked.")
+    assert Store(shops).numbers() == [1]
+
+
+def toy_job(root):
+    return job(Project(Path(root)), [toy()])
+
+
+def test_reexecution_from_a_failure_publishes_the_steps_before_it_too(shops):
+    shops.settings_file.write_text("[tables]\nfactor = -1")
+    rebuilt = dg.build_reconstructable_job(__name__, "toy_job", (str(shops.root),))
+    with open_instance(shops) as instance:
+        failed = dg.execute_job(rebuilt, instance, launch.QUIET)
+        assert not failed.success
+        shops.settings_file.unlink()
+        again = dg.execute_job(
+            rebuilt, instance, reexecution_options=dg.ReexecutionOptions.from_failure(failed.run_id, instance)
+        )
+        assert "tables__read" not in {event.step_key for event in again.get_step_success_events()}
+    assert rows(shops, "SELECT sum(sales) FROM tables.read UNION ALL SELECT sum(sales) FROM tables.scaled") == [
+        (6,),
+        (12,),
+    ]
 
 
 def test_a_mistaken_declaration_is_refused_at_once():

@@ -1,5 +1,6 @@
 import http.server
 import json
+import runpy
 import shutil
 import sys
 import threading
@@ -9,8 +10,9 @@ import pandas as pd
 import pytest
 
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.orchestration import launch
+from imputation_pipeline.orchestration import build, launch
 from imputation_pipeline.orchestration.instance import open_instance
+from imputation_pipeline.project import Project
 from imputation_pipeline.storage import Store
 from imputation_pipeline_tests.orchestration.conftest import rows
 from imputation_pipeline_tests.orchestration.survey import (
@@ -43,6 +45,14 @@ def fill(office, first, last=None):
     return launch.run(office.project, FIGURES, first=first, last=last or first)
 
 
+def assert_equals_file(stored, path):
+    tables = stored, pd.read_parquet(path)
+    types = {name: "str" if dtype.kind == "O" else dtype for name, dtype in stored.dtypes.items()}
+    pd.testing.assert_frame_equal(
+        *(table.astype(types).sort_values(list(types)[:4], ignore_index=True) for table in tables)
+    )
+
+
 def check(project, table, name):
     with open_instance(project) as instance:
         key = dg.AssetCheckKey(dg.AssetKey(["hotels", table]), name)
@@ -58,10 +68,35 @@ def test_the_warehouse_and_report_equal_the_one_off_command(impute, tmp_path):
     assert impute("hotels", office.folder, "--imputations", 3, "-o", tmp_path, "--format", "parquet").status == 0
     stored = contents(office.project)
     for name in ("days", "origins", "aggregates", "territories", "overall", "trajectories", "distances"):
-        expected, found = pd.read_parquet(tmp_path / f"{name}.parquet"), stored[f"hotels.{name}"]
-        expected, order = expected.astype(found.dtypes), list(found)[:4]
-        pd.testing.assert_frame_equal(*(table.sort_values(order, ignore_index=True) for table in (found, expected)))
+        assert_equals_file(stored[f"hotels.{name}"], tmp_path / f"{name}.parquet")
     assert (office.project.reports / "hotels.html").read_text() == (tmp_path / "report.html").read_text()
+
+
+def test_checks_run_alone_judge_all_stored_months(office):
+    office.project.settings_file.write_text(f"{SETTINGS}[quality]\nmax_imputed_share = 0")
+    keys = {dg.AssetCheckKey(dg.AssetKey(["hotels", "aggregates"]), name) for name in ("schema", "imputation_rate")}
+    job = build.as_one_job(build.definitions(office.project, build.declared(["hotels"])))
+    result = job.get_subset(asset_selection=set(), asset_check_selection=keys).execute_in_process(launch.QUIET)
+    schema, rate = result.get_asset_check_evaluations()
+    assert (schema.passed, rate.passed, rate.description.count("are imputed")) == (True, False, 4)
+    assert Store(office.project).numbers() == [1]
+
+
+@pytest.mark.system
+def test_the_portuguese_hotels_run_and_equal_the_one_off_command(shared, impute, tmp_path):
+    surveys = runpy.run_path(str(shared / "tools" / "accuracy" / "survey.py"))
+    project = Project(tmp_path)
+    surveys["write_survey"](
+        *surveys["load_panel"](shared / "data" / "hotels" / "portugal_hotels"), 1, project.data("hotels")
+    )
+    assert impute("run", "--project", tmp_path).status == 0
+    assert impute("hotels", project.data("hotels"), "-o", tmp_path / "files", "--format", "parquet").status == 0
+    assert_equals_file(contents(project)["hotels.days"], tmp_path / "files" / "days.parquet")
+    with open_instance(project) as instance:
+        events = instance.all_logs(instance.get_runs()[0].run_id, dg.DagsterEventType.ASSET_CHECK_EVALUATION)
+    verdicts = [event.dagster_event.event_specific_data for event in events]
+    assert len(verdicts) > 20
+    assert not [(verdict.check_name, verdict.description) for verdict in verdicts if not verdict.passed]
 
 
 def test_months_filled_in_any_order_join_up_and_equal_one_run(published, tmp_path):
