@@ -20,8 +20,10 @@ from imputation_pipeline.sequences.semi_markov_paths import expected_moves, mult
 AGE_BANDS = np.searchsorted([1, 2, 3, 5, 8, 11, 12, 17, 23, 24], np.arange(25), side="right")
 """The band of a spell that has lasted 1, 2, … periods. A year and two years of months have bands of their own."""
 
-_STRENGTHS = 2.0 ** np.arange(-2, 4)
-"""Residuals after the other factors understate the spread, so stronger shrinkage than 8 predicts worse."""
+_STRENGTHS = 2.0 ** np.arange(-2, 5)
+"""Residuals after the other factors understate the spread, so stronger shrinkage than 16 predicts worse."""
+_PAIR_STRENGTHS = (0.25, 0.05)
+"""Fixed and weak, since many moves never happen: one that was never reported should hardly ever be drawn."""
 _CYCLES = 2
 
 # Traits, and whether the factor also depends on the destination. Broad factors come before those that refine them.
@@ -93,8 +95,8 @@ class Odds:
             self._neutral([((by, f"covariate {index}"), to) for to in (False, True) for by in ("started", "state")])
             for index in range(len(level_counts))
         ]
-        for factor in self.period_factors[: len(_PAIR_FACTORS)]:
-            factor.strength = 0.25
+        for factor, strength in zip(self.period_factors, _PAIR_STRENGTHS, strict=False):
+            factor.strength = strength
 
     def copy(self) -> Self:
         return copy.deepcopy(self)
