@@ -6,15 +6,16 @@ table is one imputation; each imputation has a chain of its own.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import threadpool_limits
 
 from imputation_pipeline import progress
 from imputation_pipeline.stats import chained_models as models
 from imputation_pipeline.stats.chained_models import Floats, Indices
+from imputation_pipeline.stats.threads import one_thread
 
 MOST_PREDICTORS = 50
 """In a wider table, a column is predicted from this many others: those most correlated with it."""
@@ -65,7 +66,7 @@ def chained_equations(
     draws = np.repeat(values[None], imputations, axis=0)
     means, deviations = np.full((2, imputations, rounds, len(columns)), np.nan)
 
-    with threadpool_limits(1, "blas"):  # the products are small, and their sums must not depend on the cores
+    with one_thread():
         design = np.zeros((starts[-1], len(values)))
         design[0] = 1
         for column, own, cells in zip(columns, terms, values.T, strict=True):
@@ -81,7 +82,8 @@ def chained_equations(
             for turn in range(rounds):
                 for j, equation in equations.items():
                     drawn = state.redraw(equation)
-                    means[chain, turn, j], deviations[chain, turn, j] = drawn.mean(), drawn.std()
+                    means[chain, turn, j] = mean = drawn.sum() / len(drawn)
+                    deviations[chain, turn, j] = np.linalg.norm(drawn - mean) / np.sqrt(len(drawn))
                     if turn == rounds - 1:
                         draws[chain, equation.column.gaps, j] = drawn
 
@@ -184,7 +186,7 @@ class _Equation:
     numeric: str
     donors: int
 
-    @property
+    @cached_property
     def model(self) -> str:
         if not self.column.width:
             return "constant"
@@ -212,6 +214,8 @@ class _State:
             start = rng.choice(column.codes, len(column.gaps))
             self.design[equation.own[:, None], column.gaps] = column.encoded[:, start]
         self.moments = self.design[:, :training] @ self.design[:, :training].T
+        self.single = self.design.astype(np.float32)
+        """The design again, in the single precision that suffices for the logistic fits."""
         self.logits: dict[_Equation, models.Logit] = {}
 
     def redraw(self, equation: _Equation) -> Floats:
@@ -221,7 +225,8 @@ class _State:
             return np.full(len(column.gaps), column.distinct[0])
         before = self.design.take(column.gaps, axis=1)
         drawn, encoded = (self._draw_category if column.categorical else self._draw_number)(equation, before)
-        self.design[own[:, None], column.gaps] = encoded
+        for term, cells in zip(own, encoded, strict=True):
+            self.design[term][column.gaps] = self.single[term][column.gaps] = cells
         before = before[:, : self.training - len(column.reported)]
         after = before.copy()
         after[own] = encoded[:, : before.shape[1]]
@@ -246,7 +251,7 @@ class _State:
 
     def _draw_category(self, equation: _Equation, at_gaps: Floats) -> tuple[Floats, Floats]:
         column, wanted = equation.column, at_gaps[equation.terms]
-        known = self.design.astype(np.float32)[equation.terms].take(column.reported, axis=1)
+        known = self.single[equation.terms].take(column.reported, axis=1)
         weights = self.rng.standard_exponential(len(column.reported), dtype=np.float32) + 1e-6
         if equation.model == "discriminant":
             logits = models.discriminant_logits(known[1:], column.codes, weights, wanted[1:])

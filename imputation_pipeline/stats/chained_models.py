@@ -22,26 +22,28 @@ def draw_regression(moments: Floats, rows: int, rng: np.random.Generator) -> tup
     penalty λ on the slopes, σ² = RSS / χ² and β ~ N(β̂, σ² (X'X + λI)⁻¹).
     """
     means = moments[0, 1:] / rows
-    centred = moments[1:, 1:] - rows * np.outer(means, means)
-    eigenvalues, basis = np.linalg.eigh(centred[:-1, :-1])
-    eigenvalues = np.maximum(eigenvalues, 0)
-    products, total = basis.T @ centred[:-1, -1], centred[-1, -1]
-    if rows < ROWS_PER_TERM * len(means):
-        spread = eigenvalues + PENALTIES[:, None]
-        unexplained = np.maximum(total - (products**2 / spread).sum(axis=1), 1e-12)
-        deviance = (rows - 1) * np.log(unexplained) + np.log(spread / PENALTIES[:, None]).sum(axis=1)
-        precision, freedom = spread[deviance.argmin()], rows - 1
-    else:
-        precision, freedom = eigenvalues + 1e-6 * rows, rows - len(means)
-    sigma = np.sqrt(max(total - (products**2 / precision).sum(), 0) / rng.chisquare(max(freedom, 1)))
+    centred = moments[1:, 1:] - rows * means[:, None] * means
+    few = rows < ROWS_PER_TERM * len(means)
+    penalty, freedom = (_likeliest_penalty(centred, rows), rows - 1) if few else (1e-6 * rows, rows - len(means))
+    # With L the Cholesky factor of the whole matrix, its last row holds L⁻¹X'y and then the root of the RSS.
+    factor = np.linalg.cholesky(centred + np.diag([penalty] * (len(means) - 1) + [1e-10 * rows]))
+    sigma = factor[-1, -1] / np.sqrt(rng.chisquare(max(freedom, 1)))
     noise = sigma * rng.standard_normal(len(means))
-    slopes = basis @ (products / precision)
-    drawn = slopes + basis @ (noise[1:] / np.sqrt(precision))
+    slopes, drawn = np.linalg.solve(factor[:-1, :-1].T, np.array([factor[-1, :-1], factor[-1, :-1] + noise[1:]]).T).T
     return (
         np.concatenate([[means[-1] - means[:-1] @ slopes], slopes]),
         np.concatenate([[means[-1] - means[:-1] @ drawn + noise[0] / np.sqrt(rows)], drawn]),
         float(sigma),
     )
+
+
+def _likeliest_penalty(centred: Floats, rows: int) -> float:
+    """The ridge penalty with the highest marginal likelihood, from centred cross-products with the response last."""
+    eigenvalues, basis = np.linalg.eigh(centred[:-1, :-1])
+    spread = np.maximum(eigenvalues, 0) + PENALTIES[:, None]
+    unexplained = np.maximum(centred[-1, -1] - ((basis.T @ centred[:-1, -1]) ** 2 / spread).sum(axis=1), 1e-12)
+    deviance = (rows - 1) * np.log(unexplained) + np.log(spread / PENALTIES[:, None]).sum(axis=1)
+    return float(PENALTIES[deviance.argmin()])
 
 
 def match(fitted: Floats, wanted: Floats, donors: int, rng: np.random.Generator) -> Indices:
@@ -50,27 +52,38 @@ def match(fitted: Floats, wanted: Floats, donors: int, rng: np.random.Generator)
     Donors are weighted by a Bayesian bootstrap, since the pool is itself a sample; without that, intervals are too
     short. Donors with equal means share their chance, however many they are.
     """
-    fitted = fitted.astype(np.float32)  # equal rows then have equal means, whatever the order of summation
-    order = fitted.argsort()
-    means = fitted[order]
-    tied = means[1:] == means[:-1]
-    if any_tied := tied.any():
-        # Processors differ in how they sort equal values, and the seed alone must decide.
-        places = np.flatnonzero(np.append(tied, False) | np.append(False, tied))
-        order[places] = order[places[np.lexsort((order[places], means[places]))]]
+    means, order = _sorted(fitted)
     donors = min(donors, len(means))
-    edges = np.concatenate([[0], rng.standard_exponential(len(means)).cumsum()])
+    edges = rng.standard_exponential(len(means) + 1).cumsum()
 
     # The nearest donors are a run of the sorted means, which moves up by one at each of these midpoints.
-    first = ((means[:-donors] + means[donors:]) / 2).searchsorted(wanted.astype(np.float32))
+    first = ((means[:-donors] + means[donors:]) / 2).searchsorted(wanted)
     point = edges[first] + rng.random(len(wanted)) * (edges[first + donors] - edges[first])
     chosen = first + (edges[first + np.arange(1, donors)[:, None]] <= point).sum(axis=0)
-    if any_tied:
-        shared = np.flatnonzero(np.append(tied, False)[chosen] | np.append(False, tied)[chosen])
-        start, stop = (means.searchsorted(means[chosen[shared]], side) for side in ("left", "right"))
+    tied = np.zeros(len(means) + 1, dtype=bool)
+    tied[1:-1] = means[1:] == means[:-1]
+    if len(shared := np.flatnonzero(tied[chosen] | tied[chosen + 1])):
+        level = means[chosen[shared]]
+        start, stop = means.searchsorted(level, "left"), means.searchsorted(level, "right")
         point = edges[start] + rng.random(len(shared)) * (edges[stop] - edges[start])
         chosen[shared] = np.minimum(edges.searchsorted(point, "right"), stop) - 1
     return order[chosen]
+
+
+def _sorted(numbers: Floats) -> tuple[Floats, Indices]:
+    """The numbers in single precision, ascending, and the position of each.
+
+    Single precision makes the means of equal rows equal, whatever the order of summation. It also frees the last 29
+    bits of a double to carry the position, so that a plain sort serves: that is faster than `argsort`, and orders ties
+    alike on every processor.
+    """
+    keys = numbers.astype(np.float32).astype(np.float64)
+    bits = keys.view(np.int64)
+    bits |= np.arange(len(keys))
+    keys.sort()
+    order = bits & (2**29 - 1)
+    bits ^= order
+    return keys, order
 
 
 @dataclass
@@ -116,7 +129,8 @@ class Logit:
                 self.inverse_hessian = np.linalg.inv(_information(design, shares, weights) + np.diag(prior.ravel()))
             step = self.inverse_hessian @ gradient
             previous = gradient @ step
-            if previous < 0.01 * len(step):  # a hundredth of the posterior's own variance
+            if previous < 0.1 * len(step):  # a tenth of the posterior's own variance, which this last step removes
+                self.coefficients = self.coefficients + step.reshape(prior.shape)
                 return
             for length in 0.5 ** np.arange(12):
                 trial = self.coefficients + length * step.reshape(prior.shape)

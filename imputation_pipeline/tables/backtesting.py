@@ -75,7 +75,7 @@ def _outcomes(table: Coded, hidden: Mask, settings: Settings, method: Method, ca
     categorical = np.isin(names, list(categories))
     loss, covered = np.full((2, len(truth)), np.nan)
     try:
-        trial = replace(table, values=masked, targets=np.isnan(masked).any(axis=0))
+        trial = replace(table, values=masked, targets=np.logical_or(hidden.any(axis=0), table.incomplete))
         imputer = methods.fit(trial, settings.replace(method=method))
         rows = hidden.any(axis=1) | (method == "chained")
         filled, cells = methods.fill(imputer, masked[rows]), hidden[rows]

@@ -28,9 +28,9 @@ class Codebook:
         """Binary columns are categories to the methods that model categories, and numbers to the paper's."""
         categories = {}
         for name in table.of_kind("category", *(["binary"] if method in ("auto", "chained") else [])):
-            distinct = table.frame[name].dropna().drop_duplicates()
-            distinct = distinct.set_axis(labels(distinct))
-            categories[name] = distinct[~distinct.index.duplicated()].sort_index()
+            cells = table.frame[name]
+            found = {label(cell): cell for cell in pd.factorize(cells)[1]}
+            categories[name] = pd.Series(dict(sorted(found.items())), dtype=cells.dtype)
         names = table.of_kind(*MODELLED)
         terms = len(names) + sum(max(len(found) - 2, 0) for found in categories.values())
         if terms > MOST_TERMS and method != "mean":
@@ -45,8 +45,9 @@ class Codebook:
         values = np.empty((len(frame), len(self.names)))
         for j, name in enumerate(self.names):
             if name in self.categories:
-                codes = self.categories[name].index.get_indexer(labels(frame[name]))
-                values[:, j] = np.where(codes < 0, np.nan, codes)
+                cells, distinct = pd.factorize(frame[name])
+                codes = {text: code for code, text in enumerate(self.categories[name].index)}
+                values[:, j] = np.array([*(codes.get(label(cell), np.nan) for cell in distinct), np.nan])[cells]
             else:
                 values[:, j] = frame[name].to_numpy(float, na_value=np.nan)
         return values
@@ -54,11 +55,11 @@ class Codebook:
     def coded(self, values: Floats, *, all_columns: bool = False) -> Coded:
         """What a method is fitted to. It prepares for the columns with gaps, or for `all_columns`."""
         levels = np.array([len(self.categories.get(name, ())) for name in self.names], dtype=int)
-        return Coded(values, levels, self.names, np.isnan(values).any(axis=0) | all_columns)
+        return Coded(values, levels, self.names, np.logical_or(np.isnan(values).any(axis=0), all_columns))
 
     def decode(self, frame: pd.DataFrame, values: Floats) -> pd.DataFrame:
         """`frame` with its gaps filled from `values`. Reported cells are not touched."""
-        completed = frame.copy()
+        completed = dict(frame.items())
         for name, numbers in zip(self.names, values.T, strict=True):
             cells, gaps = frame[name], frame[name].isna().to_numpy()
             if not gaps.any():
@@ -74,11 +75,11 @@ class Codebook:
                 new = numbers[gaps]
                 if not (cells.dtype.kind == "f" or (cells.dtype.kind in "iu" and _fit_in(new, cells))):
                     cells = cells.astype(float)
-                new = pd.array(new).astype(cells.dtype)
-            cells = cells.copy()
-            cells[gaps] = new
-            completed[name] = cells
-        return completed
+                new = new.astype(getattr(cells.dtype, "numpy_dtype", cells.dtype))
+            mended = cells.array.copy()
+            mended[gaps] = new
+            completed[name] = pd.Series(mended, frame.index, cells.dtype, copy=False)
+        return pd.DataFrame(completed, index=frame.index)
 
     def settled(self, settings: Settings) -> Settings:
         """The settings, with the groups' columns spelled as their headers."""

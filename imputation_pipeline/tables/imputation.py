@@ -56,7 +56,8 @@ def complete(table: Table, settings: Settings) -> Result:
 
         imputations = pooled = None
         if settings.imputations or settings.formula:
-            chained, imputations = _draw(table, settings, imputer)
+            drawn = (imputer, book, order) if isinstance(imputer, Chained) else _run_chains(table, settings)
+            chained, imputations = drawn[0], _imputations(table, *drawn)
             if chained is not imputer:
                 message = f"`imputations` come from chained equations, since `{settings.method}` gives single values."
                 notes += [Note("info", "imputations", None, message), *chained.notes]
@@ -120,17 +121,20 @@ def check_draws(table: Table, settings: Settings) -> None:
             analysis.check(table, settings.formula)
 
 
-def _draw(table: Table, settings: Settings, imputer: Imputer) -> tuple[Chained, pd.DataFrame]:
+def _run_chains(table: Table, settings: Settings) -> tuple[Chained, Codebook, Indices]:
     book = Codebook.of(table, "chained")
     values, order = in_order(table, book)
-    chained = imputer if isinstance(imputer, Chained) else Chained(book.coded(values), settings)
-    if chained is not imputer:
-        chained.run(values)
+    chained = Chained(book.coded(values), settings)
+    chained.run(values)
+    return chained, book, order
+
+
+def _imputations(table: Table, chained: Chained, book: Codebook, order: Indices) -> pd.DataFrame:
     count = len(chained.draws)
     repeated = pd.concat([table.frame] * count, ignore_index=True)
     imputations = book.decode(repeated, chained.draws[:, order.argsort()].reshape(len(repeated), len(book.names)))
-    imputations.insert(0, "imputation", np.repeat(np.arange(1, count + 1), len(table.frame)))
-    return chained, schemas.checked(imputations, IMPUTATIONS)
+    numbers = pd.Series(np.repeat(np.arange(1, count + 1), len(table.frame)), name="imputation")
+    return schemas.checked(pd.concat([numbers, imputations], axis=1), IMPUTATIONS)
 
 
 def _checked(table: Table, book: Codebook, completed: pd.DataFrame) -> pd.DataFrame:

@@ -61,9 +61,9 @@ def detect(header: str, cells: pd.Series) -> Verdict:
     count, distinct = len(reported), reported.nunique()
     if isinstance(cells.dtype, pd.CategoricalDtype) and distinct <= MOST_CATEGORIES and distinct < count:
         return "category", "stored as categories"
-    if pd.api.types.infer_dtype(reported) == "boolean":
+    if (held := pd.api.types.infer_dtype(reported)) == "boolean":
         return "category", "true or false"
-    if pd.api.types.infer_dtype(reported).startswith(("date", "time", "period")):
+    if held.startswith(("date", "time", "period")):
         return "passed", "dates or times"
     if cells.dtype.kind in "iuf":
         return _of_numbers(header, reported, distinct)
@@ -80,7 +80,7 @@ def detect(header: str, cells: pd.Series) -> Verdict:
 
 
 def _of_numbers(header: str, reported: pd.Series, distinct: int) -> Verdict:
-    whole, words = (reported % 1 == 0).all(), _words(header)
+    whole, words = (reported.to_numpy() % 1 == 0).all(), _words(header)
     if whole and _CODE.search(words):
         # "Number" may count things, so it marks an identifier only where the values are serial.
         serial = distinct == len(reported) > 2 and reported.max() - reported.min() < 2 * distinct

@@ -67,7 +67,7 @@ def prepare(frame: pd.DataFrame, settings: Settings, known: Mapping[str, kinds.V
         if not isinstance(frame, pd.DataFrame):
             raise InputError(f"must be a pandas DataFrame, not {type(frame).__name__}")
         if known is None:
-            known = _known(list(files.conform(frame.iloc[:1], "table", (), settings, others="code").frame), settings)
+            known = _known(list(files.conform(frame.iloc[:0], "table", (), settings, others="number").frame), settings)
         table = files.conform(frame, "table", _requests(known), settings)
         typed = table.strict()
         given = frame.set_axis(typed.index).set_axis(typed.columns, axis=1)
@@ -95,6 +95,8 @@ def _verdicts(frame: pd.DataFrame, known: Mapping[str, kinds.Verdict]) -> dict[s
 
 def _as_given(given: pd.Series, typed: pd.Series) -> pd.Series:
     """The caller's own cells, unless they are text that had to be read."""
+    if given.dtype == typed.dtype:
+        return typed
     if given.dtype == object and pd.api.types.infer_dtype(given) == "string" and typed.dtype.kind != "f":
         return typed.astype(object)
     if pd.api.types.infer_dtype(given) in ("string", "mixed", "mixed-integer", "empty"):

@@ -92,7 +92,7 @@ def distributions_chart(completed: pd.DataFrame, filled: pd.DataFrame) -> Figure
             places, imputed = np.arange(len(shares)), own.category.value_counts(normalize=True)
             axes.bar(places - 0.2, shares, 0.4, color=charts.REPORTED)
             axes.bar(places + 0.2, imputed.reindex(shares.index, fill_value=0), 0.4, color=charts.IMPUTED)
-            crowded = shares.index.str.len().max() * len(shares) > 40
+            crowded = shares.index.str.len().max() * len(shares) > 30
             axes.set_xticks(places, _short(shares.index), rotation=30 * crowded, ha="right" if crowded else "center")
         axes.set(xlabel=_short([name])[0], ylabel="Share of cells")
         charts.percent(axes.yaxis)

@@ -21,7 +21,9 @@ _METHODS = {
 def page(results: Mapping[str, Result], backtest: pd.DataFrame | None = None) -> str:
     """Results by the name of their file. They share their settings and notes."""
     first = next(iter(results.values()))
-    report = Page("Completed table", f"Gaps filled by `{first.settings.method}`: {_METHODS[first.settings.method]}.")
+    report = Page(
+        "Completed table", f"Gaps filled by the method {first.settings.method}: {_METHODS[first.settings.method]}."
+    )
     for name, result in results.items():
         _describe(report, result, f"{name}: " if len(results) > 1 else "")
     if first.pooled is not None:
@@ -62,7 +64,10 @@ def _describe(report: Page, result: Result, prefix: str) -> None:
             f"{prefix}Expected error", "Reported cells were predicted by models that had not seen their row."
         )
         report.chart(report_charts.errors_chart(result.errors), "Near the dashed line, other columns tell little.")
-        report.table(result.errors, "An rmse is in the column's unit. Gaps unlike the reported cells may err more.")
+        report.table(
+            result.errors,
+            "An rmse is in the column's unit. It allows for rows in which several cells are missing together.",
+        )
         report.chart(report_charts.weights_chart(result.weights), "The models that fill each column.")
 
     report.section(f"{prefix}Filled values")

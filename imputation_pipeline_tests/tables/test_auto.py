@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 
 from imputation_pipeline.tables import Settings, criterion_q, impute, simulate
 from imputation_pipeline.tables.methods import auto_learners
-from imputation_pipeline.tables.methods.auto import stack
+from imputation_pipeline.tables.methods.auto_judging import stack
 
 
 @pytest.fixture(scope="module")
@@ -59,6 +59,25 @@ def test_expected_errors_and_intervals_are_borne_out_on_a_curve():
     assert actual < 0.25 and expected == pytest.approx(actual, rel=0.12)
     assert 0.85 <= truth.y[450:].between(result.filled.low.to_numpy(), result.filled.high.to_numpy()).mean() <= 0.95
     assert result.weights.set_index("member").weight[["kernel", "trees"]].sum() > 0.9
+
+
+def test_uncertainty_allows_for_columns_that_go_missing_together():
+    rng = np.random.default_rng(6)
+    x = rng.normal(size=600)
+    y = 0.5 * x + rng.normal(size=600)
+    truth = pd.DataFrame({"x": x, "y": y, "twin": y + rng.normal(0, 0.1, 600), "sign": np.where(y > 0, "up", "down")})
+    result = impute(truth.mask((truth.index >= 300)[:, None] & (truth.columns != "x")))
+    expected, cells = result.errors.set_index("column").expected_error, result.filled.query("column == 'y'")
+    assert expected["y"] == pytest.approx(np.sqrt(((cells.value - y[300:]) ** 2).mean()), rel=0.15)
+    assert expected["sign"] == pytest.approx((result.completed.sign != truth.sign)[300:].mean(), abs=0.12)
+    assert ((cells.low < y[300:]) & (y[300:] < cells.high)).mean() > 0.84
+
+
+def test_intervals_cover_where_an_identity_leaves_cells_open(firms):
+    truth, _, result = firms
+    cells = result.filled.query("source != 'identity' and column in ['wages', 'purchases', 'costs']")
+    true = [truth.loc[cell.record - 1, cell.column] for cell in cells.itertuples()]
+    assert ((cells.low <= true) & (cells.high >= true)).mean() > 0.8
 
 
 @pytest.mark.parametrize("shape", [(200, 5), (14, 20)])

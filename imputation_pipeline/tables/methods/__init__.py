@@ -1,7 +1,6 @@
 """The methods. Each is fitted as `Method(table, settings)` and then fills rows with `.fill(values)`."""
 
-from threadpoolctl import threadpool_limits
-
+from imputation_pipeline.stats.threads import one_thread
 from imputation_pipeline.tables.methods.auto import Auto
 from imputation_pipeline.tables.methods.base import Coded, Filled, Floats, Imputer
 from imputation_pipeline.tables.methods.chained import Chained
@@ -22,12 +21,12 @@ METHODS: dict[Method, type[Imputer]] = {
 
 
 def fit(table: Coded, settings: Settings) -> Imputer:
-    """The chosen method, fitted. One thread does the algebra, so that no sum depends on the number of cores."""
-    with threadpool_limits(1, "blas"):
+    """The chosen method, fitted."""
+    with one_thread():
         return METHODS[settings.method](table, settings)
 
 
 def fill(imputer: Imputer, values: Floats) -> Filled:
     """Rows in the layout of the fitted table, with their gaps filled."""
-    with threadpool_limits(1, "blas"):
+    with one_thread():
         return imputer.fill(values)

@@ -82,6 +82,16 @@ def _through(points: Floats, inputs: Floats, outputs: Floats) -> Floats:
     return np.interp(points, inputs, outputs) + beyond * (outputs[-1] - outputs[0]) / (inputs[-1] - inputs[0])
 
 
+class Expected(NamedTuple):
+    """Of each cell, given the rest of its row. All are (rows, terms)."""
+
+    means: Floats
+    spreads: Floats
+    """Standard deviations."""
+    unexplained: Floats
+    """The variance of the cell's score, as a share of its column's."""
+
+
 class NormalMember:
     """A normal model of `terms`, (rows, terms) with NaN in the gaps. `blocks` lists the terms of each column."""
 
@@ -94,26 +104,29 @@ class NormalMember:
         """Each cell's score as expected from the rest of its row."""
         return LeftOut(self.model, self.scores(terms), self.blocks)
 
-    def held_out(self, terms: Floats, folds: Indices) -> tuple[Floats, Floats]:
-        """The means and variances of those scores, from models that never saw the row."""
+    def expected(self, terms: Floats) -> Expected:
+        """The same in the terms' own units."""
+        scores = self.left_out(terms)
+        return self._in_units(scores.means, scores.variances)
+
+    def held_out(self, terms: Floats, folds: Indices) -> Expected:
+        """The same from models that never saw the row."""
         if len(terms) >= ROWS_PER_TERM * terms.shape[1]:
-            expected = self.left_out(terms)
-            return expected.means, expected.variances
+            return self.expected(terms)
         scores = self.scores(terms)
         means, variances = np.empty((2, *terms.shape))
         for fold in np.unique(folds):
             held: Mask = folds == fold
             expected = LeftOut(self._fit(scores[~held], self.model), scores[held], self.blocks)
             means[held], variances[held] = expected.means, expected.variances
-        return means, variances
+        return self._in_units(means, variances)
 
-    def moments(self, means: Floats, variances: Floats) -> tuple[Floats, Floats]:
-        """Means and standard deviations in the terms' own units, from those of the normal scores."""
+    def _in_units(self, means: Floats, variances: Floats) -> Expected:
         centres, spreads = np.empty((2, *means.shape))
         for term, warp in enumerate(self.warps):
             points = warp.back(means[:, term, None] + np.sqrt(np.abs(variances[:, term, None])) * QUANTILES)
             centres[:, term], spreads[:, term] = points.mean(axis=1), points.std(axis=1)
-        return centres, spreads
+        return Expected(centres, spreads, np.abs(variances) / self.model.covariance.diagonal())
 
     def scores(self, terms: Floats) -> Floats:
         return np.column_stack([warp.forward(cells) for warp, cells in zip(self.warps, terms.T, strict=True)])

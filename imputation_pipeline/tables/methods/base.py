@@ -38,6 +38,10 @@ class Coded:
         return np.isnan(self.values)
 
     @property
+    def incomplete(self) -> Mask:
+        return np.asarray(self.gaps.any(axis=0))
+
+    @property
     def varying(self) -> Mask:
         return np.nanmax(self.values, axis=0) > np.nanmin(self.values, axis=0)
 
@@ -121,7 +125,7 @@ class Imputer(ABC):
     def round(self, numbers: Floats) -> None:
         """Round (…, columns) in place as each column was reported, where the settings ask for it."""
         if self.rounds_by_default if self.settings.round is None else self.settings.round:
-            for j in np.flatnonzero(self.table.targets & (self.table.levels == 0)):
+            for j in np.flatnonzero(self.table.targets & (self.table.levels == 0)).tolist():
                 numbers[..., j] = self.table.rounded(j, numbers[..., j])
 
     def _clip(self, filled: Filled, gaps: Mask) -> None:
@@ -144,7 +148,7 @@ class NumbersOnly(Imputer):
         self.columns = np.flatnonzero((table.levels == 0) & table.varying)
         self.numbers = table.select(self.columns)
         self.centre, self.scale = standard_scale(self.numbers.values)
-        for j in np.flatnonzero((table.levels > 0) & table.gaps.any(axis=0)):
+        for j in np.flatnonzero((table.levels > 0) & table.incomplete):
             message = f"`{settings.method}` models numbers only, so the gaps got the commonest category."
             self.notes.append(Note("warning", "commonest category", table.names[j], message))
 

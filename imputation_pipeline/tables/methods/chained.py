@@ -23,7 +23,9 @@ class Chained(Imputer):
         chains = self.run(values)
         count = len(self.draws)
         # Rows that reported the same are alike to the model. They share their draws, and so their best value.
-        twins = np.unique(np.where(gaps, np.inf, values), axis=0, return_inverse=True)[1]
+        # In canonical order they are neighbours.
+        marked = np.where(gaps, np.inf, values)
+        twins = (marked != np.roll(marked, 1, axis=0)).any(axis=1).cumsum()
         for j in np.flatnonzero(gaps.any(axis=0)):
             rows = np.flatnonzero(gaps[:, j])
             alike = np.unique(twins[rows], return_inverse=True)[1]

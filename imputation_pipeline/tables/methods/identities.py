@@ -61,6 +61,15 @@ def find(table: Coded) -> list[Identity]:
     return found
 
 
+def deducible(identities: list[Identity], values: Floats, column: int) -> Mask:
+    """The rows that report everything else in one of a column's identities."""
+    rows = np.zeros(len(values), dtype=bool)
+    for identity in identities:
+        if column in identity.columns:
+            rows |= ~np.isnan(values[:, identity.columns[identity.columns != column]]).any(axis=1)
+    return rows
+
+
 def restore(identities: list[Identity], imputer: Imputer, filled: Filled, gaps: Mask, errors: Floats) -> None:
     """Move filled values, in proportion to their columns' squared `errors`, until the identities hold."""
     identities = [identity for identity in identities if gaps[:, identity.columns].any()]

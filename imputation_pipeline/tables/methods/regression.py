@@ -40,7 +40,7 @@ class Regression(NumbersOnly):
             if self.settings.predictors == "all":
                 self._regress(filled, standard, rows, gaps, available)
                 continue
-            for gap in gaps:
+            for gap in gaps.tolist():
                 chosen = self._select(gap, available)
                 self._regress(filled, standard, rows, np.array([gap]), chosen)
                 if len(chosen):
