@@ -50,8 +50,8 @@ def scale() -> Iterator[Figure]:
 
 def _seconds(method: str, sizes: tuple[int, ...]) -> list[float]:
     settings, times = tables.Settings(method=method), []
-    tables.impute(tables.simulate(30), settings)  # loads the libraries
-    for firms in map(tables.simulate, sizes):
+    tables.impute(tables.simulate(30).reported, settings)  # loads the libraries
+    for firms, _ in map(tables.simulate, sizes):
         start = time.perf_counter()
         tables.impute(firms, settings)
         times.append(time.perf_counter() - start)

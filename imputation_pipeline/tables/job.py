@@ -18,7 +18,7 @@ _ABOUT = """# Simulated firms
 
 def _write_sample(place: Path) -> None:
     place.mkdir(parents=True, exist_ok=True)
-    files.write_table(simulate(), place / "firms.csv")
+    files.write_table(simulate().reported, place / "firms.csv")
     (place / "README.md").write_text(_ABOUT, encoding="utf-8")
 
 

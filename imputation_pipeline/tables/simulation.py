@@ -1,5 +1,7 @@
 """A simulated survey of small firms, with gaps that are missing at random."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from scipy.special import expit
@@ -7,11 +9,16 @@ from scipy.special import expit
 from imputation_pipeline.errors import InputError
 
 
-def simulate(rows: int = 200, *, missing: float = 0.12, seed: int = 1) -> pd.DataFrame:
+class Simulated(NamedTuple):
+    reported: pd.DataFrame
+    truth: pd.DataFrame
+    """The same firms without gaps."""
+
+
+def simulate(rows: int = 200, *, missing: float = 0.12, seed: int = 1) -> Simulated:
     """Made-up firms, with money in thousands, where costs = wages + purchases.
 
-    About `missing` of the answers are lost, more in firms with few employees. The same seed with `missing=0` gives
-    the same firms without gaps.
+    About `missing` of the answers are lost, more in firms with few employees.
     """
     if rows < 1 or not 0 <= missing <= 0.5:
         raise InputError("a simulated table needs at least one row, and a `missing` share from 0 to 0.5")
@@ -32,7 +39,6 @@ def simulate(rows: int = 200, *, missing: float = 0.12, seed: int = 1) -> pd.Dat
         }
     )
     lost = rng.random(answers.shape) < 2 * missing * expit(1.3 * (2.3 - np.log(employees)))[:, None]
-    firms = answers.mask(lost)
-    firms.insert(0, "firm_id", [f"{number:0{max(3, len(str(rows)))}d}" for number in range(1, rows + 1)])
-    firms.insert(1, "employees", employees.astype(int))
-    return firms
+    identifiers = [f"{number:0{max(3, len(str(rows)))}d}" for number in range(1, rows + 1)]
+    register = pd.DataFrame({"firm_id": identifiers, "employees": employees.astype(int)})
+    return Simulated(register.join(answers.mask(lost)), register.join(answers))

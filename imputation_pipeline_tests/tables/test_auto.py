@@ -12,7 +12,8 @@ from imputation_pipeline.tables.methods.auto_judging import stack
 
 @pytest.fixture(scope="module")
 def firms():
-    return simulate(500, missing=0), simulate(500), impute(simulate(500))
+    reported, truth = simulate(500)
+    return truth, reported, impute(reported)
 
 
 def test_it_beats_the_normal_model_on_skewed_data_and_the_mode_on_categories(firms):
@@ -35,7 +36,7 @@ def test_filled_rows_obey_the_identity_of_the_reported_ones(firms):
 
 
 def test_a_relation_that_one_row_breaks_is_no_identity():
-    table = simulate(60)
+    table = simulate(60).reported
     table.loc[table.dropna().index[0], "costs"] += 1
     assert "identity" not in impute(table).notes.topic.tolist()
 

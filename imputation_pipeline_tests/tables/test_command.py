@@ -41,7 +41,9 @@ def test_what_was_reported_comes_back_letter_for_letter(impute, tmp_path, method
 
 def test_other_formats_give_the_same_table(impute, tmp_path, monkeypatch):
     monkeypatch.setattr("imputation_pipeline.tables.report", lambda _: "")
-    firms = simulate(30).assign(large=lambda firms: (firms.employees > 9).astype("boolean").mask(firms.index == 3))
+    firms = simulate(30).reported.assign(
+        large=lambda firms: (firms.employees > 9).astype("boolean").mask(firms.index == 3)
+    )
     firms.to_csv(tmp_path / "a.csv", index=False)
     firms.to_csv(tmp_path / "b.csv", index=False, sep=";", decimal=",", encoding="utf-16", na_rep="NA")
     firms.to_parquet(tmp_path / "c.parquet")
@@ -74,7 +76,7 @@ def test_the_warehouse_equals_the_command(impute, tmp_path, several):
 
     project = Project(tmp_path)
     project.data("tables").mkdir(parents=True)
-    simulate(14, missing=0.2)[["firm_id", "employees", "sector", "turnover"]].to_csv(
+    simulate(14, missing=0.2).reported[["firm_id", "employees", "sector", "turnover"]].to_csv(
         tmp_path / "firms.csv", index=False
     )
     shutil.copy(tmp_path / "firms.csv", project.data("tables"))

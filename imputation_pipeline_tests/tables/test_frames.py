@@ -58,7 +58,7 @@ def test_index_headers_and_types_come_back(method):
 
 
 def test_imputations_are_the_same_draws_for_any_method_and_row_order():
-    firms = simulate(50)
+    firms = simulate(50).reported
     chained, beside_mean = impute(firms, QUICK), impute(firms[::-1], QUICK.replace(method="mean"))
     ordered = beside_mean.imputations.sort_values(["imputation", "firm_id"], ignore_index=True)
     assert_frame_equal(ordered, chained.imputations)
@@ -74,13 +74,13 @@ def test_rows_that_reported_the_same_get_the_same_best_value():
 
 
 def test_normal_draws_leave_the_donors_values():
-    firms = simulate(50)
+    firms = simulate(50).reported
     drawn = impute(firms, QUICK.replace(draw="normal", clip=True)).imputations.turnover
     assert not drawn.isin(firms.turnover).all() and drawn.between(firms.turnover.min(), firms.turnover.max()).all()
 
 
 def test_a_formula_is_pooled_as_statsmodels_fits_would_be():
-    result = impute(simulate(80), QUICK.replace(formula="log(turnover) ~ employees + exports"))
+    result = impute(simulate(80).reported, QUICK.replace(formula="log(turnover) ~ employees + exports"))
     fits = [
         smf.ols("np.log(turnover) ~ exports + employees", t).fit() for _, t in result.imputations.groupby("imputation")
     ]
@@ -91,12 +91,16 @@ def test_a_formula_is_pooled_as_statsmodels_fits_would_be():
 @pytest.mark.parametrize(
     ("table", "more", "message"),
     [
-        (simulate(30), {"formula": "turnover ~ wage"}, "names 'wage'.*Did you mean 'wages'"),
-        (simulate(30), {"formula": "wages + costs"}, "has no response"),
-        (simulate(30), {"formula": "turnover ~ employees + I(2 * employees)"}, "cannot all be estimated"),
-        (simulate(30), {"keep": "wages", "numeric": "wages"}, "column wages: is named in `keep` and also in `numeric`"),
-        (simulate(30), {"numeric": "sector"}, "row 1, column sector: not a number"),
-        (simulate(30).assign(imputation=1), {}, "column imputation: has the name"),
+        (simulate(30).reported, {"formula": "turnover ~ wage"}, "names 'wage'.*Did you mean 'wages'"),
+        (simulate(30).reported, {"formula": "wages + costs"}, "has no response"),
+        (simulate(30).reported, {"formula": "turnover ~ employees + I(2 * employees)"}, "cannot all be estimated"),
+        (
+            simulate(30).reported,
+            {"keep": "wages", "numeric": "wages"},
+            "column wages: is named in `keep` and also in `numeric`",
+        ),
+        (simulate(30).reported, {"numeric": "sector"}, "row 1, column sector: not a number"),
+        (simulate(30).reported.assign(imputation=1), {}, "column imputation: has the name"),
         (pd.DataFrame({"a": [1, np.inf, None]}), {}, "row 2, column a: not a number"),
         (pd.DataFrame({"a": []}), {}, "has no rows"),
         ([[1, 2]], {}, "must be a pandas DataFrame"),
@@ -108,7 +112,7 @@ def test_bad_input_is_named(table, more, message):
 
 
 def test_backtest_ranks_the_methods_on_the_same_cells():
-    scores = backtest(simulate(150)[["employees", "sector", "wages", "turnover"]].dropna(), QUICK)
+    scores = backtest(simulate(150).reported[["employees", "sector", "wages", "turnover"]].dropna(), QUICK)
     numbers = scores[scores.target == "all numbers"].set_index("method")
     assert numbers.scored.nunique() == 1 and numbers.scored["auto"] > 50
     assert numbers.error["auto"] < numbers.error["em"] * 1.1 < numbers.error["mean"]

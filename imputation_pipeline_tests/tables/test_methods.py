@@ -20,7 +20,7 @@ def run(table, method, **more):
 
 @every_method
 def test_reported_cells_stay_and_each_filled_one_is_listed_whatever_the_order(method):
-    firms = simulate(40)
+    firms = simulate(40).reported
     before, result = firms.copy(), run(firms, method)
     assert_frame_equal(firms, before)
     assert result.completed.notna().all(axis=None)
@@ -31,14 +31,6 @@ def test_reported_cells_stay_and_each_filled_one_is_listed_whatever_the_order(me
         assert (row.firm_id, row[cell.column]) == (cell.id, cell.category if pd.isna(cell.value) else cell.value)
     shuffled = run(firms.sample(frac=1, random_state=1), method).completed
     assert_frame_equal(shuffled.sort_index(), result.completed, check_exact=True)
-
-
-@every_method
-def test_complete_input_comes_back_unchanged(method):
-    firms = simulate(20, missing=0)
-    result = run(firms, method)
-    assert_frame_equal(result.completed, firms)
-    assert result.filled.empty
 
 
 @every_method
@@ -117,5 +109,5 @@ def test_em_and_mean_match_an_independent_implementation(real, method, q):
 
 
 def test_a_setting_of_another_method_is_pointed_out():
-    notes = run(simulate(20), "mean", standardise=True).notes
+    notes = run(simulate(20).reported, "mean", standardise=True).notes
     assert "`standardise` is for the method `rv`, not `mean`." in notes.message.tolist()

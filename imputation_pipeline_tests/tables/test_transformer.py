@@ -26,7 +26,7 @@ def test_scikit_learns_own_checks():
 
 @pytest.mark.parametrize("method", METHODS)
 def test_it_equals_impute_on_its_own_rows_and_fills_new_ones(method):
-    firms = simulate(60).drop(columns=["exports", "purchases"])
+    firms = simulate(60).reported.drop(columns=["exports", "purchases"])
     old, new = (
         firms[:45],
         firms[45:].assign(sector=["mining", *firms.sector[46:]], employees=[None, *firms.employees[46:]]),
