@@ -73,7 +73,8 @@ def _recoded(data: bytes, encoding: str, account: Account) -> bytes:
 
 def _western(data: bytes, account: Account) -> bytes:
     """Line by line, since files of both kinds get joined, and a UTF-8 line may hold one stray byte."""
-    lines, words, strays, has_utf8 = data.splitlines(keepends=True), [], [], False
+    lines, strays, has_utf8 = data.splitlines(keepends=True), [], False
+    words: list[str] = []
     for position, line in enumerate(lines):
         if line.isascii():
             continue

@@ -12,15 +12,21 @@ from imputation_pipeline.files.accounts import Account
 from imputation_pipeline.files.grid import Cells, Grid, listed
 from imputation_pipeline.files.labels import label
 
+_NESTED = "holds lists or records, not single values"
+
 
 def frame_grid(frame: pd.DataFrame, account: Account, first_row: int) -> Grid:
     limits.check_table(len(frame), frame.shape[1], account.file)
-    columns = [_cells(cells) for _, cells in frame.items()]
+    columns = [_cells(cells, account) for _, cells in frame.items()]
     rows = np.arange(first_row, first_row + len(frame))
     return Grid(account, [str(header) for header in frame.columns], columns, rows, point_is_decimal=True)
 
 
-def _cells(cells: pd.Series) -> Cells:
+def _cells(cells: pd.Series, account: Account) -> Cells:
+    if isinstance(cells.dtype, pd.ArrowDtype):
+        return _stored(pa.table({"cells": cells})["cells"], str(cells.name), account)
+    if cells.dtype == object and {list, dict, set, np.ndarray} & set(map(type, cells.to_numpy())):
+        raise InputError(_NESTED, file=account.file, column=str(cells.name))
     if isinstance(cells.dtype, pd.StringDtype):
         text = pa.array(cells, pa.large_string())
         return text if isinstance(text, pa.ChunkedArray) else pa.chunked_array([text])
@@ -55,7 +61,7 @@ def _stored(cells: pa.ChunkedArray, name: str, account: Account) -> Cells:
     if pa.types.is_dictionary(cells.type):
         cells = cells.cast(cells.type.value_type)
     if pa.types.is_nested(cells.type):
-        raise InputError("holds lists or records, not single values", file=account.file, column=name)
+        raise InputError(_NESTED, file=account.file, column=name)
     if pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type):
         return cells.cast(pa.large_string())
     if pa.types.is_float32(cells.type):

@@ -206,3 +206,8 @@ def test_an_empty_column_of_any_type_is_empty(kind, dtype, rows):
 def test_text_that_is_probably_meant_otherwise_stays_and_is_named(read, cells, topic):
     table = read(column(*cells))
     assert (table.frame.x.tolist(), topics(table)) == (cells, [topic])
+
+
+def test_a_frame_backed_by_arrow():
+    frame = pd.DataFrame({"x": pd.array([pd.Timestamp("2016-03-01").date()], "date32[pyarrow]")})
+    assert conform(frame, "t", [DAY]).frame.x[1] == pd.Timestamp("2016-03-01")

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import openpyxl
 import pandas as pd
 import pyreadstat
 import pytest
@@ -107,3 +108,22 @@ def test_the_same_result_as_from_a_clean_file(domain, form, clean_results, imput
     pd.testing.assert_frame_equal(result, clean_results[domain])
     if form in DIALECTS and DIALECTS[form].totals:
         assert {"title passed over", "totals row passed over"} <= topics
+
+
+AWKWARD = """=1+<i>O'Neil</i>"; $\\x^$"""
+
+
+@pytest.mark.parametrize(
+    ("domain", "label"),
+    [(hotel_survey, "Añana"), (crop_statistics, "maté"), (careers, "école"), (firms, "trade")],
+)
+def test_a_name_stays_text_in_the_report_and_the_workbooks(domain, label, impute, tmp_path):
+    inputs, command, _ = domain()
+    frames = {stem: frame.astype(object).replace(label, AWKWARD) for stem, frame in inputs.items()}
+    paths = [Dialect().save(frame, tmp_path / stem) for stem, frame in frames.items()]
+    done = impute(*command(paths), "-o", tmp_path / "out", "--format", "xlsx")
+    assert done.status == 0, done.err
+    assert "<i>O" not in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    sheets = [openpyxl.load_workbook(path).active for path in (tmp_path / "out").glob("*.xlsx")]
+    kinds = {cell.data_type for sheet in sheets for row in sheet for cell in row if AWKWARD in str(cell.value)}
+    assert kinds == {"s"}

@@ -270,3 +270,10 @@ def test_xml_replaces_a_spreadsheet_unless_that_is_a_correction(survey, name, gu
     assert len(messages(edited, "return replaced")) == 1
     day = edited.survey.returns.query("date.dt.day == 27").set_index("establishment_id")
     assert day.overnight_stays.to_dict() == {"mar": 7, "sol": guests}
+
+
+def test_a_stay_runs_on_from_an_xml_month_into_a_spreadsheet_without_origins(survey):
+    may = "establishment_id,date,arrivals,departures,overnight_stays\nsol,2016-05-01,0,1,1\n"
+    edited = survey({"april.xml": xml(last=30), "may.csv": may})
+    assert edited.rejected.empty
+    assert nights(edited) == {"sol": 28 * 2 + 1}
