@@ -44,11 +44,11 @@ def coverage(
     replicates: int = 100, units: int = 300, periods: int = 26, method: str = "semi-markov"
 ) -> Iterator[Figure]:
     """How often pooled 95% intervals hold the value in a population of 200,000."""
-    truth = _analysis(sequences.simulate(200_000, periods, seed=0).complete).loc["estimate"]
+    truth = _analysis(sequences.simulate(200_000, periods, seed=0).truth).loc["estimate"]
     settings = Settings(method=method, covariates=("sex", "jobless_parent"), imputations=5, cores=1)
     covered, missing = [], []
     for seed in range(1, replicates + 1):
-        data = sequences.simulate(units, periods, pattern=LONG_GAPS, seed=seed).incomplete
+        data = sequences.simulate(units, periods, pattern=LONG_GAPS, seed=seed).reported
         result = sequences.impute(data, settings.replace(seed=seed))
         fits = np.array([_analysis(copy) for _, copy in result.imputations.groupby("imputation")])
         pooled = sequences.pool(fits[:, 0], fits[:, 1], complete_df=units - 2)
@@ -125,12 +125,12 @@ def _cpu_seconds(data: pd.DataFrame, settings: Settings) -> float:
 
 
 def _impute_simulated(units: int, method: str) -> float:
-    data, settings = sequences.simulate(units, 70).incomplete, Settings(method=method)
+    data, settings = sequences.simulate(units, 70).reported, Settings(method=method)
     sequences.impute(data.head(100), settings)
     return harness.median_seconds(partial(sequences.impute, data, settings), repeats=1)
 
 
 def _cluster_simulated(units: int) -> tuple[float, int]:
-    result = sequences.impute(sequences.simulate(units, 70, pattern=LONG_GAPS).incomplete, Settings(imputations=20))
+    result = sequences.impute(sequences.simulate(units, 70, pattern=LONG_GAPS).reported, Settings(imputations=20))
     distinct = len(result.imputations.filter(regex=r"^m\d+$").drop_duplicates())
     return harness.median_seconds(partial(sequences.add_typology, result, clusters=8, formula="sex"), 1), distinct

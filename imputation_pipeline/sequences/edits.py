@@ -28,7 +28,7 @@ def edit(sequences: Sequences, settings: Settings) -> list[Note]:
     if panel.codes.size * settings.imputations > MOST_DRAWN_CELLS:
         cause = f"{settings.imputations} imputations of {panel.codes.size:,} cells exceed {MOST_DRAWN_CELLS:,} cells"
         raise InputError(cause, file=sheet.name, remedy="Lower `imputations`.")
-    if settings.builds_typology:
+    if settings.formula:
         planned_formula(sequences, settings)
     return [*sequences.notes, *_broken_rules(sequences, settings), *_blind_spots(panel), *_idle_settings(settings)]
 

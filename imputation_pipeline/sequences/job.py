@@ -24,7 +24,7 @@ An empty cell is a missing state. Replace the file with your own.
 
 def _write_sample(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    write_table(simulate().incomplete, folder / "careers.csv")
+    write_table(simulate().reported, folder / "careers.csv")
     (folder / "README.md").write_text(_ABOUT, encoding="utf-8")
 
 

@@ -50,8 +50,10 @@ def find_layout(frame: pd.DataFrame, file: str, settings: Settings) -> Layout:
             if column is None:
                 raise InputError(f"long form needs a column for the {part}", file=file, remedy=f"Name it by `{part}`.")
         notes.append(Note("info", "layout", None, f"Read in long form: id {unit}, period {period}, state {state}."))
-        states = (str(state),)
-        blocks = tuple((_column(name, headers, file),) for name in settings.time_covariates)
+        states: tuple[str, ...] = (str(state),)
+        blocks: tuple[tuple[str, ...], ...] = tuple(
+            (_column(name, headers, file),) for name in settings.time_covariates
+        )
     else:
         period, blocks = None, tuple(_block(text, headers, file) for text in settings.time_covariates)
         taken = {weight, *covariates, *(name for block in blocks for name in block)}

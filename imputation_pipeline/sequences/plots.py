@@ -98,7 +98,7 @@ def gap_patterns(
     for at in np.argsort(-counts, kind="stable")[:most]:
         stripe = (bottom, counts[at] / len(gaps))
         axes.broken_barh([(0, gaps.shape[1])], stripe, color=_REPORTED)
-        axes.broken_barh([(period, 1) for period in np.flatnonzero(np.unpackbits(patterns[at]))], stripe, color=_GAP)
+        axes.broken_barh([(t, 1) for t in np.flatnonzero(np.unpackbits(patterns[at])).tolist()], stripe, color=_GAP)
         bottom += stripe[1]
         axes.axhline(bottom, color="white", linewidth=1)
     axes.set(ylim=(0, bottom or 1), ylabel=f"Cumulative share of {'all' if with_complete else 'incomplete'} units")
@@ -203,7 +203,7 @@ def _grid(count: int, row_height: float, **shared: Any) -> tuple[Figure, list[Ax
 
 def _period_axis(axes: Axes, periods: Sequence[str], ticks: int) -> None:
     shown = np.arange(0, len(periods), -(-len(periods) // ticks))
-    axes.set_xticks(shown + 0.5, [periods[at][:12] for at in shown])
+    axes.set_xticks(shown + 0.5, [periods[at][:12] for at in shown.tolist()])
     axes.set(xlim=(0, len(periods)), xlabel="Period")
 
 
@@ -214,6 +214,7 @@ def _with_gap_legend(drawing: Figure, axes: Axes, panel: Panel) -> Figure:
 
 
 def _legend(drawing: Figure, handles: Sequence[Any], labels: Sequence[str]) -> None:
-    columns = max(2, min(len(labels), 110 // (6 + min(max(map(len, labels)), 40))))
+    widths = [8 + min(len(label), 40) for label in labels]
+    columns = len(labels) if sum(widths) <= 120 else 120 // max(widths)
     drawing.set_figheight(drawing.get_figheight() + 0.2 * ((len(labels) - 1) // columns))
     drawing.legend(handles, [label[:40] for label in labels], loc="outside upper center", ncols=columns)

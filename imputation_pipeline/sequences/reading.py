@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -13,7 +14,7 @@ from imputation_pipeline.project import input_files
 from imputation_pipeline.sequences.layout import find_layout
 from imputation_pipeline.sequences.settings import Settings
 
-Data = pd.DataFrame | InputTable
+Data: TypeAlias = pd.DataFrame | InputTable
 """What the public functions take: the caller's frame, or a file as `read` gives it."""
 
 

@@ -45,6 +45,16 @@ def regress(sequences: Sequences, typology: pd.DataFrame, settings: Settings) ->
     """Without a response, a logit for being in each cluster. A response with two values gets a logit, others OLS."""
     if settings.imputations < 2:
         return Regression(None, [Note("info", "regression", None, "One imputation leaves nothing to pool.")])
+    try:
+        return _pooled_fits(sequences, typology, settings)
+    except InputError as error:
+        if settings.formula:
+            raise
+        message = f"No regression on the covariates was pooled: {error.cause}. Give a `formula`."
+        return Regression(None, [Note("warning", "regression", None, message)])
+
+
+def _pooled_fits(sequences: Sequences, typology: pd.DataFrame, settings: Settings) -> Regression:
     formula, file = planned_formula(sequences, settings), sequences.sheet.name
     copies, order = int(typology.imputation.max()), sequences.input_order
     frame = typology.set_axis(np.tile(sequences.sheet.frame.index[sequences.sheet.first_rows[order]], copies))
@@ -96,7 +106,7 @@ def _check_rank(matrix: NDArray, names: tuple[str, ...], copy: int, file: str) -
         raise InputError(
             f"{len(matrix)} units are too few for {len(names)} terms", file=file, remedy="Use fewer terms."
         )
-    unexplained = np.abs(np.linalg.qr(matrix, mode="r").diagonal())
+    unexplained = np.abs(np.diagonal(np.linalg.qr(matrix, mode="r")))
     for at in np.flatnonzero(unexplained <= 1e-9 * np.linalg.norm(matrix, axis=0))[:1]:
         cause = f"in imputation {copy}, the term {names[at]} is constant or follows from the terms before it"
         raise InputError(cause, file=file, remedy="Drop it from the formula, or use fewer clusters.")

@@ -52,8 +52,8 @@ def _gaps(page: "Page", result: Result) -> None:
         page.section("Gaps", "No state is missing, so every imputation equals the input.")
         return
     page.section("Gaps")
-    windows = f"{result.settings.past} before it or {result.settings.future} after it"
-    page.table(result.gaps, f"A left, right or two-sided gap touches no end, but has fewer periods than {windows}.")
+    windows = f"`past` = {result.settings.past}, `future` = {result.settings.future}"
+    page.table(result.gaps, f"Left, right and both: too near the start, the end or both for the windows ({windows}).")
     page.chart(plots.gap_index(result), "Each unit's gaps, sorted from the last period. Drop-outs gather at the top.")
     page.chart(plots.gap_patterns(result, with_complete=False), "The ten commonest patterns of gaps.")
     if not (result.sequences.panel.codes == MISSING).any(axis=1).all():

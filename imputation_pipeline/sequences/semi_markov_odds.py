@@ -27,8 +27,9 @@ _PAIR_STRENGTHS = (0.25, 0.05)
 _CYCLES = 2
 
 # Traits, and whether the factor also depends on the destination. Broad factors come before those that refine them.
-_PAIR_FACTORS = [(("state",), False), (("state",), True)]
-_PERIOD_FACTORS = [
+_Kinds = list[tuple[tuple[str, ...], bool]]
+_PAIR_FACTORS: _Kinds = [(("state",), False), (("state",), True)]
+_PERIOD_FACTORS: _Kinds = [
     (("started", "period"), False),
     (("state", "era"), False),
     (("started", "era"), True),
@@ -37,7 +38,7 @@ _PERIOD_FACTORS = [
     (("started", "period"), True),
     (("state", "period"), True),
 ]
-_HISTORY_FACTORS = [
+_HISTORY_FACTORS: _Kinds = [
     (("first_spell", "band"), False),
     (("state", "first_spell"), False),
     (("state", "first_spell", "stage"), False),
@@ -152,7 +153,7 @@ class Odds:
             "stage": (band + 1) // 3,
         }
 
-    def _neutral(self, kinds: list[tuple[tuple[str, ...], bool]]) -> list[_Factor]:
+    def _neutral(self, kinds: _Kinds) -> list[_Factor]:
         return [
             _Factor(traits, by_destination, np.ones((math.prod(self.sizes[name] for name in traits), self.none)))
             for traits, by_destination in kinds

@@ -50,8 +50,8 @@ class GapPattern(CheckedSettings):
 
 
 class Simulated(NamedTuple):
-    incomplete: pd.DataFrame
-    complete: pd.DataFrame
+    reported: pd.DataFrame
+    truth: pd.DataFrame
 
 
 def simulate(units: int = 400, periods: int = 36, *, pattern: GapPattern | None = None, seed: int = 1) -> Simulated:

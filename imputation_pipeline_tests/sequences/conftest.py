@@ -7,7 +7,7 @@ from imputation_pipeline import sequences
 @pytest.fixture(scope="session")
 def careers():
     """Simulated sequences with gaps: id, sex, jobless_parent, then m01 to m14. Tests must not change it."""
-    return sequences.simulate(120, 14).incomplete
+    return sequences.simulate(120, 14).reported
 
 
 @pytest.fixture(scope="session")

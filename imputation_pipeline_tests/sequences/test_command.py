@@ -86,7 +86,7 @@ def test_the_backtest_finds_that_timing_matters():
 
 
 def test_the_backtest_of_complete_data_simulates_gaps():
-    assert (sequences.backtest(sequences.simulate(40, 6).complete).scored > 0).all()
+    assert (sequences.backtest(sequences.simulate(40, 6).truth).scored > 0).all()
 
 
 def test_labels_stay_text_in_the_report():

@@ -59,7 +59,7 @@ def test_row_order_does_not_matter_without_an_id(careers):
 
 @each_method
 def test_complete_input_comes_back_unchanged(method):
-    frame = sequences.simulate(20, 6).complete
+    frame = sequences.simulate(20, 6).truth
     result = run(frame, method=method, imputations=1)
     pd.testing.assert_frame_equal(result.imputations.drop(columns="imputation").astype(frame.dtypes), frame)
     assert result.filled.empty

@@ -120,6 +120,13 @@ def test_auto_takes_the_best_silhouette_and_separation_is_noted():
     assert "separation" in set(result.notes.topic)
 
 
+def test_covariates_that_cannot_be_regressed_on_do_not_stop_the_typology(careers):
+    settings = Settings(method="mict", covariates="sex,twin", clusters=2)
+    result = sequences.impute(careers.assign(twin=careers.sex), settings)
+    assert (len(result.clusters), result.pooled) == (2, None)
+    assert "twin[woman]" in result.notes.set_index("topic").message["regression"]
+
+
 def test_mids_has_the_input_first_and_only_agreed_clusters(imputed, careers):
     result = sequences.add_typology(imputed, clusters=8)
     mids = sequences.to_mids(result)
