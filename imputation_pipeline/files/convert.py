@@ -58,13 +58,13 @@ class Converter:
     def header(self) -> str:
         return self.grid.headers[self.position]
 
-    def convert(self, kind: Kind, index: pd.Index) -> Any:
+    def convert(self, kind: Kind) -> Any:
         """An array that may be written to, or else the caller's own column, which pandas copies on a write."""
         values, cells = self._converted(kind), self.cells
         if isinstance(cells, pd.Series) and values.dtype == cells.dtype:
             is_view = isinstance(values, np.ndarray) and np.may_share_memory(values, cells.to_numpy())
             if is_view or values is cells.array:
-                return cells.set_axis(index)
+                return cells.set_axis(self.grid.rows)
         return values.copy() if isinstance(values, np.ndarray) and not values.flags.writeable else values
 
     def _converted(self, kind: Kind) -> Any:
@@ -188,7 +188,7 @@ class Converter:
             given=self.reading.date_order,
             customary=customary,
         )
-        serial = next((at for at, value in enumerate(values) if dates.is_serial(value) and read[at]), None)
+        serial = next((at for at, value in enumerate(values) if read[at] and dates.is_serial(value)), None)
         if serial is not None:
             message = f"Column {self.header}: {label(values[serial])} was read as Excel's {read[serial][order]}."
             self.grid.account.note("numbers read as dates", message)

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
@@ -47,13 +48,13 @@ def read_delimited(data: bytes, wanted: Wanted, reading: Reading, account: Accou
     count = _count_lines(data)
     limits.check_table(count, len(headers), account.file)
 
-    grid = Grid(account, headers, [], np.empty(0, int))
+    grid = Grid(account, headers, [], pd.RangeIndex(0))
     grid.point_is_decimal = separator == "," and not _QUOTED_GROUP.search(data, 0, HEAD_BYTES)
     grid.has_blank_lines = any(not line.strip("\r\n") for line in lines)
     padded = any(f'{separator} "' in line for line in lines)
     regular = None if padded else _regular(data, separator, top + 1, len(headers), count)
     grid.columns = regular or _irregular(data, separator, top + 1, grid)
-    grid.rows = np.arange(top + 2, top + 2 + len(grid.columns[0]))
+    grid.rows = pd.RangeIndex(top + 2, top + 2 + len(grid.columns[0]))
     return grid
 
 

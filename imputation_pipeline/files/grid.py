@@ -20,7 +20,7 @@ class Grid:
     account: Account
     headers: list[str]
     columns: list[Cells]
-    rows: np.ndarray
+    rows: pd.Index
     """The number that a spreadsheet shows beside each row."""
     point_is_decimal: bool = False
     """Whether the format itself says that 1.234 is about one."""
@@ -53,7 +53,10 @@ def distinct(cells: Cells) -> tuple[list[Any], np.ndarray]:
         codes, values = pd.factorize(cells)
         return [*values, None], codes
     encoded = pc.dictionary_encode(cells).combine_chunks()
-    return [*encoded.dictionary.to_pylist(), None], encoded.indices.fill_null(-1).to_numpy()
+    indices = encoded.indices
+    return [*encoded.dictionary.to_pylist(), None], (
+        indices.fill_null(-1) if indices.null_count else indices
+    ).to_numpy()
 
 
 def is_blank(cell: Any) -> bool:

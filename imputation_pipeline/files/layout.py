@@ -121,7 +121,7 @@ def trim(grid: Grid) -> None:
 
 
 def _drop_empty_rows(grid: Grid) -> None:
-    empty = ~np.isin(grid.rows, list(grid.overlong))
+    empty = ~grid.rows.isin(grid.overlong) if grid.overlong else np.ones(len(grid.rows), bool)
     for cells in sorted(grid.columns, key=lambda cells: 0 if isinstance(cells, pd.Series) else cells.null_count):
         empty &= blanks(cells)  # the fullest column comes first, and mostly settles it
         if not empty.any():
@@ -130,7 +130,7 @@ def _drop_empty_rows(grid: Grid) -> None:
         message = f"Row {listed(grid.rows[empty].tolist())}: empty, and kept as a record without any value."
         grid.account.note("empty rows kept", message, "warning" if len(grid.columns) > 1 else "info")
         return
-    if inner := grid.rows[empty & (grid.rows < grid.rows[~empty].max(initial=0))].tolist():
+    if inner := grid.rows[empty & (grid.rows < grid.rows[~empty].to_numpy().max(initial=0))].tolist():
         grid.account.note("empty rows passed over", f"Row {listed(inner)}: empty, and passed over.")
     grid.keep(~empty)
 

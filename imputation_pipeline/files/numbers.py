@@ -62,7 +62,7 @@ def plain_numbers(cells: pa.ChunkedArray, point_is_decimal: bool) -> tuple[np.nd
 
 def _floats(cells: pa.ChunkedArray) -> np.ndarray | None:
     """Chunk by chunk, so that each stays in the processor's cache. Arrow also reads inf and nan, which are refused."""
-    numbers, start = np.frombuffer(pa.allocate_buffer(8 * len(cells))), 0  # reuses what the parser has freed
+    numbers, start = np.empty(len(cells)), 0
     for chunk in cells.chunks:
         try:
             values = chunk.cast(pa.float64()).fill_null(_NAN).to_numpy()

@@ -109,12 +109,10 @@ def _grid(data: bytes, form: str, member: Member, wanted: Wanted, reading: Readi
 
 def _typed(grid: Grid, assigned: dict[int, Column], reading: Reading) -> InputTable:
     account, rows = grid.account, grid.rows
-    unbroken = len(rows) > 0 and rows[-1] - rows[0] == len(rows) - 1
-    index = pd.RangeIndex(rows[0], rows[-1] + 1) if unbroken else pd.Index(rows)
     values, faults = {}, []
     for position, column in assigned.items():
         converter = Converter(grid, position, reading)
-        values[column.name] = converter.convert(column.kind, index)
+        values[column.name] = converter.convert(column.kind)
         faults += [
             pd.DataFrame({"row": rows[positions], "column": column.name, "value": cells, "reason": why, "remedy": how})
             for positions, cells, why, how in converter.faults
@@ -129,7 +127,7 @@ def _typed(grid: Grid, assigned: dict[int, Column], reading: Reading) -> InputTa
             pd.concat(faults).assign(file=account.file).sort_values("row", kind="stable"), REJECTED
         )
     account.rows = len(rows)
-    return InputTable(account.file, pd.DataFrame(values, index=index, copy=False), problems, tuple(account.notes))
+    return InputTable(account.file, pd.DataFrame(values, index=rows, copy=False), problems, tuple(account.notes))
 
 
 @functools.cache

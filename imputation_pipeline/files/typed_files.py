@@ -18,7 +18,7 @@ _NESTED = "holds lists or records, not single values"
 def frame_grid(frame: pd.DataFrame, account: Account, first_row: int) -> Grid:
     limits.check_table(len(frame), frame.shape[1], account.file)
     columns = [_cells(cells, account) for _, cells in frame.items()]
-    rows = np.arange(first_row, first_row + len(frame))
+    rows = pd.RangeIndex(first_row, first_row + len(frame))
     return Grid(account, [str(header) for header in frame.columns], columns, rows, point_is_decimal=True)
 
 
@@ -54,7 +54,7 @@ def read_parquet(data: bytes, account: Account) -> Grid:
     ]
     named.sort(key=lambda column: column[0] not in index)
     columns = [_stored(cells, name, account) for name, cells in named]
-    return Grid(account, [name for name, _ in named], columns, np.arange(2, len(table) + 2), point_is_decimal=True)
+    return Grid(account, [name for name, _ in named], columns, pd.RangeIndex(2, len(table) + 2), point_is_decimal=True)
 
 
 def _stored(cells: pa.ChunkedArray, name: str, account: Account) -> Cells:

@@ -5,7 +5,6 @@ import re
 import zipfile
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
@@ -43,7 +42,7 @@ def read_workbook(data: bytes, wanted: Wanted, reading: Reading, account: Accoun
     top = header_position(rows[:HEAD_ROWS], wanted, account)
     headers = [label(cell).strip() for cell in rows[top]]
     columns = [_cells(column) for column in zip(*rows[top + 1 :], strict=True)] or [strings([]) for _ in headers]
-    return Grid(account, headers, columns, np.arange(top + 2, len(rows) + 1))
+    return Grid(account, headers, columns, pd.RangeIndex(top + 2, len(rows) + 1))
 
 
 def _cells(column: tuple[Any, ...]) -> Cells:

@@ -34,13 +34,17 @@ def crop_statistics():
 
 
 def careers():
-    wide = sequences.simulate(units=40, periods=6).incomplete.filter(regex=r"^(id|m\d+)$").astype({"id": "str"})
+    wide = sequences.simulate(units=40, periods=6).reported.filter(regex=r"^(id|m\d+)$").astype({"id": "str"})
     wide = wide.astype(object).replace("school", "école").assign(id=lambda frame: frame["id"].str.zfill(3))
     return {"careers": wide}, lambda paths: ["sequences", *paths, "--method", "mict", "--cores", 1], "imputations"
 
 
 def firms():
-    return {"firms": tables.simulate(40)}, lambda paths: ["table", *paths, "--method", "regression"], "completed"
+    return (
+        {"firms": tables.simulate(40).reported},
+        lambda paths: ["table", *paths, "--method", "regression"],
+        "completed",
+    )
 
 
 def flats():
