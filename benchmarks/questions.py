@@ -48,21 +48,21 @@ def timed(path: Path, data: str) -> Iterator[Figure]:
         seconds = median_seconds(functools.partial(hotels.query, path, **question))
         yield Figure(f"`hotels.query`, {name}, with intervals", f"{seconds:.2f} s")
 
-    whole = functools.partial(hotels.query, path, by=["month", "stratum"])
-    ours, peer = median_seconds(whole), median_seconds(functools.partial(in_pandas, path))
-    np.testing.assert_allclose(whole().overnight_stays, in_pandas(path).overnight_stays)
-    what = "`hotels.query`, all years by month and stratum with intervals, against loading and grouping in pandas"
-    yield faster(what, ours, peer, floor=1)
-
-
-def in_pandas(path: Path) -> pd.DataFrame:
-    """The totals and their draws by month and stratum. This spares pandas the capacity, rates and intervals."""
     with duckdb.connect(path, read_only=True) as connection:
         days = connection.sql(f"SELECT {', '.join([*KEY, *DRAWN])} FROM hotels.days").df()
-        draws = connection.sql("FROM hotels.draws").df()
-        frame = connection.sql("FROM hotels.establishments").df().drop_duplicates("establishment_id")
-    table = days.merge(draws, how="left", on=KEY)
-    keys = [table.date.dt.to_period("M"), table.establishment_id.map(frame.set_index("establishment_id").stratum)]
+        draws, frame = (connection.sql(f"FROM hotels.{name}").df() for name in ("draws", "establishments"))
+    ours = functools.partial(hotels.query, path, by=["month", "stratum"])
+    peer = functools.partial(in_pandas, days, draws, frame)
+    np.testing.assert_allclose(ours().overnight_stays, peer().overnight_stays, rtol=1e-5)
+    what = "`hotels.query`, all years by month and stratum with intervals, against pandas on tables already in memory"
+    yield faster(what, median_seconds(ours), median_seconds(peer), floor=1)
+
+
+def in_pandas(days: pd.DataFrame, draws: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
+    """The totals and their draws by month and stratum. This spares pandas the capacity, rates and intervals."""
+    table = days.astype(dict.fromkeys(DRAWN, "float32")).merge(draws, how="left", on=KEY)
+    strata = frame.drop_duplicates("establishment_id").set_index("establishment_id").stratum
+    keys = [table.date.dt.to_period("M"), table.establishment_id.map(strata)]
     drawn = {
         column: table[column].fillna(table[name]) for name in DRAWN for column in draw_columns(name, draw_count(draws))
     }

@@ -39,7 +39,9 @@ def test_an_unplanned_total_has_the_interval_of_its_draws(result):
     days = days[days.municipality.isin(towns) & days.date.between("2023-04-03", "2023-04-09")]
 
     def totals(name):
-        return days[name].sum(), np.array([days[f"{name}_{k}"].fillna(days[name]).sum() for k in range(1, 21)])
+        return days[name].sum(), np.array(
+            [days[f"{name}_{k}"].astype(float).fillna(days[name]).sum() for k in range(1, 21)]
+        )
 
     expected = {name: totals(name) for name in ("overnight_stays", "arrivals", "occupied_rooms")}
     expected["mean_stay"] = [

@@ -52,8 +52,8 @@ def suppressed(
     sums = leaves.sums
     members = sparse.vstack([_indicator(row, row.max(initial=-1) + 1).T for row in groupings.values()], format="csr")
     variables = [name for name in DRAWN if name in sums and sums[name].notna().any()]
-    # A leaf without an open day is known to be zero, and one without figures is in no total that is shown.
-    live = np.flatnonzero((sums.open_days > 0) & sums.overnight_stays.notna())
+    # A leaf with no open day or guest is known to be zero, and one without figures is in no total that is shown.
+    live = np.flatnonzero(sums.open_days + sums.overnight_stays > 0)
     if not len(live):
         return np.zeros(members.shape[0], bool)
     blank = members @ sums.overnight_stays.isna().to_numpy(float) > 0
