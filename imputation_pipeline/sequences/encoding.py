@@ -203,6 +203,10 @@ def _covariates(sheet: Sheet, notes: list[Note]) -> Iterator[Covariate]:
                 cause = f"has {len(seen):,} different labels; the limit for a covariate is {MOST_LEVELS}"
                 remedy = "If it holds numbers, remove the text among them; else merge labels."
                 raise InputError(cause, file=sheet.name, column=name, remedy=remedy)
+            words = seen[pd.to_numeric(pd.Series(seen), errors="coerce").isna()]
+            if 0 < len(words) <= len(seen) / 10:
+                message = f"It holds '{words[0]}' among its numbers, so each value counts as a category."
+                notes.append(Note("warning", "covariate", name, f"{message} Correct that, or list it under `missing`."))
             values = sheet.by_unit(np.where(levels < 0, len(seen), levels).reshape(labels.shape).astype(np.int32), 0)
         if absent.any():
             message = f"{absent.sum():,} values are missing. They count as a category of their own, and stay empty."

@@ -119,8 +119,9 @@ def _period_columns(frame: pd.DataFrame, candidates: list[str], notes: list[Note
     """All candidates, unless half or more form a run that shares no label with the columns around it."""
     labels = [labels_in(frame[name]) for name in candidates]
     kin = _largest_family(labels)
-    # A column with a single label or none says too little to be told apart from a period.
-    strangers = [at for at, own in enumerate(labels) if at not in kin and len(own) > 1]
+    # An empty column is a wave that nobody answered. Among the periods, one with a label of its own is a wave too.
+    among = range(min(kin, default=0), max(kin, default=0))
+    strangers = [at for at, own in enumerate(labels) if at not in kin and len(own) > (at in among)]
     if not strangers or not kin:
         return tuple(candidates)
     first = max((at + 1 for at in strangers if at < min(kin)), default=0)

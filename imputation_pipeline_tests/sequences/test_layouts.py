@@ -80,6 +80,15 @@ def test_a_first_wave_with_one_state_is_a_period_and_a_doubtful_column_is_noted(
     assert "though sex holds other labels" in notes[notes.level == "warning"].message.item()
 
 
+def test_a_column_of_remarks_is_no_period_and_text_among_numbers_is_noted(careers):
+    frame = careers.assign(age=["about 3", *map(str, range(119))], remarks=["checked", *[None] * 119])
+    result = sequences.impute(frame, Settings(covariates="age", **QUICK))
+    assert result.imputations.remarks.count() == 2
+    warnings = result.notes[result.notes.level == "warning"].set_index("topic").message
+    assert "remarks" in warnings["layout"]
+    assert "'about 3' among its numbers" in warnings["covariate"]
+
+
 def test_columns_by_position_or_with_colons_in_their_names():
     frame = written("abab", "a.bb").set_axis(["id", "04:00", "04:10", "04:20", "04:30"], axis=1)
     for columns in ("04:10:04:30", "3:5"):
