@@ -2,6 +2,7 @@
 
 import functools
 import multiprocessing
+import statistics
 import tempfile
 import time
 import warnings
@@ -86,7 +87,8 @@ def _scored(method: str) -> dict[str, float]:
         scores.append((mechanism, np.log(ratio), ours.production[hidden].notna().mean(), inside))
     table = pd.DataFrame(scores, columns=["mechanism", "log_ratio", "filled", "cover90"])
     by_mechanism = np.exp(table.groupby("mechanism").log_ratio.mean()).add_prefix("weighted_")
-    return {"weighted": np.exp(table.log_ratio.mean()), **by_mechanism, **table[["filled", "cover90"]].mean()}
+    summary = {"weighted": np.exp(table.log_ratio.mean()), **by_mechanism, **table[["filled", "cover90"]].mean()}
+    return {name: float(value) for name, value in summary.items()}
 
 
 def speed() -> Iterator[Figure]:
@@ -106,7 +108,7 @@ def speed() -> Iterator[Figure]:
 
     (seconds, workers_gb, sample), gigabytes = harness.in_own_process(_archive, harness.shared(*ARCHIVE))
     with threadpool_limits(1):
-        peer = 168 * np.mean(
+        peer = 168 * statistics.fmean(
             [harness.median_seconds(functools.partial(_statsmodels, *problem), 1) for problem in sample]
         )
     what = f"Crops, `joint`, the 168-commodity archive, against one MixedLM fit each (timed on {len(sample)} of them)"

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import joblib
 import pandas as pd
-from threadpoolctl import ThreadpoolController
 
 from imputation_pipeline import progress, schemas
 from imputation_pipeline.crops.growth import growth
@@ -17,6 +16,7 @@ from imputation_pipeline.crops.panel import Fit, Panel
 from imputation_pipeline.crops.schemas import ESTIMATES, FITS, KEY, MODEL, SURPRISES
 from imputation_pipeline.crops.settings import Settings
 from imputation_pipeline.results import NOTES, notes_table
+from imputation_pipeline.stats.threads import one_thread
 
 METHODS: dict[str, Callable[[Panel, Settings], Fit]] = {
     "joint": joint,
@@ -27,7 +27,6 @@ METHODS: dict[str, Callable[[Panel, Settings], Fit]] = {
 CELLS_WORTH_A_PROCESS = 40_000
 TOPIC = "model: "
 NEEDED = [*KEY, "region", "fao", "area_harvested", "production", "area_status", "production_status"]
-_THREADS = ThreadpoolController()
 
 
 class Fitted(NamedTuple):
@@ -71,7 +70,7 @@ def pool(model: pd.DataFrame, surprises: pd.DataFrame, settings: Settings) -> pd
     """The final `estimates`: those of `joint` draw on each country's other commodities."""
     if not settings.other_crops or surprises["item"].nunique() < 2:
         return model
-    with _THREADS.limit(limits=1):
+    with one_thread():
         return schemas.checked(with_other_crops(model, surprises), ESTIMATES)
 
 
@@ -82,7 +81,7 @@ def checksum(cells: pd.DataFrame) -> str:
 
 def _fit_one(cells: pd.DataFrame, yields: pd.DataFrame, settings: Settings, drivers: pd.DataFrame | None) -> Fitted:
     panel = Panel.of(cells, yields, drivers)
-    with _THREADS.limit(limits=1):  # faster on matrices this small, and the same sums on any machine
+    with one_thread():  # faster on matrices this small, and the same sums on any machine
         found = METHODS[settings.method](panel, settings)
     facts = {name: getattr(found, name) for name in ("countries", "passes", "ending", "log_likelihood")}
     return Fitted(

@@ -48,11 +48,15 @@ def faostat_table(cells: pd.DataFrame, completed: pd.DataFrame) -> pd.DataFrame:
     ]
     labels = completed[list(HEADERS)].rename(columns=HEADERS)
     labels["Item Code"] = completed.item_code.mask(completed.item_code.str.startswith("CPC", na=False))
-    labels["series"] = completed.groupby(["item", "area_code"]).ngroup()
+    labels = labels.astype(dict.fromkeys(labels.columns.drop("Year"), "category"))  # each is about to stand three times
     parts = []
     for columns in elements:
-        part = labels.assign(
-            **dict(zip(["Element Code", "Element", "Unit", "Value", "Flag", "Note"], columns, strict=True))
+        part = pd.DataFrame(
+            dict(zip(["Element Code", "Element", "Unit", "Value", "Flag", "Note"], columns, strict=True))
         )
         parts.append(part[part.Value.notna() | (part.Flag == "M")].astype({"Note": "str"}))
-    return schemas.checked(schemas.typed(pd.concat(parts).sort_values("series", kind="stable"), FAOSTAT), FAOSTAT)
+    rows = pd.concat(parts).astype(dict.fromkeys(["Element", "Unit", "Flag", "Note"], "category"))
+    series = completed.groupby(["item", "area_code"]).ngroup()
+    rows = rows.iloc[np.argsort(series[rows.index].to_numpy(), kind="stable")]
+    rows = pd.concat([labels.loc[rows.index].reset_index(drop=True), rows.reset_index(drop=True)], axis=1)
+    return schemas.checked(rows[list(FAOSTAT.columns)], FAOSTAT)

@@ -8,7 +8,7 @@ from imputation_pipeline.crops.settings import Settings
 
 def growth(panel: Panel, settings: Settings) -> Fit:
     """X(c,t) = X(c,t−1) · r(t), for area and production independently. Before the first figure it runs backwards."""
-    estimates = {}
+    estimates: dict[str, np.ndarray] = {}
     for name, series in {"area": panel.area, "production": panel.production}.items():
         rate, basis = _rates(series, panel.region)
         filled, applied, why = series.copy(), np.full(series.shape, np.nan), basis.copy()

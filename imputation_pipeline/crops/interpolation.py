@@ -28,7 +28,7 @@ def naive_basis(series: np.ndarray) -> np.ndarray:
 
 def interpolate(panel: Panel, settings: Settings) -> Fit:
     """Area and production are filled independently, and yield is whatever follows."""
-    estimates = {}
+    estimates: dict[str, np.ndarray] = {}
     for name, series in {"area": panel.area, "production": panel.production}.items():
         estimates |= {f"{name}_estimate": naive_fill(series), f"{name}_basis": naive_basis(series)}
     return Fit(estimates, countries=len(panel.area))

@@ -90,7 +90,9 @@ def _prior_mean(logs: np.ndarray, region: np.ndarray) -> tuple[np.ndarray, np.nd
 
 
 def _condition_alone(design: Design, volatility: np.ndarray, residuals: np.ndarray) -> _Alone:
-    alone = _Alone(*np.zeros((2, *residuals.shape)), np.zeros((*residuals.shape, residuals.shape[1])))
+    alone = _Alone(
+        np.zeros(residuals.shape), np.zeros(residuals.shape), np.zeros((*residuals.shape, residuals.shape[1]))
+    )
     for country, series in enumerate(residuals):
         seen, everywhere = ~np.isnan(series), design.effects * volatility[country]
         effects, whiten = whitened(design, volatility[country], seen)

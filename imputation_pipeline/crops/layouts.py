@@ -61,12 +61,12 @@ TIDY = (
 )
 WORKING_SYSTEM = (
     Column("area_code", "code", required=True, aliases=("areaCode",)),
-    Column("item_fao", "code", required=True, aliases=("itemCode",)),
+    Column("item_fao", "code", required=True, aliases=("itemCode", "Item Code")),
     Column("year", "integer", required=True),
-    Column("area_harvested", "number", aliases=("areaHarvestedValue",)),
-    Column("area_flag", "code", aliases=("areaHarvestedSymb",)),
-    Column("production", "number", required=True, aliases=("productionValue",)),
-    Column("production_flag", "code", required=True, aliases=("productionSymb",)),
+    Column("area_harvested", "number", aliases=("areaHarvestedValue", "Area Harvested Value")),
+    Column("area_flag", "code", aliases=("areaHarvestedSymb", "Area Harvested Symb")),
+    Column("production", "number", required=True, aliases=("productionValue", "Production Value")),
+    Column("production_flag", "code", required=True, aliases=("productionSymb", "Production Symb")),
 )
 FAOSTAT = (
     Column("area_code", "code", aliases=("Country Code",)),
@@ -133,7 +133,7 @@ def laid_out(source: Source, settings: Settings) -> Laid:
     keys = {files.header_key(settings.rename.get(str(header), str(header))) for header in headers}
     if keys & {"element", "element_code"}:
         return _faostat(source, sorted(key for key in keys if re.fullmatch(r"y\d{4}", key)), settings)
-    if files.header_key("productionValue") in keys:
+    if keys & {files.header_key("productionValue"), "production_value"}:
         table = read_source(source, WORKING_SYSTEM, settings)
         figures = _stacked(table.frame)
         code = pd.to_numeric(figures.item_fao, errors="coerce")
@@ -159,6 +159,8 @@ def _figures(rows: pd.DataFrame) -> pd.DataFrame:
     figures = rows.reindex(columns=FIGURE).astype(dict.fromkeys(texts, "str") | {"value": "float64"})
     for code in ("area_code", "item_cpc"):
         figures[code] = figures[code].str.removeprefix("'")
+    for code in ("area_code", "item_fao"):  # a program that held whole numbers as floats writes 68.0
+        figures[code] = figures[code].str.replace(r"^(\d+)\.0+$", r"\1", regex=True)
     return figures.fillna({"flag": ""})
 
 

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import pandas as pd
 
@@ -18,8 +18,8 @@ from imputation_pipeline.errors import InputError
 from imputation_pipeline.files import Column
 from imputation_pipeline.project import input_files
 
-Table = pd.DataFrame | str | os.PathLike[str]
-Data = Table | Sequence[Table]
+Table: TypeAlias = pd.DataFrame | str | os.PathLike[str]
+Data: TypeAlias = Table | Sequence[Table]
 """A data frame, a file, an archive or a folder; or a list of these."""
 
 FIRST_YEAR, LAST_YEAR, LONGEST_SILENCE = 1800, 2100, 30
@@ -177,6 +177,10 @@ def _with_areas(figures: pd.DataFrame, overrides: dict[str, str], ledger: Ledger
     keeps_code = (found.layout == layouts.TIDY_TABLE).all() and found.system.nunique() == 1
     if not keeps_code:
         found["area_code"] = found.fao.astype("str").fillna(found.area_code)
+    for code, given in found.dropna(subset="region").groupby("area_code").region:
+        if given.nunique() > 1:
+            message = f"It is given the regions {', '.join(given.unique())}, and counts under {given.iloc[-1]}."
+            ledger.note("warning", "several regions", code, message)
     found[["area", "region", "fao"]] = found.groupby("area_code")[["area", "region", "fao"]].transform("last")
     found["area"] = found.area.fillna(areas.fact(found.fao, "name")).fillna(found.area_code)
     found["region"] = areas.chosen_regions(found, overrides)

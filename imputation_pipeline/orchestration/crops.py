@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 DOMAIN = Domain("crops", Settings)
-Frame = pd.DataFrame
 
 
 class Commodities(dg.Config):
@@ -27,19 +26,21 @@ class Commodities(dg.Config):
     items: list[str] = []  # noqa: RUF012
 
 
-def _world_chart(totals: Frame) -> "Figure":
+def _world_chart(totals: pd.DataFrame) -> "Figure":
     from imputation_pipeline.crops.report_charts import world_chart
 
     return world_chart(totals)
 
 
-def _backtest_chart(scores: Frame) -> "Figure":
+def _backtest_chart(scores: pd.DataFrame) -> "Figure":
     from imputation_pipeline.reporting.charts import backtest_chart
 
     return backtest_chart(scores)
 
 
-def _commodities(step: Step[Settings], cells: Frame, yields: Frame, drivers: Frame | None) -> list[str]:
+def _commodities(
+    step: Step[Settings], cells: pd.DataFrame, yields: pd.DataFrame, drivers: pd.DataFrame | None
+) -> list[str]:
     wanted = set(cells["item"][items.chosen(cells, step.config.items)])
     before = step.stored("fits") if wanted else None
     fitted = {} if before is None else dict(zip(before["item"], before.checksum, strict=True))
@@ -68,29 +69,31 @@ def raw(step: Step[Settings]) -> Tables:
 
 
 @DOMAIN.stage(tables.CELLS, REJECTED, NOTES)
-def cells(step: Step[Settings], raw: Frame) -> Tables:
+def cells(step: Step[Settings], raw: pd.DataFrame) -> Tables:
     return cleaning.clean(raw, step.settings)._asdict()
 
 
 @DOMAIN.stage(tables.YIELDS)
-def yields(step: Step[Settings], cells: Frame) -> Frame:
+def yields(step: Step[Settings], cells: pd.DataFrame) -> pd.DataFrame:
     return cleaning.observed_yields(cells, step.settings)
 
 
 @DOMAIN.stage(
     tables.MODEL, tables.SURPRISES, tables.FITS, NOTES, config=Commodities, groups=_commodities, finish=_with_the_others
 )
-def model(step: Step[Settings], cells: Frame, yields: Frame, drivers: Frame | None) -> Tables:
+def model(step: Step[Settings], cells: pd.DataFrame, yields: pd.DataFrame, drivers: pd.DataFrame | None) -> Tables:
     return estimation.fit(cells[cells["item"].isin(step.groups)], yields, step.settings, drivers)._asdict()
 
 
 @DOMAIN.stage(tables.ESTIMATES)
-def estimates(step: Step[Settings], model: Frame, surprises: Frame) -> Frame:
+def estimates(step: Step[Settings], model: pd.DataFrame, surprises: pd.DataFrame) -> pd.DataFrame:
     return estimation.pool(model, surprises, step.settings)
 
 
 @DOMAIN.stage(tables.COMPLETED, NOTES, checks={"reported_figures_untouched": "Every kept figure is as it was given."})
-def completed(step: Step[Settings], cells: Frame, estimates: Frame, drivers: Frame | None) -> Tables:
+def completed(
+    step: Step[Settings], cells: pd.DataFrame, estimates: pd.DataFrame, drivers: pd.DataFrame | None
+) -> Tables:
     table = balancing.balance(cells, estimates)
     changed = tables.changed_figures(cells, table)
     step.verdicts["reported_figures_untouched"] = (not changed, f"{changed:,} kept figures differ from the input.")
@@ -98,33 +101,33 @@ def completed(step: Step[Settings], cells: Frame, estimates: Frame, drivers: Fra
 
 
 @DOMAIN.stage(tables.TOTALS, charts={"totals": _world_chart})
-def totals(step: Step[Settings], completed: Frame) -> Frame:
+def totals(step: Step[Settings], completed: pd.DataFrame) -> pd.DataFrame:
     return summing.totals(completed)
 
 
 @DOMAIN.stage(tables.FAOSTAT)
-def faostat(step: Step[Settings], cells: Frame, completed: Frame) -> Frame:
+def faostat(step: Step[Settings], cells: pd.DataFrame, completed: pd.DataFrame) -> pd.DataFrame:
     return export.faostat_table(cells, completed)
 
 
 @DOMAIN.stage(BACKTEST, charts={"backtest": _backtest_chart})
-def backtest(step: Step[Settings], cells: Frame, drivers: Frame | None) -> Frame:
+def backtest(step: Step[Settings], cells: pd.DataFrame, drivers: pd.DataFrame | None) -> pd.DataFrame:
     return backtesting.backtest_cells(cells, step.settings, drivers)
 
 
 @DOMAIN.report
 def report(
     step: Step[Settings],
-    cells: Frame,
-    yields: Frame,
-    drivers: Frame | None,
-    fits: Frame,
-    estimates: Frame,
-    completed: Frame,
-    totals: Frame,
-    faostat: Frame,
-    rejected: Frame,
-    notes: Frame,
+    cells: pd.DataFrame,
+    yields: pd.DataFrame,
+    drivers: pd.DataFrame | None,
+    fits: pd.DataFrame,
+    estimates: pd.DataFrame,
+    completed: pd.DataFrame,
+    totals: pd.DataFrame,
+    faostat: pd.DataFrame,
+    rejected: pd.DataFrame,
+    notes: pd.DataFrame,
 ) -> str:
     result = crops.Result(
         cells=cells, yields=yields, drivers=drivers, fits=fits, estimates=estimates, completed=completed,

@@ -91,6 +91,15 @@ def test_own_codes_are_not_mistaken_for_countries():
     assert cells.production_status[1] == "missing"  # FAO's area 1 did not exist in 1981
 
 
+def test_a_code_written_as_a_float_is_the_same_country():
+    assert set(cells_of(download(*FRANCE).assign(**{"Area Code (FAO)": "68.0"})).area) == {"France"}
+
+
+def test_a_country_in_two_regions_is_warned_of():
+    cleaned, _ = read_cells(tidy({"a": ([1, 1], [2, 2])}).assign(region=["North", "South"]), crops.Settings())
+    assert set(cleaned.cells.region) == {"South"} and "several regions" in set(cleaned.notes.topic)
+
+
 def test_regions_can_be_overridden_by_setting_or_table():
     assert set(cells_of(download(*FRANCE)).region) == {"Western Europe"}
     assert set(cells_of(download(*FRANCE), regions={"FRA": "EU"}).region) == {"EU"}
