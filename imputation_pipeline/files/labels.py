@@ -76,7 +76,8 @@ def _cleaned(cells: pa.ChunkedArray, header: str, further: Collection[str] | Non
     raw = pc.unique(cells).drop_null()
     names = pc.utf8_trim_whitespace(raw)
     if not pc.all(pc.string_is_ascii(names), min_count=0).as_py():
-        composed = [unicodedata.normalize("NFC", _INVISIBLE.sub("", name)) for name in names.to_pylist()]
+        trimmed = (_INVISIBLE.sub("", name).replace("\xa0", " ") for name in names.to_pylist())
+        composed = [unicodedata.normalize("NFC", name) for name in trimmed]
         names = pa.array(composed, pa.large_string())
     if pc.any(pc.starts_with(names, "'")).as_py():  # the writer's guard against formulas
         names = pc.replace_substring_regex(names, GUARDED, r"\1")

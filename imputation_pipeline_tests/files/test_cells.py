@@ -211,3 +211,8 @@ def test_text_that_is_probably_meant_otherwise_stays_and_is_named(read, cells, t
 def test_a_frame_backed_by_arrow():
     frame = pd.DataFrame({"x": pd.array([pd.Timestamp("2016-03-01").date()], "date32[pyarrow]")})
     assert conform(frame, "t", [DAY]).frame.x[1] == pd.Timestamp("2016-03-01")
+
+
+def test_a_no_break_space_does_not_make_a_second_label(read):
+    table = read(column("South America", "South\u00a0America"), Column("x", "text"))
+    assert table.strict().x.tolist() == ["South America"] * 2
