@@ -1,5 +1,6 @@
 """Which column of the input plays which part."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -116,9 +117,10 @@ def labels_in(column: pd.Series) -> set[Any]:
 
 
 def _period_columns(frame: pd.DataFrame, candidates: list[str], notes: list[Note]) -> tuple[str, ...]:
-    """All candidates, unless half or more form a run that shares no label with the columns around it."""
+    """All candidates, unless half or more form a run that shares no label or form of name with those around it."""
     labels = [labels_in(frame[name]) for name in candidates]
-    kin = _largest_family(labels)
+    # Headers that differ only in their numbers, as t1 and t12 do, tie columns together as a shared label does.
+    kin = _largest_family([own | {(re.sub(r"\d+", "0", name),)} for name, own in zip(candidates, labels, strict=True)])
     # An empty column is a wave that nobody answered. Among the periods, one with a label of its own is a wave too.
     among = range(min(kin, default=0), max(kin, default=0))
     strangers = [at for at, own in enumerate(labels) if at not in kin and len(own) > (at in among)]
@@ -142,7 +144,7 @@ def _largest_family(labels: list[set[Any]]) -> set[int]:
     """The positions of the most columns that shared labels tie together."""
     families: list[tuple[set[int], set[Any]]] = []
     for position, own in enumerate(labels):
-        if 0 < len(own) <= MOST_STATES:
+        if len(own) <= MOST_STATES + 1:
             related = [family for family in families if family[1] & own]
             families = [family for family in families if not family[1] & own]
             members, shared = zip(*related, ({position}, own), strict=True)

@@ -89,6 +89,10 @@ def test_a_column_of_remarks_is_no_period_and_text_among_numbers_is_noted(career
     assert "'about 3' among its numbers" in warnings["covariate"]
 
 
+def test_waves_with_states_of_their_own_are_periods():
+    assert words(sequences.impute(written("aaaab.", "aaaabc"), Settings(**QUICK)).imputations)[0].count(".") == 0
+
+
 def test_columns_by_position_or_with_colons_in_their_names():
     frame = written("abab", "a.bb").set_axis(["id", "04:00", "04:10", "04:20", "04:30"], axis=1)
     for columns in ("04:10:04:30", "3:5"):
