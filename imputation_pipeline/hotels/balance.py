@@ -34,6 +34,8 @@ class Constraints:
     has_rooms: bool
     rounding: np.ndarray | None
     """For whole numbers, an offset in [0, 1) per establishment; see `share_out`."""
+    most_nights: np.ndarray | None = None
+    """Days × establishments: a limit in place of the beds, for a draw that uses extra beds."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,8 +101,8 @@ def _nights(
 ) -> np.ndarray:
     """Within the beds, unless the next day's report, which allows `least` to `most`, says otherwise."""
     panel = given.panel
-    beds = panel.beds if given.rounding is None else np.floor(panel.beds)
-    wanted = np.minimum(_whole(proposal.nights, given), beds)
+    limit = panel.beds if given.most_nights is None else given.most_nights
+    wanted = np.minimum(_whole(proposal.nights, given), limit if given.rounding is None else np.floor(limit))
     wanted[wanted < TOLERANCE] = 0
     fewest = least.sum(axis=2)
     extra = share_out(np.maximum(wanted - fewest, 0), np.maximum(wanted[..., None] * mix - least, 0), given.rounding)
@@ -109,7 +111,7 @@ def _nights(
     deduced = panel.missing & (most.sum(axis=2) <= fewest)
     free = panel.missing & ~deduced
     record.source[deduced] = Source.deduced
-    record.mark(Adjustment.nights_capped_at_beds, free & (proposal.nights > panel.beds + TOLERANCE))
+    record.mark(Adjustment.nights_capped_at_beds, free & (proposal.nights > limit + TOLERANCE))
     record.mark(Adjustment.nights_bounded_by_next_report, free & (np.abs(nights.sum(axis=2) - wanted) > TOLERANCE))
 
     held = panel.missing[-1] & (np.abs(nights[-1] - given.closing) > TOLERANCE).any(axis=1)

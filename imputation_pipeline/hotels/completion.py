@@ -66,7 +66,7 @@ def complete(
 
     propose: Method = import_module(METHOD_MODULES[settings.method]).propose
     proposals = propose(survey, trajectories, distances, settings, list(filter(is_filled, lead + months)))
-    mix, tables = OriginMix(survey, settings.own_mix), _Tables(survey)
+    mix, tables = OriginMix(survey, settings.own_mix), Tables(survey)
     drawer = Drawer(survey, settings, mix, list(filter(is_filled, months)), before, after)
     unknown = np.full((len(survey.ids), max(1, len(survey.origins))), np.nan)
     opening = unknown if before is None else before.last_night(survey, months[0])
@@ -84,14 +84,14 @@ def complete(
                 survey.rates,
                 survey.has_flows,
                 survey.has_rooms,
-                _rounding_offsets(survey, month, settings) if settings.round else None,
+                rounding_offsets(survey, month, settings) if settings.round else None,
             )
             balanced = balance(proposal, mix.shares(days, proposal.donor), given)
             drawer.add(month, proposal, balanced, given)
         else:
-            proposal, balanced = Proposal.blank(panel), _without_figures(panel, unknown)
+            proposal, balanced = Proposal.blank(panel), without_figures(panel, unknown)
         if month >= months[0]:
-            tables.add(panel, proposal, balanced, _reclassified(survey, days, opening, balanced.flows))
+            tables.add(panel, proposal, balanced, reclassified(survey, days, opening, balanced.flows))
         opening = balanced.flows.nights[-1]
     return replace(tables.completed(), draws=drawer.table())
 
@@ -105,13 +105,13 @@ def _require_whole_numbers(survey: Survey) -> None:
             raise InputError(cause, file=first.file, row=first.row, column=name, remedy="Correct it, or do not round.")
 
 
-def _rounding_offsets(survey: Survey, month: pd.Period, settings: Settings) -> np.ndarray:
+def rounding_offsets(survey: Survey, month: pd.Period, settings: Settings) -> np.ndarray:
     """Uniform on (0, 1), and decided by the seed, the month and the establishment alone."""
     hashes = np.array([zlib.crc32(f"{settings.seed} {month} {name}".encode()) for name in survey.ids], np.uint64)
     return ((hashes * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(48)) + 0.5) / 2**16
 
 
-def _reclassified(survey: Survey, days: slice, opening: np.ndarray, flows: Flows) -> np.ndarray | None:
+def reclassified(survey: Survey, days: slice, opening: np.ndarray, flows: Flows) -> np.ndarray | None:
     """R in N(t−1) + A − D + R = N, which is zero but on the days of `Survey.recoded`. None if there are none."""
     if not survey.has_origins or not survey.recoded.any():
         return None
@@ -119,14 +119,14 @@ def _reclassified(survey: Survey, days: slice, opening: np.ndarray, flows: Flows
     return np.where(survey.recoded[days][..., None] & ~np.isnan(gained), gained, 0)
 
 
-def _without_figures(panel: Panel, unknown: np.ndarray) -> Balanced:
+def without_figures(panel: Panel, unknown: np.ndarray) -> Balanced:
     shape = panel.reported.shape
     nothing = np.broadcast_to(unknown, (len(panel.dates), *unknown.shape))
     source = np.full(shape, Source.no_returns, np.int8)
     return Balanced(Flows(nothing, nothing, nothing), nothing[..., 0], source, np.zeros(shape, np.int16))
 
 
-class _Tables:
+class Tables:
     """The output tables, as they grow month by month."""
 
     def __init__(self, survey: Survey) -> None:

@@ -14,6 +14,7 @@ import pandas as pd
 from imputation_pipeline.hotels import noise, schemas
 from imputation_pipeline.hotels.arrays import Columns, day_numbers, labelled, or_else, positions, ratio
 from imputation_pipeline.hotels.balance import Balanced, Constraints
+from imputation_pipeline.hotels.bounded import before_cut
 from imputation_pipeline.hotels.draws import DRAWN, allocate, draw_columns, draw_values, release_pages
 from imputation_pipeline.hotels.origin_mix import OriginMix
 from imputation_pipeline.hotels.proposal import Proposal, Scatter, Uncertainty
@@ -86,7 +87,7 @@ class Drawer:
         keys = {"establishment_id": labelled(arrays["unit"], self.survey.ids), "date": arrays["date"]}
         table = checked(pd.DataFrame(keys | {"origin_dispersion": arrays["mix"]}, copy=False), schemas.DRAWS)
         names = [column for name in self.variables for column in draw_columns(name, self.settings.imputations)]
-        return pd.concat([table, pd.DataFrame(self.values.T, columns=names, copy=False)], axis=1)
+        return pd.concat([table, pd.DataFrame(self.values[:, : self.filled].T, columns=names, copy=False)], axis=1)
 
     def _has_draws(self, month: pd.Period) -> np.ndarray:
         panel = self.survey.panel(self.survey.rows_of(month))
@@ -100,7 +101,7 @@ class Drawer:
         panel, estimate = given.panel, _total(balanced.flows.nights)
         least, most = (_total(bound[1:]) for bound in given.reported.night_before())
         whole = self.survey.is_whole
-        most = np.minimum(most, np.maximum(np.floor(panel.beds) if whole else panel.beds, least))
+        most = np.minimum(most, np.maximum(np.floor(drawn.most + 1e-3) if whole else drawn.most, least))
         free = panel.missing & (balanced.source != Source.deduced)
         least, most = (np.where(free, bound, estimate).astype(np.float32)[..., None] for bound in (least, most))
         nights = np.minimum(np.maximum(np.rint(drawn.nights) if whole else drawn.nights, least), most)
@@ -174,7 +175,7 @@ class _Variables:
             share = self._shares(
                 "arrivals", cells, ratio(replaced, guests, 0), guests, at["arrivals"], self.drawn.turnover
             )
-            arrivals = growth + self._whole(share * kept)
+            arrivals = growth + np.minimum(self._whole(share * kept), kept)
             rows = np.flatnonzero(~np.isnan(at["reported_departures"]))
             arrivals[rows] = (nights[rows] - before[rows] + at["reported_departures"][rows, None]).clip(0, nights[rows])
             variables.append(_unless_reported(arrivals, at["reported_arrivals"]))
@@ -194,10 +195,11 @@ class _Variables:
         mean, guests = mean.clip(0, 1), guests.clip(1)
         daily = np.sqrt(np.minimum(scatter.dispersion[unit] / guests, np.minimum(mean * (1 - mean), WIDEST_SHARE**2)))
         lasting = np.sqrt(scatter.lasting) * np.minimum(count / guests, 1)
+        centre, stretch = before_cut(mean, np.hypot(daily, lasting), 1)
         shares = noise.normals(self.keys[name][unit], self.first_day + day, self.count)
-        shares *= daily.astype(np.float32)[:, None]
-        shares += lasting.astype(np.float32)[:, None] * self.lasting[name].take(unit, axis=0)
-        shares += noise.centre_for(mean, np.hypot(daily, lasting), 1).astype(np.float32)[:, None]
+        shares *= (daily * stretch).astype(np.float32)[:, None]
+        shares += (lasting * stretch).astype(np.float32)[:, None] * self.lasting[name].take(unit, axis=0)
+        shares += centre.astype(np.float32)[:, None]
         return shares.clip(0, 1, out=shares)
 
     def _lasting(self, seed: int, name: str, month: pd.Period) -> np.ndarray:

@@ -1,38 +1,23 @@
 """Random numbers that the seed, a label and the calendar decide, so that any slice of them can be made again."""
 
 import zlib
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+import pandas as pd
+from scipy.special import ndtri
 
 _LEVELS = ndtri((np.arange(256) + 0.5) / 256)
 NORMAL = (_LEVELS / _LEVELS.std()).astype(np.float32)
 """A standard normal value for each random byte."""
-_LATENT = np.linspace(-1, 4, 200)
-_CENSORED_MEAN = _LATENT * ndtr(_LATENT) + np.exp(-(_LATENT**2) / 2) / np.sqrt(2 * np.pi)
-_STEP = 0.005
-_SHIFT = np.interp(np.arange(0, 4, _STEP), _CENSORED_MEAN, _CENSORED_MEAN - _LATENT).astype(np.float32)
 
 
-def centre_for(mean: np.ndarray, deviation: np.ndarray, most: np.ndarray | float) -> np.ndarray:
-    """Where to centre a normal draw so that it has this mean once it is cut off at 0 and `most`.
-
-    Without it the cut would bias every draw one way, and a bias grows with a total while the error shrinks. The centre
-    lies at most one deviation outside, so that an empty or a full house is not certain.
-    """
-
-    def shift(room: np.ndarray) -> np.ndarray:
-        steps = np.fmin(room / (deviation * _STEP + 1e-12) + 0.5, len(_SHIFT) - 1)
-        return deviation * _SHIFT.take(steps.astype(np.intp), mode="clip")
-
-    return mean - shift(mean) + shift(most - mean)
-
-
-def keys(labels: Iterable[object], *context: object) -> np.ndarray:
+def keys(labels: Sequence[object] | pd.Index, *context: object) -> np.ndarray:
     """A 64-bit key for each label, such as an establishment, within a context such as the seed."""
     salt = np.array([zlib.crc32(" ".join(map(str, context)).encode())], np.uint64) << np.uint64(32)
-    return scrambled(np.array([zlib.crc32(str(label).encode()) for label in labels], np.uint64) | salt)
+    return scrambled(
+        np.array([zlib.crc32(str(label).encode()) for label in np.asarray(labels, object)], np.uint64) | salt
+    )
 
 
 def scrambled(values: np.ndarray) -> np.ndarray:

@@ -56,7 +56,7 @@ class OriginMix:
         return self.own_weight * own + (1 - self.own_weight) * or_else(given, own)
 
     def dispersion(self, days: slice) -> np.ndarray:
-        """Per establishment: the variance of the origins' nights over a multinomial's, around its usual mix in these days.
+        """Per establishment: the variance of these days' mix around its usual one, over a multinomial's.
 
         It is one for guests who come singly and by chance, and grows with the size of their parties.
         """

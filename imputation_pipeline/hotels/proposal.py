@@ -27,7 +27,9 @@ class Uncertainty(NamedTuple):
     """What a method with draws knows of its errors in one month."""
 
     nights: np.ndarray
-    """Draws around the proposal and within the beds, days × establishments × draws."""
+    """Draws around the proposal, days × establishments × draws, still to be cut off at 0 and `most`."""
+    most: np.ndarray
+    """Days × establishments: the beds, with any extra beds that the establishment's reports show."""
     turnover: Scatter | None
     """Of the arrivals that replace departing guests."""
     rooms: Scatter | None

@@ -4,8 +4,12 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from imputation_pipeline.errors import InputError
+from imputation_pipeline.hotels import draws_tables
+from imputation_pipeline.hotels.draws import draw_count
 from imputation_pipeline.hotels.frame import Frame
 from imputation_pipeline.hotels.settings import Settings
+from imputation_pipeline.hotels.survey import Survey
 from imputation_pipeline.results import BaseResult, internal
 
 
@@ -26,3 +30,13 @@ class Result(BaseResult):
     settings: Settings
     frame: Frame = internal()
     returns: pd.DataFrame = internal()
+
+    def imputation(self, number: int) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+        """The whole tables `days` and `origins` as they are in one draw, counted from 1."""
+        count = draw_count(self.draws)
+        if self.draws is None:
+            raise InputError("this result has no draws", remedy="Use the method model with at least one imputation.")
+        if number not in range(1, count + 1):
+            raise InputError(f"there is no imputation {number}", remedy=f"Choose one from 1 to {count}.")
+        survey = Survey(self.frame, self.returns)
+        return draws_tables.imputation(survey, self.days, self.origins, self.draws, self.settings, int(number))

@@ -38,7 +38,7 @@ SOURCES = {
     Source.observed: "reported by the establishment",
     Source.deduced: "implied by the next day's report: N(t−1) = N(t) − A(t) + D(t)",
     Source.model: "the model's estimate",
-    Source.model_from_others: "no report of its own in the years around: the model's estimate from similar establishments",
+    Source.model_from_others: "no own report in the years around: the model's estimate from similar ones",
     Source.donor: "the nearest establishment of the stratum that reported the day, scaled by capacity",
     Source.stratum_mean: "no donor: the day's mean rates in the stratum",
     Source.territory_mean: "no report in the stratum: the day's mean rates in the territory",

@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from imputation_pipeline.hotels.bounded import before_cut
+from imputation_pipeline.hotels.model.calibration import widening
 from imputation_pipeline.hotels.model.errors import draw_errors
 from imputation_pipeline.hotels.model.fit import fit_window
 from imputation_pipeline.hotels.model.ratios import arrivals_per_night, rooms_per_night
 from imputation_pipeline.hotels.model.regressors import build_regressors
 from imputation_pipeline.hotels.model.window import Window, days_of
-from imputation_pipeline.hotels.noise import centre_for
 from imputation_pipeline.hotels.proposal import Proposal, Uncertainty
 from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.survey import Survey
@@ -40,15 +41,21 @@ class Block:
         self.fit = fit_window(window, self.regressors)
         self.has_reports = window.known.any(axis=0)
         if self.count:
+            self.scale = window.scale * widening(window, self.regressors)
+            self.fullest = np.fmax.reduce(window.panel.nights / window.panel.beds, axis=0, initial=1)
             self.drawn_days = days_of(survey, first_year, ERROR_MARGIN)
             days, count = _within(self.drawn_days, window.days), max(self.count, SPREAD_DRAWS)
-            self.errors = draw_errors(window, self.regressors, self.fit, days, count, settings.seed)
+            self.errors = draw_errors(
+                window, self.regressors, self.fit, days, window.panel.missing[days], count, settings.seed
+            )
 
     def proposal(self, month: pd.Period) -> Proposal:
         rows = self.survey.rows_of(month)
         panel, days = self.survey.panel(rows), _within(rows, self.window.days)
         proposal = Proposal.blank(panel)
-        parts = {name: share * panel.beds for name, share in self._occupancy(days).items()}
+        unit = self.window.scale * panel.beds
+        parts = {name: part * unit for name, part in self.fit.parts(self.regressors, days).items()}
+        parts["usual_level"] += self.window.level * panel.beds
         unlimited = np.sum(list(parts.values()), axis=0)
         estimate = unlimited.clip(0, panel.beds)
         proposal.parts = parts | {"limits": estimate - unlimited}
@@ -59,33 +66,21 @@ class Block:
         if self.rooms:
             proposal.occupied_rooms = proposal.nights * self.rooms[0][days]
         if self.count:
-            beds = np.nan_to_num(panel.beds).astype(np.float32)
-            errors = (
-                self.errors[_within(rows, self.drawn_days)] * (beds * self.window.scale.astype(np.float32))[..., None]
-            )
-            measured = errors[..., :SPREAD_DRAWS]
-            proposal.parts["std_error"] = deviation = np.sqrt(
-                np.einsum("dum,dum->du", measured, measured) / SPREAD_DRAWS
-            )
-            nights = (
-                errors[..., : self.count]
-                + centre_for(np.nan_to_num(estimate).astype(np.float32), deviation, beds)[..., None]
-            )
-            proposal.uncertainty = Uncertainty(nights, *(ratio and ratio[1] for ratio in (self.arrivals, self.rooms)))
+            proposal.uncertainty, proposal.parts["std_error"] = self._uncertainty(rows, unlimited, panel.beds)
         return proposal
 
-    def _occupancy(self, days: slice) -> dict[str, np.ndarray]:
-        """The parts of the bed occupancy, each days × establishments."""
-        regressors, width = self.regressors, self.regressors.calendar.shape[1]
-        calendar, signals = self.fit.coefficients[:, :width], self.fit.coefficients[:, width:]
-        standard = {
-            "usual_level": calendar[:, 0] + self.window.level / self.window.scale,
-            "trajectory": regressors.own_trajectory[days] + regressors.signals[0, days] * signals[:, 0],
-            "calendar": regressors.calendar[days, 1:] @ calendar[:, 1:].T,
-            "other_establishments": np.einsum("cdu,uc->du", regressors.signals[1:, days], signals[:, 1:]),
-            "own_reports": self.fit.own[days],
-        }
-        return {name: part * self.window.scale for name, part in standard.items()}
+    def _uncertainty(self, rows: slice, unlimited: np.ndarray, beds: np.ndarray) -> tuple[Uncertainty, np.ndarray]:
+        """Also the standard errors. The truth may exceed the beds where reports have, so there the draws may too."""
+        scale, most, mean = (
+            np.nan_to_num(grid).astype(np.float32) for grid in (beds * self.scale, beds * self.fullest, unlimited)
+        )
+        errors = self.errors[_within(rows, self.drawn_days)]
+        measured = errors[..., :SPREAD_DRAWS]
+        deviation = scale * np.sqrt(np.einsum("dum,dum->du", measured, measured) / SPREAD_DRAWS)
+        centre, stretch = before_cut(mean.clip(0, most), deviation, most)
+        nights = errors[..., : self.count] * (scale * stretch)[..., None]
+        nights += centre[..., None]
+        return Uncertainty(nights, most, *(ratio and ratio[1] for ratio in (self.arrivals, self.rooms))), deviation
 
 
 def _within(inner: slice, outer: slice) -> slice:

@@ -17,40 +17,44 @@ from imputation_pipeline.hotels.model.window import Window
 AREAS = ("survey", "stratum", "municipality")
 COMPONENTS = np.arange(1 + len(DECAY))[:, None]
 SERIES_AT_ONCE = 5_000
-MOST_SHARED = 0.9
+MOST_SHARED = 0.95
 
 
-def draw_errors(window: Window, regressors: Regressors, fit: Fit, days: slice, count: int, seed: int) -> np.ndarray:
-    """Days × establishments × `count`, in standard units, for these days of the window."""
+def draw_errors(
+    window: Window, regressors: Regressors, fit: Fit, days: slice, asked: np.ndarray, count: int, seed: int
+) -> np.ndarray:
+    """Days × establishments × `count`, in standard units, for these days of the window; zero where not `asked`."""
     frame, day = window.panel.frame, day_numbers(window.panel.dates[days])
     known, width = window.known[days], regressors.calendar.shape[1]
-    shares = _shared_variance(window, fit.surprises, days)
-    own_keys = noise.keys(frame.ids, seed, "own")
+    shares, unshared = _shared_variance(window, fit.surprises, days)
+    own_keys = noise.keys(window.ids, seed, "own")
     area_keys = {"survey": noise.keys([""], seed, "survey")}
     area_keys |= {name: noise.keys([*frame.groups(name, np.array(0))[1], ""], seed, name) for name in AREAS[1:]}
 
     errors = np.zeros((*known.shape, count), np.float32)
-    wanted = np.flatnonzero(window.panel.missing[days].any(axis=0))
+    wanted = np.flatnonzero(asked.any(axis=0))
     wanted = wanted[np.lexsort([window.groups[name][wanted] for name in reversed(AREAS)])]
     for units in np.array_split(wanted, -(-len(wanted) * count // SERIES_AT_ONCE)) if len(wanted) else []:
         innovations = fit.variances.innovations(days, units)
         noise_variance = fit.variances.components[0, units]
         areas = [(area_keys[name], window.groups[name][units], shares[name]) for name in AREAS]
-        series = _simulate(day, own_keys[units], areas, noise_variance, innovations, count)
+        series = _simulate(day, own_keys[units], areas, unshared * noise_variance, unshared * innovations, count)
 
         standard = noise.normals(noise.scrambled(own_keys[units])[:, None], np.arange(fit.root.shape[1]), count)
         coefficients = fit.root[units] @ standard
-        series += np.tensordot(regressors.calendar[days], coefficients[:, :width], (1, 1))
-        signals = np.ascontiguousarray(regressors.signals[:, days, units].T)
-        series += (signals @ coefficients[:, width:]).transpose(1, 0, 2)
+        columns = np.empty((len(units), len(regressors.family), len(day)), np.float32)
+        columns[:, :width] = regressors.calendar[days].T
+        for column, signal in enumerate(regressors.signals, width):
+            columns[:, column] = signal[days].take(units, axis=1).T
+        series += (columns.mT @ coefficients).transpose(1, 0, 2)
 
         steps, processes = Steps.of(known, units), accumulate(innovations, DECAY**2)
         smoother, at = steps.filter(noise_variance, processes), (steps.day, np.arange(len(units)))
         weights = np.zeros_like(series)
-        weights[at] = smoother.pull(smoother.whiten(series[at]))
-        series -= spread(weights, processes)
+        weights[at] = smoother.pull(smoother.whiten(series[at].mT.copy())).mT
+        series -= spread(weights.mT, processes).mT
+        series *= (asked & ~known)[:, units, None]
         errors[:, units] = series
-    errors[known] = 0
     return errors
 
 
@@ -68,12 +72,8 @@ def _simulate(
     """
     places, place = np.unique([codes for _, codes, _ in areas], axis=1, return_inverse=True)
     shared = np.stack([share[:, codes] for (_, _, share), codes in zip(areas, places, strict=True)])
-    shared *= MOST_SHARED / shared.sum(axis=0).clip(MOST_SHARED)
     deviation = np.sqrt(np.insert(innovations, 0, noise_variance, axis=1))[..., None]
-    own_weight, shared_weight = (
-        np.sqrt(1 - shared.sum(axis=0))[:, None, place, None],
-        np.sqrt(shared)[:, :, None, :, None],
-    )
+    shared_weight = np.sqrt(shared)[:, :, None, :, None]
     decay = np.insert(DECAY, 0, 0, axis=0)[..., None]
 
     series = np.empty((len(day), len(keys), count), np.float32)
@@ -87,7 +87,6 @@ def _simulate(
             for (area_keys, _, _), codes, weight in zip(areas, places, shared_weight, strict=True)
         )
         disturbances = noise.normals(keys, step, count)
-        disturbances *= own_weight[run]
         disturbances += np.take(common, place, axis=2)
         disturbances *= deviation[run]
         disturbances[0] += decay * state
@@ -96,11 +95,12 @@ def _simulate(
     return series
 
 
-def _shared_variance(window: Window, surprises: np.ndarray, days: slice) -> dict[str, np.ndarray]:
-    """For each kind of area, days × codes: the share of an error's variance that the whole area has in common.
+def _shared_variance(window: Window, surprises: np.ndarray, days: slice) -> tuple[dict[str, np.ndarray], float]:
+    """For each kind of area, days × codes: the variance of its common error, over that of an establishment's own.
 
     An area's effect has the variance τ² that same-day surprises share in it, beyond the wider area's. The day's n
     reports reveal it up to τ² σ² / (σ² + n τ²), where σ² is the variance that establishments share with nobody.
+    Also returns the share of the fitted variances that is own, since they were measured beside other reports.
     """
     known = window.known.astype(np.float32)
     surprises = (surprises * np.sqrt(ratio(known.sum(axis=0), np.square(surprises).sum(axis=0), 0))).astype(np.float32)
@@ -113,7 +113,11 @@ def _shared_variance(window: Window, surprises: np.ndarray, days: slice) -> dict
         # With few pairs of reports, a modest correlation is assumed.
         together = float(np.clip((products + 30 * (wider + 0.1)) / (pairs + 30), wider, MOST_SHARED))
         effects[name], wider = together - wider, together
-    shares = {name: effects[name] / (1 - wider + effects[name] * reports[name][days]) for name in AREAS}
-    for share in shares.values():
-        share[:, -1] = 0
-    return {name: share / (1 + share) for name, share in shares.items()}
+
+    def common(name: str, count: np.ndarray) -> np.ndarray:
+        variance = effects[name] / (1 - wider + effects[name] * count)
+        variance[:, -1] = 0
+        return variance
+
+    fitted = sum((common(name, (count - 1).clip(0)) * count).sum() for name, count in reports.items()) / known.sum()
+    return {name: common(name, count[days]) for name, count in reports.items()}, float(1 / (1 + fitted))

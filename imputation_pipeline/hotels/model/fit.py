@@ -20,9 +20,11 @@ START = np.array([0.1, 0.15, 0.1, 0.15])
 """The variances of ε, u₁, u₂ and u₃ before any report."""
 START_COEFFICIENT = 0.03
 POOLED_PROCESS, POOLED_COEFFICIENT, POOLED_VOLATILITY, CALM = 3, 10, 3, 10
-"""Degrees of freedom: what the survey's value counts for beside an establishment's, and a calm day beside the survey's."""
+"""Degrees of freedom: what the survey counts for beside one establishment, and calm beside the survey's day."""
 OWN_VOLATILITY_DAYS, COMMON_VOLATILITY_DAYS = 10, 3
-STEPS_AT_ONCE = 60_000
+STEPS_AT_ONCE = 200_000
+PROBES = 5
+"""The degrees of freedom that the regression takes are measured on this many sums of its columns (Hutchinson 1989)."""
 
 
 @dataclass(eq=False)
@@ -40,9 +42,10 @@ class Variances:
 
     def innovations(self, days: slice = slice(None), units: np.ndarray | slice = slice(None)) -> np.ndarray:
         """Days × timescales × establishments. The first day's are the whole variances, so that a series can start."""
-        variances = self.volatility[days, None, units] * (self.components[1:, units] * (1 - DECAY**2))
+        per_day = (self.components[1:, units] * (1 - DECAY**2)).astype(np.float32, order="C")
+        variances = np.ascontiguousarray(self.volatility[days, units])[:, None] * per_day
         variances[0] = self.components[1:, units]
-        return np.ascontiguousarray(variances, np.float32)
+        return variances
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,13 +60,24 @@ class Fit:
     surprises: np.ndarray
     """Standardised errors of predicting each known day from the establishment's own past and the calendar."""
 
+    def parts(self, regressors: Regressors, days: slice) -> dict[str, np.ndarray]:
+        """What adds up to the expected z on these days, each broadcast to days × establishments."""
+        calendar, signals = np.split(self.coefficients, [regressors.calendar.shape[1]], axis=1)
+        return {
+            "usual_level": calendar[:, 0],
+            "trajectory": regressors.own_trajectory[days] + regressors.signals[0, days] * signals[:, 0],
+            "calendar": regressors.calendar[days, 1:] @ calendar[:, 1:].T,
+            "other_establishments": np.einsum("cdu,uc->du", regressors.signals[1:, days], signals[:, 1:]),
+            "own_reports": self.own[days],
+        }
+
 
 class _Pass:
     """Some establishments' regressions, with given variances."""
 
     def __init__(self, steps: Steps, data: np.ndarray, variances: Variances, processes: np.ndarray) -> None:
-        self.filter: Filter = steps.filter(variances.components[0, steps.units], processes[..., steps.units])
-        self.white = self.filter.whiten(data.copy()).transpose(1, 0, 2)
+        self.filter: Filter = steps.filter(variances.components[0, steps.units], processes.take(steps.units, axis=2))
+        self.white = _by_establishment(self.filter.whiten(data.copy()))
         self.products = (self.white.mT @ self.white).astype(float)
         prior = variances.coefficients[steps.units]
         self.covariance = np.linalg.inv(self.products[:, :-1, :-1] + np.eye(prior.shape[1]) / prior[:, None])
@@ -78,17 +92,27 @@ class _Pass:
     def evidence(self) -> tuple[np.ndarray, np.ndarray]:
         """The squares explained and the degrees of freedom taken by ε and each u, as steps × 4 × establishments."""
         count, columns = self.coefficients.shape
-        mixing = np.zeros((count, columns + 1, columns + 1), np.float32)
-        mixing[:, :-1, :-1], mixing[:, :-1, -1], mixing[:, -1, -1] = self.root, -self.coefficients, 1
-        residual, explained = self.filter.pulled_squares((self.white @ mixing).transpose(1, 0, 2))
+        probes = np.arange(columns)[:, None] % PROBES == np.arange(PROBES)
+        signs = (-1.0) ** (np.arange(columns)[:, None] // PROBES)
+        mixing = np.zeros((count, columns + 1, PROBES + 1), np.float32)
+        mixing[:, :-1, :-1], mixing[:, :-1, -1], mixing[:, -1, -1] = self.root @ (probes * signs), -self.coefficients, 1
+        residual, explained = self.filter.pulled_squares(np.ascontiguousarray((self.white @ mixing).transpose(1, 2, 0)))
         return residual, (self.filter.information() - explained).clip(0)
+
+
+def _by_establishment(values: np.ndarray) -> np.ndarray:
+    """Steps × columns × establishments as establishments × steps × columns, turned in pieces that stay in the cache."""
+    turned = np.empty((values.shape[2], *values.shape[:2]), np.float32)
+    for start in range(0, len(values), 8):
+        turned[:, start : start + 8] = values[start : start + 8].transpose(2, 0, 1)
+    return turned
 
 
 def fit_window(window: Window, regressors: Regressors) -> Fit:
     batches = [Steps.of(window.known, units) for units in _batches(window.known.sum(axis=0))]
     target = window.values - regressors.own_trajectory
     data = [
-        np.concatenate([regressors.at(steps.day, steps.units), target[steps.day, steps.units, None]], axis=-1)
+        np.hstack([regressors.at(steps.day, steps.units), target[steps.day, steps.units][:, None]]).copy()
         for steps in batches
     ]
     count, columns = len(window.level), len(regressors.family)
@@ -107,11 +131,11 @@ def fit_window(window: Window, regressors: Regressors) -> Fit:
     for steps, values in zip(batches, data, strict=True):
         fitted, at = _Pass(steps, values, variances, processes), (steps.day, steps.units)
         coefficients[steps.units], root[steps.units] = fitted.coefficients, fitted.root
-        weights[at] = fitted.filter.pull(fitted.residuals(fitted.coefficients)[..., None])[..., 0]
+        weights[at] = fitted.filter.pull(fitted.residuals(fitted.coefficients)[:, None].copy())[:, 0]
         width = regressors.calendar.shape[1]
         alone = np.linalg.solve(fitted.products[:, :width, :width] + np.eye(width), fitted.products[:, :width, -1:])
         surprises[at] = fitted.residuals(alone[..., 0])
-    return Fit(variances, coefficients, root, spread(weights[..., None], processes)[..., 0], surprises)
+    return Fit(variances, coefficients, root, spread(weights[:, None], processes)[:, 0], surprises)
 
 
 def _batches(count: np.ndarray) -> list[np.ndarray]:
@@ -161,7 +185,7 @@ def _components(squares: np.ndarray, freedom: np.ndarray) -> np.ndarray:
     """An establishment keeps its own size of variance, and borrows how that divides among the components."""
     quick, taken = squares[:-1].sum(axis=0), freedom[:-1].sum(axis=0)
     size = (quick + 5 * (quick.sum() + START.mean()) / (taken.sum() + 1)) / (taken + 5)
-    pooled = ((squares / size).sum(axis=1) + START / START.mean()) / (freedom.sum(axis=1) + 1)
+    pooled = ((squares / size).sum(axis=1) + START / size.mean()) / (freedom.sum(axis=1) + 1)
     return ((squares + POOLED_PROCESS * pooled[:, None] * size) / (freedom + POOLED_PROCESS)).clip(1e-4)
 
 

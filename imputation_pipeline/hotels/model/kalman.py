@@ -25,12 +25,13 @@ class Filter:
     """
 
     def __init__(self, day: np.ndarray, noise: np.ndarray, variances: np.ndarray) -> None:
+        noise, variances = np.ascontiguousarray(noise, np.float32), np.ascontiguousarray(variances, np.float32)
         self.noise, self.variances = noise, variances
         apart = np.diff(day, axis=0, prepend=-np.inf).astype(np.float32)
         self.decay = np.exp(-np.minimum(apart[:, None] / TIMESCALES[:, None], 30))
         self.gain, self.precision = np.empty_like(self.decay), np.empty(day.shape, np.float32)
         # The state's covariance is the stationary one less `learnt`.
-        learnt = np.zeros((len(TIMESCALES), *variances.shape[1:]))
+        learnt = np.zeros((len(TIMESCALES), *variances.shape[1:]), np.float32)
         for step, decay in enumerate(self.decay):
             learnt *= decay * decay[:, None]
             with_report = variances[step] - learnt.sum(axis=0)
@@ -39,13 +40,13 @@ class Filter:
             learnt += gain * with_report[:, None]
 
     def whiten(self, values: np.ndarray) -> np.ndarray:
-        """Turn steps × series × columns into standardised one-step prediction errors, in place."""
+        """Turn steps × columns × series into standardised one-step prediction errors, in place."""
         state = np.zeros((len(TIMESCALES), *values.shape[1:]), np.float32)
-        for value, decay, gain in zip(values, self.decay[..., None], self.gain[..., None], strict=True):
+        for value, decay, gain in zip(values, self.decay[:, :, None], self.gain[:, :, None], strict=True):
             state *= decay
             value -= state.sum(axis=0)
             state += gain * value
-        values *= np.sqrt(self.precision)[..., None]
+        values *= np.sqrt(self.precision)[:, None]
         return values
 
     def pull(self, white: np.ndarray) -> np.ndarray:
@@ -62,7 +63,7 @@ class Filter:
         """
         last, total = np.empty((2, *self.disturbances.shape), np.float32)
         for step, pulled in self._backwards(white):
-            last[step], total[step] = pulled[..., -1], np.einsum("juc,juc->ju", pulled, pulled)
+            last[step], total[step] = pulled[:, -1], np.einsum("jcu,jcu->ju", pulled, pulled)
         last *= last
         return last * self.disturbances, (total - last) * self.disturbances
 
@@ -89,21 +90,21 @@ class Filter:
     def _backwards(self, white: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
         """From the last step: α(t), followed by Σ decay(t → s) α(s) over s ≥ t for each timescale."""
         pulled = np.zeros((1 + len(TIMESCALES), *white.shape[1:]), np.float32)
-        weight, ahead, root = pulled[0], pulled[1:], np.sqrt(self.precision)[..., None]
+        weight, ahead, root = pulled[0], pulled[1:], np.sqrt(self.precision)
         for step in range(len(white) - 1, -1, -1):
             np.multiply(white[step], root[step], out=weight)
-            weight -= np.einsum("ju,juc->uc", self.gain[step], ahead)
+            weight -= np.einsum("ju,jcu->cu", self.gain[step], ahead)
             ahead += weight
             yield step, pulled
-            ahead *= self.decay[step, ..., None]
+            ahead *= self.decay[step, :, None]
 
 
 def spread(weights: np.ndarray, variances: np.ndarray) -> np.ndarray:
-    """The processes' expected sum, Σₛ cov(t, s) α(s), from α as days × series × columns.
+    """The processes' expected sum, Σₛ cov(t, s) α(s), from α as days × columns × series.
 
     `variances` are days × timescales × series.
     """
-    path, variances, decay = np.empty_like(weights), variances[..., None], DECAY[..., None]
+    path, variances, decay = np.empty(weights.shape, np.float32), variances[:, :, None], DECAY[:, :, None]
     state = np.zeros((len(TIMESCALES), *weights.shape[1:]), np.float32)
     for day, weight in enumerate(weights):
         state *= decay
@@ -146,5 +147,6 @@ class Steps(NamedTuple):
 
     def filter(self, noise: np.ndarray, variances: np.ndarray) -> Filter:
         """From the establishments' own noise variances, and their processes' as days × timescales × establishments."""
-        at_steps = np.take_along_axis(variances, self.day[:, None], axis=0)
+        rows = self.day[:, None] * len(TIMESCALES) + np.arange(len(TIMESCALES))[:, None]
+        at_steps = variances.take(rows * len(self.units) + np.arange(len(self.units)))
         return Filter(np.where(self.real, self.day, len(variances)), np.where(self.real, noise, np.inf), at_steps)

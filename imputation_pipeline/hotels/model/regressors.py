@@ -17,7 +17,7 @@ from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.trajectories import Effects, is_easter
 
 HARMONICS = 3
-NEARBY_DAYS = 3
+NEARBY_DAYS, BRIDGE_DAYS = 3, 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +36,9 @@ class Regressors:
     """For each column, whether its coefficients have a common mean to learn, rather than zero."""
 
     def at(self, day: np.ndarray, units: np.ndarray) -> np.ndarray:
-        """Steps × units × columns, for days given as steps × units."""
+        """Steps × columns × units, for days given as steps × units."""
         signals = self.signals.reshape(len(self.signals), -1).take(day * self.signals.shape[2] + units, axis=1)
-        return np.concatenate([self.calendar[day], np.moveaxis(signals, 0, -1)], axis=-1)
+        return np.concatenate([self.calendar.T.take(day, axis=1), signals]).transpose(1, 0, 2)
 
 
 def build_regressors(window: Window, effects: Effects, settings: Settings) -> Regressors:
@@ -60,12 +60,28 @@ def build_regressors(window: Window, effects: Effects, settings: Settings) -> Re
             signals[2] = smooth(total, NEARBY_DAYS) / (smooth(count, NEARBY_DAYS) + prior)
     means = len(signals) - len(factors)
     signals[means:] = factors
+    _bridge(signals[1:], known.sum(axis=1))
 
     widths = [family.shape[1] for family in families] + [1] * means + [len(factors)]
     calendar = np.hstack(families).astype(np.float32)
     has_mean = np.repeat([False, True, False], [calendar.shape[1], means, len(factors)])
     own = (trajectories - signals[0]) * (outside * has_trajectory)
     return Regressors(calendar, signals, own, np.repeat(np.arange(len(widths)), widths), has_mean)
+
+
+def _bridge(signals: np.ndarray, reports: np.ndarray) -> None:
+    """On a day with hardly any report, take the signals of nearby days, above all of the same weekday.
+
+    Where all establishments report the same week, the signals would otherwise carry the season in that week only.
+    """
+    enough = np.clip((reports @ reports) / reports.sum() - 1, 0, 2)
+    lack = ((enough - reports) / max(enough, 1)).clip(0)
+    thin = np.flatnonzero(lack)
+    apart = np.abs(thin[:, None] - np.arange(len(reports)))
+    weights = np.exp(-apart / BRIDGE_DAYS) * np.where(apart % 7, 0.02, 1) * reports
+    weights = (weights / (weights.sum(axis=1, keepdims=True) + 1e-6)).astype(np.float32)
+    for signal in signals:
+        signal[thin] += lack[thin, None] * (weights @ signal - signal[thin])
 
 
 def _calendar(window: Window, settings: Settings) -> list[np.ndarray]:

@@ -36,6 +36,7 @@ class Window:
 
     days: slice
     panel: Panel
+    ids: pd.Index
     known: np.ndarray
     """Grid: the night was reported, or follows from the next day's report."""
     values: np.ndarray
@@ -48,6 +49,20 @@ class Window:
     """Establishments × establishments: the weight of each other one."""
     groups: dict[str, np.ndarray]
     """Each establishment's code for the survey, its stratum, municipality and category; −1 for none."""
+
+    def only(self, units: np.ndarray, known: np.ndarray) -> "Window":
+        """Some establishments, with fewer known days. `panel` stays whole."""
+        return replace(
+            self,
+            ids=self.ids[units],
+            known=known,
+            values=self.values[:, units] * known,
+            level=self.level[units],
+            scale=self.scale[units],
+            level_variance=self.level_variance[units],
+            similar=self.similar[units][:, units],
+            groups={name: codes[units] for name, codes in self.groups.items()},
+        )
 
 
 def similarity(distances: pd.DataFrame, ids: pd.Index) -> csr_array:
@@ -74,7 +89,8 @@ def open_window(survey: Survey, block: int, similar: csr_array) -> Window | None
 
     values = (occupancy - level.astype(np.float32)) * known
     squares = np.square(values).sum(axis=0, dtype=float)
-    typical = (np.median(squares[seen] / count[seen]) * count.sum() + VAGUE_SD**2) / (count.sum() + 1)
+    weeks = count.sum() / 7
+    typical = (np.median(squares[seen] / count[seen]) * weeks + VAGUE_SD**2) / (weeks + 1)
     scale = np.sqrt((squares + PRIOR_REPORTS * typical) / (count + PRIOR_REPORTS))
     between = (own[seen].var() * seen.sum() + VAGUE_SD**2) / seen.sum()
 
@@ -82,7 +98,9 @@ def open_window(survey: Survey, block: int, similar: csr_array) -> Window | None
     groups = {name: survey.frame.groups(name, last_period)[0] for name in ("stratum", "municipality", "category")}
     groups = {"survey": np.zeros(len(level), int)} | groups
     values /= scale.astype(np.float32)
-    return Window(days, panel, known, values, level, scale, np.where(seen, 1, between / scale**2), similar, groups)
+    return Window(
+        days, panel, survey.ids, known, values, level, scale, np.where(seen, 1, between / scale**2), similar, groups
+    )
 
 
 def _known_nights(survey: Survey, days: slice) -> np.ndarray:
