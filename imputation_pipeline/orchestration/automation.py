@@ -55,7 +55,7 @@ def input_sensor(project: Project, jobs: Sequence[Any]) -> dg.SensorDefinition:
         seen, sections = json.loads(context.cursor or "{}"), project.sections()
         requests, events, waiting = [], [], []
         for name in project.domains():
-            events += sources.observations(context.instance, project, name, sections.get(name, {}))
+            events += sources.changes(context.instance, project, name, sections.get(name, {}))
             version = sources.version(sources.listing(project, name))
             if seen.get(name, {}).get("version") != version:
                 seen[name] = {"version": version, "since": time(), "handled": False}

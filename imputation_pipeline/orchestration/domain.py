@@ -80,9 +80,11 @@ class Step(Generic[S]):
             month for change in self.draft.changes() if name in change.tables for month in change.tables[name].parts
         }
 
-    def required(self, table: str, months: Sequence[str] | None = None) -> pd.DataFrame:
+    def required(
+        self, table: str, months: Sequence[str] | None = None, columns: list[str] | None = None
+    ) -> pd.DataFrame:
         """A table that an earlier stage must have made."""
-        if (frame := self.stored(table, months)) is None:
+        if (frame := self.stored(table, months, columns)) is None:
             remedy = f"Run the stages before this one first, as `impute run --select {self.domain}` does."
             raise InputError(f"{self.domain}/{table} has not been published yet", remedy=remedy)
         return frame
@@ -122,8 +124,8 @@ class Stage:
 class Domain(Generic[S]):
     """A domain's stages, in order. An asset module defines one, as `DOMAIN`.
 
-    With monthly stages it needs `months`, which lists those of a project's input files or, if its second argument is
-    false, of the input as last read.
+    With monthly stages, its first stage makes a table `months` with a column `month`. The function `months` lists them
+    before a run: those of a project's input files or, if its second argument is false, those last published.
     """
 
     def __init__(

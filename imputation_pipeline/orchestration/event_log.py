@@ -17,6 +17,7 @@ class EventLog(ConsolidatedSqliteEventLogStorage):
     def __init__(self, base_dir: str, inst_data: Any = None) -> None:
         self._engine: sqlalchemy.Engine | None = None
         self._watcher: SqlPollingEventWatcher | None = None
+        self._tables: set[str] = set()
         super().__init__(base_dir, inst_data)
         self._init_db()  # finishes the layout if a first run was killed in the middle of it
 
@@ -28,6 +29,12 @@ class EventLog(ConsolidatedSqliteEventLogStorage):
             sqlalchemy.event.listen(self._engine, "connect", lambda raw, _: raw.execute("PRAGMA synchronous=NORMAL"))
         with self._engine.begin() as connection:
             yield connection
+
+    def has_table(self, table_name: str) -> bool:
+        """Asked before each look at the partitions. A table that is there stays."""
+        if table_name not in self._tables and super().has_table(table_name):
+            self._tables.add(table_name)
+        return table_name in self._tables
 
     def watch(self, run_id: str, cursor: str | None, callback: Any) -> None:
         """The stock class watches the database file, which stays untouched while a connection is open."""

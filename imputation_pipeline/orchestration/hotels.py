@@ -106,7 +106,7 @@ def distances(step: Step[Settings], trajectories: pd.DataFrame, fits: pd.DataFra
     optional=["origins", "draws"],
     monthly=dict.fromkeys(["days", "origins", "proposals", "draws"], "date"),
     charts={"days": _daily_chart},
-    checks={hotels_filling.FROZEN_CHECK: "No input contradicts a frozen month, or has changed since it was frozen."},
+    checks=hotels_filling.CHECKS,
 )
 def days(
     step: Step[Settings],
@@ -154,16 +154,15 @@ def backtest(step: Step[Settings], returns: pd.DataFrame) -> pd.DataFrame:
 @DOMAIN.report
 def report(
     step: Step[Settings],
-    days: pd.DataFrame,
     aggregates: pd.DataFrame,
     territories: pd.DataFrame,
     overall: pd.DataFrame,
     rejected: pd.DataFrame,
     notes: pd.DataFrame,
 ) -> str:
-    """The report on all stored months."""
+    """The report on all stored months. The large tables that it does not show are not loaded."""
     result = Result(
-        days=days,
+        days=step.required("days", columns=["source"]),
         origins=None,
         proposals=empty(tables.PROPOSALS),
         draws=None,
@@ -174,6 +173,9 @@ def report(
         notes=notes,
         settings=step.settings,
         frame=_frame(step),
-        **{name: step.required(name) for name in ("trajectories", "fits", "distances", "returns")},
+        trajectories=step.required("trajectories"),
+        fits=step.required("fits"),
+        distances=empty(tables.DISTANCES),
+        returns=empty(tables.RETURNS),
     )
     return report_page.report(result)

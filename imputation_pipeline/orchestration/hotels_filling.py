@@ -17,7 +17,11 @@ from imputation_pipeline.orchestration.domain import Step, Tables
 from imputation_pipeline.schemas import typed
 from imputation_pipeline.storage import Alert
 
-FROZEN_CHECK = "frozen_months"
+FROZEN_CHECK, CURRENT_CHECK = "frozen_months", "months_up_to_date"
+CHECKS = {
+    FROZEN_CHECK: "No input contradicts a frozen month, or has changed since it was frozen.",
+    CURRENT_CHECK: "No other stored month was filled from returns or a frame that have since changed.",
+}
 AGAINST_FROZEN = "it contradicts the adjoining day of a frozen month"
 
 
@@ -38,12 +42,16 @@ def fill(
     current, state = hotels_months.checksums(known), step.draft.state()
     frozen = choose_months(step, current, "days")
     stored = set(state.parts("hotels.days")) - set(step.dropped_months)
-    for month in sorted(frozen & {*hotels_months.outdated(state, current, ("days",)), *(frozen - set(current))}):
+    outdated = set(hotels_months.outdated(state, current, ("days",)))
+    for month in sorted(frozen & outdated | frozen - set(current)):
         message = "Its input has changed since it was frozen; its figures have not."
         step.alerts.append(Alert(check=FROZEN_CHECK, month=month, message=message))
 
     while grown := {month for month, _ in _clashes(step, survey, stored - frozen)}:
         step.months = sorted({*step.months, *grown})
+    behind = (stored & outdated) - frozen - set(step.months)
+    found = f"The input of {months.described(behind)} has changed, and this run did not fill it again."
+    step.verdicts[CURRENT_CHECK] = (False, found) if behind else (True, "Every stored month follows its input.")
     set_aside = []
     for month, clash in list(_clashes(step, survey, frozen)):
         set_aside.append(_set_aside(step, survey, month, clash))

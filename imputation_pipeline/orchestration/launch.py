@@ -1,11 +1,15 @@
 """`impute run`: materialise assets in this process, with a line per stage instead of Dagster's log."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from itertools import islice
 from typing import Any
 
 import dagster as dg
 from dagster._core.definitions.job_base import IJob, InMemoryJob
 from dagster._core.execution.api import execute_run_iterator
+from sqlalchemy.exc import DatabaseError
 
 from imputation_pipeline.errors import CheckFailed, InputError, suggestion
 from imputation_pipeline.orchestration import build, months, options, steps
@@ -57,15 +61,21 @@ def run(
     tags = {REASON_TAG: reason} | months.range_tags(wanted) | ({} if cluster else {TERMINAL_TAG: "true"})
     run_config = QUIET | {"ops": _by_step(domains, keys, config or {})}
 
-    with open_cluster_instance(project) if cluster else open_instance(project) as instance:
+    with _history_errors(), open_cluster_instance(project) if cluster else open_instance(project) as instance:
         if known:
             months.register(instance, known)
         job: IJob
         if cluster:
+            # dagster-celery declares its task anew for each step, and Celery remarks on that.
+            warnings.filterwarnings("ignore", "Task name 'execute_plan' is already registered")
             job = dg.build_reconstructable_job(build.__name__, "cluster_job", (str(project.root),))
         else:
             job = InMemoryJob(build.as_one_job(build.definitions(project, domains)))
-        raise_failure(_narrated(_execute(job.get_subset(asset_selection=set(keys)), instance, run_config, tags), say))
+        with closing(_execute(job.get_subset(asset_selection=set(keys)), instance, run_config, tags)) as events:
+            failures = _narrated(events, say)
+            # In one process nothing else is under way, and after a failure the other steps would work in vain.
+            found = list(failures if cluster else islice(failures, 1))
+    raise_failure(found)
     return store.vintage()
 
 
@@ -73,9 +83,18 @@ def domains_of(project: Project, select: Sequence[str]) -> list[Domain[Any]]:
     return build.declared(_with_input(project, select))
 
 
+@contextmanager
+def _history_errors() -> Iterator[None]:
+    """A full disk may stop Dagster's own database first."""
+    try:
+        yield
+    except DatabaseError as error:
+        raise OSError(f"the history of runs could not be written ({error.orig}). Is the disk full?") from None
+
+
 def _execute(
     job: IJob, instance: dg.DagsterInstance, run_config: dict[str, Any], tags: dict[str, str]
-) -> Iterable[dg.DagsterEvent]:
+) -> Generator[dg.DagsterEvent, None, None]:
     try:
         created = instance.create_run_for_job(
             job.get_definition(),
@@ -86,12 +105,12 @@ def _execute(
         )
     except dg.DagsterInvalidConfigError as error:
         raise InputError(f"the run configuration is wrong: {error.errors[0].message}") from None
-    return execute_run_iterator(job, created, instance)
+    yield from execute_run_iterator(job, created, instance)
 
 
-def _narrated(events: Iterable[dg.DagsterEvent], say: Say) -> list[dg.DagsterEvent]:
-    """Go through a run's events, with a line for each step that ends and each warning. Gives the failures."""
-    failures, rows = [], dict[Any, dict[str, int]]()
+def _narrated(events: Iterable[dg.DagsterEvent], say: Say) -> Iterator[dg.DagsterEvent]:
+    """Go through a run's events, with a line for each step that ends and each warning. Yields the failures."""
+    rows: dict[Any, dict[str, int]] = {}
     for event in events:
         step = event.step_key
         data: Any = event.event_specific_data
@@ -107,8 +126,7 @@ def _narrated(events: Iterable[dg.DagsterEvent], say: Say) -> list[dg.DagsterEve
         elif event.event_type_value == "ASSET_CHECK_EVALUATION" and not data.passed and data.severity.value == "WARN":
             say(f"Warning: the check {data.check_name} fails. {data.description}")
         elif event.is_step_failure or event.is_resource_init_failure or event.event_type_value in ENDED_BADLY:
-            failures.append(event)
-    return failures
+            yield event
 
 
 def selected(domains: Sequence[Domain[Any]], select: Sequence[str]) -> list[dg.AssetKey]:

@@ -11,6 +11,7 @@ from typing import Any
 import dagster as dg
 from filelock import Timeout
 
+from imputation_pipeline.errors import InputError
 from imputation_pipeline.orchestration import sources
 from imputation_pipeline.project import DOMAINS, Project
 from imputation_pipeline.storage import Change, Draft, Store, Table, Vintage, atomic
@@ -85,14 +86,23 @@ def _begin(draft: Draft, run: dg.DagsterRun, instance: dg.DagsterInstance, *, ex
     store, project = draft.store, draft.store.project
     if run.parent_run_id and (redone := _steps_of(run)):
         draft.resume(Draft(store, run.parent_run_id), redone)
+        if not draft.folder.exists() and _unpublished_steps(run.parent_run_id, instance) - redone:
+            cause = "the failed run's finished steps were cleared by a later run"
+            raise InputError(cause, remedy="Re-execute all steps.")
     for other in store.drafts():
         if other.run != draft.run:
             _discard_if_dead(other, instance, exclusive=exclusive)
     sections, domains = project.sections(), project.domains()
     for domain in sorted({*map(domain_of, _steps_of(run) or DOMAINS)} & set(domains)):
-        for event in sources.observations(instance, project, domain, sections.get(domain, {})):
+        for event in sources.changes(instance, project, domain, sections.get(domain, {})):
             instance.report_runless_asset_event(event)
     draft.begin(domains, sections, exclusive=exclusive)
+
+
+def _unpublished_steps(run_id: str, instance: dg.DagsterInstance) -> set[str]:
+    run = instance.get_run_by_id(run_id)
+    events = [] if run is None or run.is_success else instance.all_logs(run_id, dg.DagsterEventType.STEP_SUCCESS)
+    return {str(event.step_key).partition(".")[0] for event in events}
 
 
 def bury_killed_runs(store: Store, instance: dg.DagsterInstance) -> None:

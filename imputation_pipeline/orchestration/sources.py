@@ -68,10 +68,10 @@ def code_version(domain: str) -> str:
     return f"{imputation_pipeline.__version__}+{digest(b''.join(path.read_bytes() for path in files))[:8]}"
 
 
-def observations(
+def changes(
     instance: dg.DagsterInstance, project: Project, domain: str, settings: dict[str, Any]
-) -> list[dg.AssetObservation]:
-    """An event for each source that differs from what Dagster last saw."""
+) -> list[dg.AssetMaterialization]:
+    """An event for each source that differs from what Dagster last saw. It would overlook a mere observation."""
     files = listing(project, domain)
     now: dict[str, tuple[str, dict[str, Any]]] = {
         "input_files": (version(files), {"files": len(files), "bytes": sum(file[1] for file in files)}),
@@ -80,7 +80,7 @@ def observations(
     events = []
     for name, (current, metadata) in now.items():
         key = dg.AssetKey([domain, name])
-        seen = [record.asset_observation for record in instance.fetch_observations(key, limit=1).records]
-        if [event.tags.get(DATA_VERSION_TAG) for event in seen if event] != [current]:
-            events.append(dg.AssetObservation(key, metadata=metadata, tags={DATA_VERSION_TAG: current}))
+        seen = [record.asset_materialization for record in instance.fetch_materializations(key, limit=1).records]
+        if [(event.tags or {}).get(DATA_VERSION_TAG) for event in seen if event] != [current]:
+            events.append(dg.AssetMaterialization(key, metadata=metadata, tags={DATA_VERSION_TAG: current}))
     return events

@@ -1,7 +1,7 @@
 """Carry out a stage: load its tables, call its function, check what comes back and keep it in the run's draft."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,12 @@ from imputation_pipeline.storage import WHOLE, Change, Part, Provenance, Table, 
 from imputation_pipeline.storage.vintage import Column
 
 INPUT_FILES = str(sources.INPUT_FILES.name)
+
+
+class Piece(NamedTuple):
+    key: str
+    rows: int
+    content: bytes
 
 
 def load(domain: Domain[Any], stage: Stage, step: Step[Any]) -> list[pd.DataFrame | None]:
@@ -64,18 +70,19 @@ def made(stage: Stage, step: Step[Any], tables: Tables) -> dict[str, pd.DataFram
 def keep(domain: Domain[Any], stage: Stage, step: Step[Any], frames: Mapping[str, pd.DataFrame]) -> Change:
     """Write checked frames as stage files. Parts of the stage's earlier runs that they replace are removed."""
     tables, removed = {}, {}
+    pieces: Iterable[Piece]
     listed = step.draft.put(parquet.encoded(frames[INPUT_FILES]), ".parquet") if INPUT_FILES in frames else None
     provenance = _provenance(step, listed)
     for name, schema in (stage.schemas | ({INPUT_FILES: sources.INPUT_FILES} if listed else {})).items():
         full, frame = f"{domain.name}.{name}", frames.get(name)
         if name in GATHERED:
             removed[full] = [_stage_key(domain, stage)]
-            pieces = [] if frame is None else [(_stage_key(domain, stage), _with_short_paths(frame, step))]
+            pieces = [] if frame is None else [_whole(_with_short_paths(frame, step), _stage_key(domain, stage))]
         elif name in stage.monthly:
             removed[full] = step.months + step.dropped_months
-            pieces = [] if frame is None else list(_by_month(frame, stage.monthly[name], step.months))
+            pieces = [] if frame is None else _by_month(frame, stage.monthly[name], step.months)
         else:
-            removed[full], pieces = [WHOLE], [] if frame is None else [(WHOLE, frame)]
+            removed[full], pieces = [WHOLE], [] if frame is None else [_whole(frame)]
         tables[full] = _table(step, schema, pieces, provenance)
     return Change(tables=tables, removed=removed, provenance={provenance.key: provenance}, alerts=step.alerts)
 
@@ -94,7 +101,7 @@ def keep_gathered(domain: Domain[Any], step: Step[Any]) -> Change:
         full = f"{domain.name}.{name}"
         known = {_stage_key(domain, stage) for stage in domain.stages if name in stage.schemas}
         removed[full] = [key for key in state.parts(full) if key not in known]
-        tables[full] = _table(step, schema, [("00", schemas.empty(schema))], provenance)
+        tables[full] = _table(step, schema, [_whole(schemas.empty(schema), "00")], provenance)
     return Change(tables=tables, removed=removed, provenance={provenance.key: provenance})
 
 
@@ -116,34 +123,32 @@ def _provenance(step: Step[Any], inputs: str | None = None) -> Provenance:
     )
 
 
-def _table(
-    step: Step[Any], schema: schemas.Schema, pieces: Sequence[tuple[str, pd.DataFrame]], provenance: Provenance
-) -> Table:
+def _table(step: Step[Any], schema: schemas.Schema, pieces: Iterable[Piece], provenance: Provenance) -> Table:
     columns = {
         str(name): Column(type=(column.metadata or {}).get("type", ""), description=column.description or "")
         for name, column in schema.columns.items()
     }
     parts = {
         key: Part(
-            file=step.draft.put(parquet.encoded(frame), ".parquet"),
-            rows=len(frame),
-            provenance=provenance.key,
-            basis=step.bases.get(key),
+            file=step.draft.put(content, ".parquet"), rows=rows, provenance=provenance.key, basis=step.bases.get(key)
         )
-        for key, frame in pieces
+        for key, rows, content in pieces
     }
     return Table(description=schema.description or "", columns=columns, key=schema.unique or [], parts=parts)
 
 
-def _by_month(frame: pd.DataFrame, column: str, months: Sequence[str]) -> Iterator[tuple[str, pd.DataFrame]]:
+def _whole(frame: pd.DataFrame, key: str = WHOLE) -> Piece:
+    return Piece(key, len(frame), parquet.encoded(frame))
+
+
+def _by_month(frame: pd.DataFrame, column: str, months: Sequence[str]) -> Iterable[Piece]:
     """Each month's rows, in their order. Rows of other months, which a stage computed as context, are left out."""
-    if pd.api.types.is_datetime64_dtype(frame[column]):
-        codes = frame[column].to_numpy().astype("datetime64[M]").astype(np.int64)
-    else:
-        codes = frame[column].to_numpy(dtype=str).astype("datetime64[M]").astype(np.int64)
-    rows = pd.Series(codes).groupby(codes).indices
-    for month in months:
-        yield month, frame.take(rows.get(np.datetime64(month, "M").astype(np.int64), []))
+    codes, labels = pd.factorize(frame[column])
+    month_of = np.array([str(label)[:7] for label in labels], dtype=str)
+    numbers = pd.Index(months).get_indexer(month_of)[codes]
+    order = np.argsort(numbers, kind="stable")
+    rows = np.split(order, np.searchsorted(numbers[order], np.arange(len(months))))[1:]
+    return map(Piece, months, map(len, rows), parquet.encoded_parts(frame, rows))
 
 
 def _stage_key(domain: Domain[Any], stage: Stage) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from imputation_pipeline import progress, schemas
 from imputation_pipeline.errors import CheckFailed, InputError
-from imputation_pipeline.orchestration import alerts, display, stages
+from imputation_pipeline.orchestration import alerts, display, months, stages
 from imputation_pipeline.orchestration.domain import REPORT, Domain, Stage, Step, Tables
 from imputation_pipeline.orchestration.options import Quality
 from imputation_pipeline.orchestration.runs import TERMINAL_TAG, StoredTable, Work, step_name, warn
@@ -58,12 +58,16 @@ def begin(context: Context, domain: Domain[Any], stage: Stage | None) -> Step[An
     config = stage.config(**context.op_config) if stage and stage.config else None
     step = Step(domain.name, work.project, settings, work.draft, work.start.settings, config)
     if stage and stage.monthly and context.selected_asset_keys:
-        if not (context.has_partition_key or context.has_partition_key_range):
+        if not _names_months(context):
             raise InputError("this run names no months", remedy="Choose partitions, or use `impute run`.")
         step.months = sorted(context.partition_keys)
     elif stage and stage.monthly:
         step.months = list(work.draft.state().parts(f"{domain.name}.{stage.assets[0]}"))
     return step
+
+
+def _names_months(context: Context) -> bool:
+    return context.has_partition_key or context.has_partition_key_range
 
 
 def groups_of(stage: Stage, step: Step[Any], inputs: Sequence[pd.DataFrame | None]) -> list[Any]:
@@ -102,6 +106,8 @@ def end_stage(context: Context, domain: Domain[Any], stage: Stage, step: Step[An
             if name in shown:
                 shown[name] = display.written(frames[name], schema, stage.charts.get(name))
     yield from _end(context, step, stage.name, stages.keep(domain, stage, step, frames), shown, bool(stage.monthly))
+    if domain.months and stage is domain.stages[0] and not _names_months(context):
+        months.register(context.instance, list(frames["months"].month))
     for name in stage.assets:
         checked = f"{len(frames[name]):,} rows checked." if name in frames else "No table was made."
         yield from _verdict(context, domain.name, name, SCHEMA_CHECK, True, checked)
@@ -177,11 +183,12 @@ def _end(
         for month in step.months:
             if month not in asked:
                 yield dg.AssetMaterialization(key, partition=month, metadata=counts.get(month))
-        for month in asked:
-            own = {label: value for label, value in metadata.items() if label in SHOWN_EACH_MONTH}
-            context.get_step_execution_context().add_asset_metadata(own | counts.get(month, {}), key, month)
+        for month in counts.keys() & asked:
+            context.get_step_execution_context().add_asset_metadata(counts[month], key, month)
+        if monthly:
+            metadata = {label: value for label, value in metadata.items() if label in SHOWN_EACH_MONTH}
         if selected:
-            yield dg.Output(StoredTable(f"{step.domain}.{name}", table), name, None if asked else metadata)
+            yield dg.Output(StoredTable(f"{step.domain}.{name}", table), name, metadata)
         elif not monthly:
             yield dg.AssetMaterialization(key, metadata=metadata)
 

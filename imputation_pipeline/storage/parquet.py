@@ -1,8 +1,9 @@
 """Data frames as Parquet and back. A frame returns with its columns, their order and their types; its index is lost."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -10,15 +11,30 @@ import pyarrow.parquet as pq
 
 def encoded(frame: pd.DataFrame) -> bytes:
     """The same frame gives the same bytes, so that an unchanged table is stored once."""
+    return _written(_as_arrow(frame))
+
+
+def encoded_parts(frame: pd.DataFrame, parts: Iterable[np.ndarray]) -> Iterator[bytes]:
+    """A file for each array of row positions."""
+    table = _as_arrow(frame)
+    for rows in parts:
+        together = len(rows) and rows[-1] - rows[0] + 1 == len(rows)
+        yield _written(table.slice(rows[0], len(rows)) if together else table.take(rows))
+
+
+def _as_arrow(frame: pd.DataFrame) -> pa.Table:
     frame = frame.rename(columns=str).rename_axis(columns=None)
     for name, column in frame.items():
         if column.dtype == object:
             frame[name] = _with_one_type(column)
     table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1).combine_chunks()
-    table = table.cast(pa.schema(map(_with_wide_codes, table.schema), metadata=table.schema.metadata))
+    return table.cast(pa.schema(map(_with_wide_codes, table.schema), metadata=table.schema.metadata))
+
+
+def _written(table: pa.Table) -> bytes:
     labels = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
     sink = pa.BufferOutputStream()
-    pq.write_table(table, sink, compression="zstd", compression_level=1, use_dictionary=labels)
+    pq.write_table(table, sink, compression="zstd", compression_level=1, use_dictionary=labels, write_statistics=False)
     content: bytes = sink.getvalue().to_pybytes()
     return content
 

@@ -86,6 +86,7 @@ class Store:
             latest, changes = self.vintage(), draft.changes()
             new = latest.after(changes)
             if new.tables == latest.tables:
+                self._take_files(draft)  # there are some only if the store had lost them
                 self.restore_outputs()
                 new = latest
             else:
@@ -122,16 +123,20 @@ class Store:
         now = datetime.now(UTC).isoformat(timespec="seconds")
         new = new.model_copy(update={"format": FORMAT, "number": self.latest_number() + 1, "published": now})
         with self._built_aside(new, draft) as built:
-            files = self.folder / "files"
-            files.mkdir(exist_ok=True)
-            for path in draft.folder.glob("files/[!.]*") if draft else ():
-                path.replace(files / path.name)
-            atomic.flush_folder(files)
+            if draft:
+                self._take_files(draft)
             atomic.write(self._vintage_file(new.number), new.model_dump_json(indent=1).encode())
             atomic.flush_folder(self.folder / "vintages")
             self._swap(built, new)
         self._write_reports(new)
         return new
+
+    def _take_files(self, draft: Draft) -> None:
+        files = self.folder / "files"
+        files.mkdir(exist_ok=True)
+        for path in draft.folder.glob("files/[!.]*"):
+            path.replace(files / path.name)
+        atomic.flush_folder(files)
 
     @contextmanager
     def _built_aside(self, vintage: Vintage, draft: Draft | None) -> Iterator[Path]:

@@ -60,6 +60,7 @@ def test_a_broken_schema_fails_its_check_and_publishes_no_part_of_the_run(shops)
     key = dg.AssetCheckKey(SCALED, "schema")
     with open_instance(shops) as instance:
         assert instance.get_latest_asset_check_evaluation_record(key).status.value == "FAILED"
+        assert instance.get_runs(limit=1)[0].is_failure
     run(shops, "scaled")
     assert rows(shops, SALES) == [(2,), (4,), (6,)], "later runs do not see the failed run's first stage"
     assert not Store(shops).drafts()
@@ -119,6 +120,13 @@ def test_reexecution_from_a_failure_publishes_the_steps_before_it_too(shops):
             rebuilt, instance, reexecution_options=dg.ReexecutionOptions.from_failure(failed.run_id, instance)
         )
         assert "tables__read" not in {event.step_key for event in again.get_step_success_events()}
+        options = dg.ReexecutionOptions.from_failure(failed.run_id, instance)
+        with pytest.raises(InputError, match="Re-execute all steps"):
+            launch.raise_failure(
+                dg.execute_job(rebuilt, instance, reexecution_options=options).filter_events(
+                    lambda event: event.is_resource_init_failure
+                )
+            )
     assert rows(shops, "SELECT sum(sales) FROM tables.read UNION ALL SELECT sum(sales) FROM tables.scaled") == [
         (6,),
         (12,),

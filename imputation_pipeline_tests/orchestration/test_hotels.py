@@ -4,6 +4,7 @@ import runpy
 import shutil
 import sys
 import threading
+import time
 
 import dagster as dg
 import pandas as pd
@@ -110,11 +111,22 @@ def test_months_filled_in_any_order_join_up_and_equal_one_run(published, tmp_pat
         assert len(instance.get_runs()) == 3
 
 
-def test_other_settings_for_one_month_leave_the_rest_and_the_identities(office):
+@pytest.fixture
+def in_new_york(monkeypatch):
+    monkeypatch.setenv("TZ", "America/New_York")
+    time.tzset()
+    yield
+    monkeypatch.undo()
+    time.tzset()
+
+
+def test_other_settings_for_one_month_leave_the_rest_and_the_identities(office, in_new_york):
     before = Store(office.project).vintage()
+    office.late_return("2023-04-15")
     office.project.settings_file.write_text(SETTINGS.replace("donor", "expansion"))
     assert changed_months(before, fill(office, "2023-02")) == ["2023-02"]
     assert not unbalanced(office.project)
+    assert "The input of 2023-04 has changed" in check(office.project, "days", "months_up_to_date").description
 
 
 def test_a_report_for_the_first_revises_the_month_before_and_revisions_says_so(office, impute, tmp_path):
