@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from contextlib import suppress
 
 import pytest
 
@@ -45,15 +46,28 @@ class Session:
         query = "{ repositoriesOrError { ... on RepositoryConnection { nodes { schedules { cronSchedule } } } } }"
         return str(graphql(self.port, query))
 
-    def wait_for_runs(self, count):
-        def ended():
-            runs = graphql(self.port, "{ runsOrError { ... on Runs { results { status } } } }")["runsOrError"][
-                "results"
-            ]
-            statuses = [run["status"] for run in runs]
-            return len(runs) >= count and set(statuses) <= {"SUCCESS", "FAILURE"} and statuses
+    def statuses(self):
+        runs = graphql(self.port, "{ runsOrError { ... on Runs { results { status } } } }")["runsOrError"]["results"]
+        return [run["status"] for run in runs]
 
-        assert eventually(ended, f"run {count}") == ["SUCCESS"] * count
+    def wait_for_runs(self, count):
+        eventually(lambda: sum(status in ("SUCCESS", "FAILURE") for status in self.statuses()) >= count, f"run {count}")
+        assert self.statuses() == ["SUCCESS"] * count
+
+    def rerun_unsynced(self, table):
+        """A click is lost while the page still takes in reloaded definitions, so it is made again if no run starts."""
+        before = len(self.statuses())
+
+        def launched():
+            self.open(f"/assets/hotels/{table}")
+            for text in ("Unsynced", "Row count", "on day 3"):
+                self.page.get_by_text(re.compile(text)).first.wait_for()
+            self.press("Materialize$")
+            with suppress(playwright.TimeoutError):
+                self.page.get_by_text(re.compile("Launched run")).first.wait_for(timeout=30_000)
+            return len(self.statuses()) > before
+
+        eventually(launched, "the click to launch a run")
 
 
 def test_lineage_backfill_rerun_checks_chart_and_a_new_month(tmp_path):
@@ -96,9 +110,7 @@ def test_lineage_backfill_rerun_checks_chart_and_a_new_month(tmp_path):
         project.settings_file.write_text(edited)
         eventually(lambda: "0 6 3 * *" in ui.schedule(), "the new schedule")
         eventually(lambda: ui.staleness("distances") == "STALE", "the new settings to show")
-        ui.open("/assets/hotels/distances")
-        page.get_by_text(re.compile("Unsynced")).first.wait_for()
-        ui.press("Materialize$")
+        ui.rerun_unsynced("distances")
         ui.wait_for_runs(2)
         assert rows(project, "SELECT max(rank) FROM hotels.distances") == [(1,)]
         browser.close()
