@@ -170,4 +170,4 @@ def scale() -> Iterator[Figure]:
 
 def _simulated(items: int) -> float:
     data = crops.simulate(countries=120, items=items, years=18).reported
-    return harness.median_seconds(lambda: crops.impute(data, crops.Settings(workers=1)), 1)
+    return harness.median_seconds(lambda: crops.impute(data, crops.Settings(cores=1)), 1)

@@ -29,11 +29,16 @@ class Job:
     """Scores every method on a folder's input; gives the `backtest` table."""
 
 
-def job(domain: str) -> Job:
-    """A domain's job. It is imported here, on demand, so that a command loads only the domain that it runs."""
+def domain_named(domain: str) -> str:
+    """A domain's own name, also from that of its command."""
     name = {"table": "tables"}.get(domain, domain.replace("-", "_"))
     if name not in DOMAINS:
         known = f"The domains are {', '.join(DOMAINS)}."
         raise InputError(f"unknown domain '{domain}'", remedy=suggestion(domain, DOMAINS) or known)
-    found: Job = import_module(f"imputation_pipeline.{name}.job").JOB
+    return name
+
+
+def job(domain: str) -> Job:
+    """A domain's job. It is imported here, on demand, so that a command loads only the domain that it runs."""
+    found: Job = import_module(f"imputation_pipeline.{domain_named(domain)}.job").JOB
     return found

@@ -37,10 +37,11 @@ def command(
     strict: Annotated[bool, typer.Option("--strict", help="Also end with status 2 if any row is set aside.")] = False,
 ) -> None:
     """Read the settings and inputs without imputing: say how each file is understood, and list every problem."""
+    from imputation_pipeline.jobs import domain_named
     from imputation_pipeline.project import Project
 
     check = _Check(Project.at(project))
-    chosen = [_domain(name) for name in domains or []]
+    chosen = [domain_named(name) for name in domains or []]
     if (settings := check.settings(chosen or check.project.domains())) is not None:
         check.stray_input()
         for domain in chosen or check.project.domains():
@@ -160,13 +161,6 @@ class _Check:
             table[name] = table[name].map(self.relative, na_action="ignore")
         write_table(table, path)
         print(f"\nWrote {path}")
-
-
-def _domain(name: str) -> str:
-    from imputation_pipeline import jobs
-
-    jobs.job(name)
-    return {"table": "tables"}.get(name, name.replace("-", "_"))
 
 
 def _count(number: int, thing: str) -> str:

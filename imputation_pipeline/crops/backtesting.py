@@ -73,7 +73,7 @@ def error_by_share_hidden(
     to 1, one from each equal slice. `error` is the mean relative error of production, `filled` the share of hidden
     productions that got a value (the paper's coverage), and `inside` the share of those within their interval.
     """
-    rng, draws = np.random.default_rng(settings.seed), np.arange(settings.draws)
+    rng, draws = np.random.default_rng(settings.seed), np.arange(settings.simulations)
     shares = 0.05 + 0.95 * (draws + rng.random(len(draws))) / len(draws)
     cells, scores = cells.sort_values(KEY), []
     # Each draw is treated as a commodity of its own, so that a batch of them takes one run.

@@ -51,7 +51,7 @@ def fit(cells: pd.DataFrame, yields: pd.DataFrame, settings: Settings, drivers: 
         joblib.delayed(_fit_one)(rows, yields.iloc[yields_of.get(item, [])], settings, drivers)
         for item, rows in cells[NEEDED].groupby("item")
     ]
-    workers = min(settings.workers or joblib.cpu_count(), len(tasks), len(cells) // CELLS_WORTH_A_PROCESS)
+    workers = min(settings.cores or joblib.cpu_count(), len(tasks), len(cells) // CELLS_WORTH_A_PROCESS)
     results = joblib.Parallel(max(workers, 1), return_as="generator")(tasks)
     return joined(list(progress.track(results, "Commodities", len(tasks))))
 

@@ -94,7 +94,7 @@ def _jumps(report: Page, result: Result) -> None:
 
 
 def _simulation(report: Page, result: Result) -> None:
-    if not result.settings.draws:
+    if not result.settings.simulations:
         return
     (item,) = best_reported(result.cells, 1)
     cells = result.cells[result.cells["item"] == item]
@@ -108,7 +108,7 @@ def _simulation(report: Page, result: Result) -> None:
     if len(draws):
         caption = (
             f"Reported areas and productions of {item}, {cells.year.min()} to {cells.year.max()}, were hidden at random"
-            f" and imputed again, {result.settings.draws} times. Error is on the productions filled,"
+            f" and imputed again, {result.settings.simulations} times. Error is on the productions filled,"
             " so a method that leaves the hardest empty looks better on the left."
         )
         report.chart(report_charts.simulation_chart(draws), caption)

@@ -37,7 +37,7 @@ class Settings(JobSettings):
     """Most passes of `mixed`."""
     jump: float = Field(default=2.0, gt=1)
     """A reported yield this many times above or below the one before it is listed as suspicious."""
-    draws: int = Field(default=10, ge=0, le=5000)
+    simulations: int = Field(default=10, ge=0, le=5000)
     """Draws of the report's simulation of error against the share hidden; 0 leaves it out."""
-    workers: int | None = Field(default=None, ge=1)
+    cores: int | None = Field(default=None, ge=1)
     """Processes that share the commodities of a large input; one per core unless set."""

@@ -12,7 +12,7 @@ CROPS = ("wheat", "maize", "potatoes", "grapes")
 LAST_YEAR = 2024
 
 
-class Simulation(NamedTuple):
+class Simulated(NamedTuple):
     reported: pd.DataFrame
     """A tidy table with gaps, as `impute` takes it."""
     truth: pd.DataFrame
@@ -21,9 +21,7 @@ class Simulation(NamedTuple):
     """A driver of the yields, in mm, by area_code and year."""
 
 
-def simulate(
-    countries: int = 24, items: int = 2, years: int = 20, missing: float = 0.2, *, seed: int = 1
-) -> Simulation:
+def simulate(countries: int = 24, items: int = 2, years: int = 20, missing: float = 0.2, *, seed: int = 1) -> Simulated:
     """Area wanders and now and then jumps. Yield has a trend, and follows rainfall, which neighbours share.
 
     About the share `missing` of the figures is lost: singly, in runs of years, and at the end of a series.
@@ -75,4 +73,4 @@ def simulate(
     for name, flag in {"area_harvested": "area_flag", "production": "production_flag"}.items():
         reported.loc[(silent | (rng.random(shape) < missing / 2)).ravel(), [name, flag]] = np.nan
     rainfall = truth.loc[item == 0, ["area_code", "year"]].assign(rainfall=np.round(900 + 150 * rain).ravel())
-    return Simulation(reported, truth, rainfall)
+    return Simulated(reported, truth, rainfall)

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from imputation_pipeline import progress, schemas
 from imputation_pipeline.errors import InputError
@@ -15,6 +14,7 @@ from imputation_pipeline.second_phase.schemas import COSTS
 from imputation_pipeline.second_phase.selection import METHODS
 from imputation_pipeline.second_phase.settings import Settings
 from imputation_pipeline.second_phase.waves import Waves, edit
+from imputation_pipeline.stats.threads import one_thread
 
 MOST_SPLITS, FEWEST_SPLITS, ROWS_IN_ALL = 12, 2, 40_000
 UNITS_PER_COEFFICIENT = 3
@@ -36,7 +36,7 @@ def backtest_on(waves: Waves, settings: Settings) -> pd.DataFrame:
     """The `backtest` table; without rows if half of the previous wave cannot support the formula."""
     splits = int(np.clip(ROWS_IN_ALL // len(waves.previous), FEWEST_SPLITS, MOST_SPLITS))
     streams = np.random.default_rng(settings.seed).spawn(splits)
-    with threadpool_limits(1, "blas"):
+    with one_thread():
         found = [_one_split(waves, settings, rng) for rng in progress.track(streams, "Backtest")]
     if all(split is None for split in found):
         return schemas.empty(BACKTEST)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from imputation_pipeline import schemas
 from imputation_pipeline.errors import CheckFailed
@@ -16,6 +15,7 @@ from imputation_pipeline.second_phase.problem import Problem, Sample
 from imputation_pipeline.second_phase.schemas import SELECTED, UNITS
 from imputation_pipeline.second_phase.settings import Settings
 from imputation_pipeline.second_phase.waves import Waves, edit
+from imputation_pipeline.stats.threads import one_thread
 
 METHODS: dict[str, Callable[[Problem, Settings, np.random.Generator], Sample]] = {
     "exchange": exchange.choose,
@@ -68,7 +68,7 @@ def select(previous: pd.DataFrame, first_phase: pd.DataFrame, settings: Settings
 
 def select_from(waves: Waves, settings: Settings) -> Result:
     fitting, choosing, judging = np.random.default_rng(settings.seed).spawn(3)
-    with threadpool_limits(1, "blas"):  # a sum that depended on the cores could decide a swap
+    with one_thread():  # a sum that depended on the cores could decide a swap
         problem = Problem.of(waves, fitting)
         sample = METHODS[settings.method](problem, settings, choosing)
         variances = precision.expected_variances(problem, sample, judging)

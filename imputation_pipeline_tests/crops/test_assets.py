@@ -17,7 +17,7 @@ def test_the_warehouse_equals_the_one_off_result_and_a_commodity_can_be_rerun(tm
     project, data = Project(tmp_path), crops.simulate(countries=6, items=3, years=10).reported
     project.data("crops").mkdir(parents=True)
     data.to_csv(project.data("crops") / "production.csv", index=False)
-    project.settings_file.write_text("[crops]\ndraws = 2\n")
+    project.settings_file.write_text("[crops]\nsimulations = 2\n")
     launch.run(project)
     expected = crops.impute(data)
     for table in ("completed", "totals"):

@@ -156,5 +156,5 @@ def test_a_total_without_the_predecessor_is_partial():
 def test_commodities_give_the_same_fit_apart_and_in_other_processes(result, monkeypatch):
     apart = [estimation.fit(rows, result.yields, result.settings) for _, rows in result.cells.groupby("item")]
     monkeypatch.setattr(estimation, "CELLS_WORTH_A_PROCESS", 1)
-    together = estimation.fit(result.cells, result.yields, result.settings.replace(workers=2))
+    together = estimation.fit(result.cells, result.yields, result.settings.replace(cores=2))
     pd.testing.assert_frame_equal(estimation.joined(apart[::-1]).model, together.model, check_exact=True)

@@ -14,7 +14,7 @@ from imputation_pipeline_tests.crops.conftest import tidy
 
 def test_the_command_writes_what_the_function_returns(impute, simulated, result, tmp_path):
     simulated.reported.to_csv(tmp_path / "in.csv", index=False)
-    assert impute("crops", tmp_path / "in.csv", "-o", tmp_path / "out", "--set", "draws=3").status == 0
+    assert impute("crops", tmp_path / "in.csv", "-o", tmp_path / "out", "--set", "simulations=3").status == 0
     np.testing.assert_allclose(pd.read_csv(tmp_path / "out" / "completed.csv").production, result.completed.production)
     page = (tmp_path / "out" / "report.html").read_text()
     assert "Error against the share hidden" in page and "Suspicious yield jumps" in page
@@ -35,7 +35,7 @@ def test_the_export_flags_imputed_cells_and_reads_back(result):
 
 
 def test_a_yield_jump_is_listed():
-    result = crops.impute(tidy({"<b>": ([1, 1, 1, 1], [2, 2.1, np.nan, 16])}), crops.Settings(draws=0))
+    result = crops.impute(tidy({"<b>": ([1, 1, 1, 1], [2, 2.1, np.nan, 16])}), crops.Settings(simulations=0))
     assert result.yields.loc[result.yields.suspicious, ["previous_year", "year"]].to_numpy().tolist() == [[2001, 2003]]
     assert "&lt;b&gt;" in crops.report(result)
 

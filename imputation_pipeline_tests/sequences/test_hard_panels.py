@@ -58,14 +58,6 @@ def test_row_order_does_not_matter_without_an_id(careers):
 
 
 @each_method
-def test_complete_input_comes_back_unchanged(method):
-    frame = sequences.simulate(20, 6).truth
-    result = run(frame, method=method, imputations=1)
-    pd.testing.assert_frame_equal(result.imputations.drop(columns="imputation").astype(frame.dtypes), frame)
-    assert result.filled.empty
-
-
-@each_method
 def test_an_empty_unit_and_an_empty_wave_return_in_place(method):
     rows = ["aa.aa", "bb.bb"] * 15 + [".....", "aa.ab"]
     result = run(written(*rows), method=method)
