@@ -55,6 +55,10 @@ class Note(NamedTuple):
     message: str
 
 
+STOPS_A_RUN = "would stop a run"
+"""The topic of a fault that `impute check` reads past, to list the other problems too."""
+
+
 def notes_table(notes: Iterable[Note]) -> pd.DataFrame:
     return schemas.typed(pd.DataFrame(list(notes), columns=list(Note._fields)), NOTES)
 

@@ -2,7 +2,6 @@
 
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -20,9 +19,8 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 
 for _panel, _names in COMMANDS.items():
     for _name in _names:
-        _module = f"{__name__}.{_name.replace('-', '_')}"
-        if find_spec(_module):
-            app.command(_name, rich_help_panel=_panel)(import_module(_module).command)
+        _module = import_module(f"{__name__}.{_name.replace('-', '_')}")
+        app.command(_name, rich_help_panel=_panel)(_module.command)
 
 
 def _show_version(asked: bool) -> None:

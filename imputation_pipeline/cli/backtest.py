@@ -53,9 +53,8 @@ def command(
 def _with_input(project: "Project", asked: list[str]) -> list[str]:
     from imputation_pipeline import jobs
 
-    names = [{"table": "tables"}.get(name, name.replace("-", "_")) for name in asked]
+    names = [jobs.domain_named(name) for name in asked]
     for name in names:
-        jobs.job(name)  # refuses an unknown domain
         if not project.input_files(name):
             raise InputError("holds no input", file=project.data(name), remedy="Put the domain's files there.")
     if not (names := names or project.domains()):

@@ -122,6 +122,7 @@ class _Check:
 
     def inputs(self, domain: str, settings: Any) -> None:
         from imputation_pipeline import files, jobs
+        from imputation_pipeline.results import STOPS_A_RUN
 
         print(f"\n{domain}")
         outcome: tuple[pd.DataFrame, pd.DataFrame] | InputError
@@ -136,11 +137,11 @@ class _Check:
             self.stop(domain, outcome)
             return
         rejected, notes = outcome
-        is_fatal = notes.topic == "too many rejections"
+        is_fatal = notes.topic == STOPS_A_RUN
         for line in [*_fault_lines(rejected), *_note_lines(notes[~is_fatal])]:
             self.say(line)
         for message in notes.message[is_fatal]:
-            self.stop(domain, InputError(message.removeprefix("A run would stop: ")))
+            self.stop(domain, InputError(message))
         self.set_aside += len(rejected)
         self.warnings += int((notes.level[~is_fatal] == "warning").sum())
         self.findings += [

@@ -21,11 +21,8 @@ def command(
     draws: Annotated[bool, typer.Option("--draws", help="Also write the draws, which are large.")] = False,
 ) -> None:
     """Complete a hotel survey's establishment × day table, and sum it by month."""
-    from imputation_pipeline.hotels import Settings, report
-    from imputation_pipeline.hotels.edits import edit
-    from imputation_pipeline.hotels.read import read_folder
-    from imputation_pipeline.hotels.steps import impute_edited
+    from imputation_pipeline.hotels import Settings, impute_folder, report
 
     settings = common.settings("hotels", Settings, method=method, imputations=imputations, round=round)
-    result = impute_edited(edit(read_folder(folder, settings), settings), settings)
+    result = impute_folder(folder, settings)
     common.finish(result if draws else replace(result, draws=None), report(result))

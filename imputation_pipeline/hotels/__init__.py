@@ -11,9 +11,9 @@ if TYPE_CHECKING:
     from imputation_pipeline.hotels.result import Result
     from imputation_pipeline.hotels.settings import Settings
     from imputation_pipeline.hotels.simulation import simulate
-    from imputation_pipeline.hotels.steps import impute
+    from imputation_pipeline.hotels.steps import impute, impute_folder
 
-__all__ = ["Result", "Settings", "backtest", "explain", "impute", "query", "report", "simulate"]
+__all__ = ["Result", "Settings", "backtest", "explain", "impute", "impute_folder", "query", "report", "simulate"]
 
 _MODULES = {
     "Result": "result",
@@ -21,6 +21,7 @@ _MODULES = {
     "backtest": "backtesting",
     "explain": "questions.explanation",
     "impute": "steps",
+    "impute_folder": "steps",
     "query": "questions.totals",
     "report": "report_page",
     "simulate": "simulation",

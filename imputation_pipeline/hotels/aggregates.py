@@ -58,8 +58,8 @@ def aggregate(
 
 
 def _by_month(
-    days: pd.DataFrame, *others: pd.DataFrame | None
-) -> Iterator[tuple[pd.Period, pd.DataFrame, *tuple[pd.DataFrame | None, ...]]]:
+    days: pd.DataFrame, origins: pd.DataFrame | None, draws: pd.DataFrame | None
+) -> Iterator[tuple[pd.Period, pd.DataFrame, pd.DataFrame | None, pd.DataFrame | None]]:
     def by_date(table: pd.DataFrame) -> pd.DataFrame:
         return table if table.date.is_monotonic_increasing else table.sort_values("date", kind="stable")
 
@@ -70,10 +70,11 @@ def _by_month(
 
     if days.empty:
         return
-    days, others = by_date(days), tuple(None if table is None else by_date(table) for table in others)
+    days, others = by_date(days), [None if table is None else by_date(table) for table in (origins, draws)]
     for month in pd.period_range(days.date.iloc[0], days.date.iloc[-1], freq="M"):
         if len(rows := within(days, month)):
-            yield month, rows, *(None if table is None else within(table, month) for table in others)
+            by_origin, drawn = (None if table is None else within(table, month) for table in others)
+            yield month, rows, by_origin, drawn
 
 
 def _period_sums(

@@ -8,6 +8,8 @@ from scipy.special import ndtr
 
 FARTHEST, STEP = 0.6, 0.005
 """A draw is centred at most `FARTHEST` deviations outside, so that neither an empty nor a full house is certain."""
+LEAST_SPREAD = 0.3
+"""The share of the deviation that is kept for an estimate on the bound itself."""
 
 
 def _tables() -> tuple[np.ndarray, np.ndarray]:
@@ -26,12 +28,11 @@ def _tables() -> tuple[np.ndarray, np.ndarray]:
     return (shift * fade).astype(np.float32), (stretch * fade).astype(np.float32)
 
 
-LEAST_SPREAD = 0.3
 _SHIFT, _STRETCH = _tables()
 
 
 def before_cut(mean: np.ndarray, deviation: np.ndarray, most: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
-    """The centre, and a factor on the deviation, that give about this mean and deviation after a cut at 0 and `most`."""
+    """The centre, and a factor on the deviation, that keep both moments after a cut at 0 and `most`."""
     near_empty = mean <= most / 2
     room = np.where(near_empty, mean, most - mean)
     steps = np.fmin(room / (deviation * STEP + 1e-12) + 0.5, len(_SHIFT) - 1).astype(np.intp)

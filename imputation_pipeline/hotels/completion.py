@@ -161,7 +161,9 @@ class Tables:
         dates = np.repeat(panel.dates.to_numpy(), np.count_nonzero(wanted.reshape(len(wanted), -1), axis=1))
 
         def numbered(axis: int, dtype: type) -> np.ndarray:
-            numbers = np.arange(wanted.shape[axis], dtype=dtype).reshape(-1, *[1] * (wanted.ndim - 1 - axis))
+            numbers: np.ndarray = np.arange(wanted.shape[axis], dtype=dtype).reshape(
+                -1, *[1] * (wanted.ndim - 1 - axis)
+            )
             return np.broadcast_to(numbers, wanted.shape).take(at)
 
         keys = {"establishment_id": numbered(1, self.unit_type), "date": dates}

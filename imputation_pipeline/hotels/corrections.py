@@ -26,9 +26,8 @@ def precedence(file: str) -> tuple[bool, bool, list[str], str]:
 
 
 def replacement_note(establishment_id: str, what: str, earlier: str, later: str) -> Note:
-    is_marked, is_xml = (
-        ours > theirs for ours, theirs in zip(precedence(later)[:2], precedence(earlier), strict=False)
-    )
+    ours, theirs = precedence(later), precedence(earlier)
+    is_marked, is_xml = ours[0] > theirs[0], ours[1] > theirs[1]
     why = "is named as a correction" if is_marked else "is an XML return" if is_xml else "comes later by name"
     return Note(
         "warning", "return replaced", establishment_id, f"{what} in {earlier} replaced by {later}, which {why}."

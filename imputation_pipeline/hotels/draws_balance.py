@@ -60,7 +60,7 @@ class Drawer:
         if month not in self.months:
             return
         if self.values is None:
-            rows = sum(np.count_nonzero(self._has_draws(each)) for each in self.months)
+            rows = sum(int(self._has_draws(each).sum()) for each in self.months)
             self.values = allocate(len(self.variables) * self.settings.imputations, rows)
 
         day, unit = np.nonzero(self._has_draws(month))

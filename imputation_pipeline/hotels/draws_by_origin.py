@@ -1,5 +1,7 @@
 """Draws by origin. They are too many to store, so they are made again from the stored totals and the seed."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -11,6 +13,15 @@ STAY_DAYS, SEASON_DAYS, SEASON_SHARE = 3, 45, 0.25
 """Most of the error in a mix lasts as long as the guests stay, and this share of its variance for a season."""
 LASTING_VARIANCE = 0.02
 """The relative variance of an origin's share that remains however many guests there are."""
+COMMON_VARIANCE, COMMON_DAYS = 0.0012, 10
+"""The relative variance, per unit of dispersion, of an error in an origin's share that all establishments make."""
+
+
+class Keys(NamedTuple):
+    """Of the noise for an establishment and origin, and for an origin alone."""
+
+    series: np.ndarray
+    origin: np.ndarray
 
 
 def origin_draws(origins: pd.DataFrame, draws: pd.DataFrame, seed: int) -> pd.DataFrame:
@@ -41,26 +52,31 @@ def origin_draws(origins: pd.DataFrame, draws: pd.DataFrame, seed: int) -> pd.Da
     return pd.concat(table, axis=1)
 
 
-def mix_errors(key: np.ndarray, day: np.ndarray, nights: np.ndarray, dispersion: np.ndarray, count: int) -> np.ndarray:
+def mix_errors(keys: Keys, day: np.ndarray, nights: np.ndarray, dispersion: np.ndarray, count: int) -> np.ndarray:
     """Log-normal factors of mean one on an origin's expected `nights`, with a last axis of `count` draws.
 
     Their variance is dispersion / nights, as for guests who come in parties of that size, plus a lasting part.
     """
     variance = np.log1p(ratio(dispersion, nights + dispersion / 4, 0) + LASTING_VARIANCE * (dispersion > 0))
     variance = variance.astype(np.float32)[..., None]
-    errors = np.float32(np.sqrt(1 - SEASON_SHARE)) * noise.wandering(key, day, STAY_DAYS, count)
-    errors += np.float32(np.sqrt(SEASON_SHARE)) * noise.wandering(noise.scrambled(key), day, SEASON_DAYS, count)
-    return np.exp(np.sqrt(variance) * errors - variance / 2)
+    errors = np.float32(np.sqrt(1 - SEASON_SHARE)) * noise.wandering(keys.series, day, STAY_DAYS, count)
+    errors += np.float32(np.sqrt(SEASON_SHARE)) * noise.wandering(noise.scrambled(keys.series), day, SEASON_DAYS, count)
+    common = (COMMON_VARIANCE * dispersion).astype(np.float32)[..., None]
+    errors *= np.sqrt(variance)
+    errors += np.sqrt(common) * noise.wandering(keys.origin, day, COMMON_DAYS, count)
+    return np.exp(errors - (variance + common) / 2)
 
 
-def series_keys(ids: pd.Index, origins: pd.Index, seed: int) -> np.ndarray:
-    """Establishments × origins."""
-    return noise.scrambled(noise.keys(ids, seed, "mix")[:, None] + noise.keys(origins, seed, "origin"))
+def series_keys(ids: pd.Index, origins: pd.Index, seed: int) -> Keys:
+    """For establishments × origins."""
+    origin = noise.keys(origins, seed, "origin")
+    return Keys(noise.scrambled(noise.keys(ids, seed, "mix")[:, None] + origin), origin)
 
 
-def _series_keys(rows: pd.DataFrame, seed: int) -> np.ndarray:
+def _series_keys(rows: pd.DataFrame, seed: int) -> Keys:
     (unit, ids), (origin, origins) = (pd.factorize(rows[name]) for name in ("establishment_id", "origin"))
-    return series_keys(ids, origins, seed)[unit, origin]
+    keys = series_keys(ids, origins, seed)
+    return Keys(keys.series[unit, origin], keys.origin[origin])
 
 
 def _positions(origins: pd.DataFrame, draws: pd.DataFrame) -> np.ndarray:

@@ -15,7 +15,7 @@ from imputation_pipeline.hotels.read import RawSurvey
 from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.survey import Survey
 from imputation_pipeline.hotels.vocabulary import UNKNOWN_ORIGIN, VARIABLES
-from imputation_pipeline.results import Note, notes_table
+from imputation_pipeline.results import STOPS_A_RUN, Note, notes_table
 from imputation_pipeline.schemas import checked, typed
 
 
@@ -99,7 +99,7 @@ def edit(raw: RawSurvey, settings: Settings, *, lenient: bool = False) -> Edited
     except InputError as error:
         if not lenient:
             raise
-        verdicts.notes.append(Note("warning", "too many rejections", None, f"A run would stop: {error}"))
+        verdicts.notes.append(Note("warning", STOPS_A_RUN, None, str(error)))
     notes = notes_table(verdicts.notes + survey_notes(survey, settings))
     return Edited(survey, rejected, pd.concat([raw.notes, notes], ignore_index=True))
 

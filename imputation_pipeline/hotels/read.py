@@ -25,7 +25,7 @@ from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.vocabulary import VARIABLES
 from imputation_pipeline.hotels.xml_returns import read_xml_returns
 from imputation_pipeline.project import input_files
-from imputation_pipeline.results import Note, notes_table
+from imputation_pipeline.results import STOPS_A_RUN, Note, notes_table
 from imputation_pipeline.schemas import checked, empty, typed
 
 RETURN_COLUMNS = (
@@ -126,7 +126,7 @@ def _set_aside(
         error = InputError(first.cause, file=first.file, row=first.row, column=first.column, remedy=remedy)
         if not lenient or count == 1:
             raise error
-        notes.append(Note("warning", "too many rejections", None, f"A run would stop: {error}"))
+        notes.append(Note("warning", STOPS_A_RUN, None, str(error)))
     return rejected, notes
 
 

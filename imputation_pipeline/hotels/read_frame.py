@@ -86,7 +86,7 @@ def _closures(table: InputTable, establishments: pd.DataFrame) -> tuple[pd.DataF
     backwards = rows.last_day < rows.first_day
     _refuse(table, rows, backwards, "last_day", "the closure ends before it starts", "Correct one of its dates.")
     known = rows.establishment_id.isin(establishments.establishment_id)
-    notes = []
+    notes: list[Note] = []
     for row, name in rows.establishment_id[~known].drop_duplicates().items():
         hint = suggestion(name, establishments.establishment_id) if len(notes) < 20 else None
         message = f"{table.name}, row {row}: not among the establishments, so its closures are unused. {hint or ''}"

@@ -1,12 +1,15 @@
 """The whole job, as the paper's list of steps."""
 
+from os import PathLike
+from pathlib import Path
+
 import pandas as pd
 
 from imputation_pipeline.hotels.aggregates import aggregate
 from imputation_pipeline.hotels.completion import complete
 from imputation_pipeline.hotels.distances import measure_distances
 from imputation_pipeline.hotels.edits import Edited, edit
-from imputation_pipeline.hotels.read import from_frames
+from imputation_pipeline.hotels.read import from_frames, read_folder
 from imputation_pipeline.hotels.result import Result
 from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.trajectories import fit_trajectories
@@ -26,6 +29,12 @@ def impute(
     """
     settings = settings or Settings()
     return impute_edited(edit(from_frames(establishments, returns, closures, neighbours, settings), settings), settings)
+
+
+def impute_folder(folder: str | PathLike[str], settings: Settings | None = None) -> Result:
+    """`impute` on the files in a folder, spreadsheets and XML returns alike, as `impute hotels` reads them."""
+    settings = settings or Settings()
+    return impute_edited(edit(read_folder(Path(folder), settings), settings), settings)
 
 
 def impute_edited(edited: Edited, settings: Settings) -> Result:

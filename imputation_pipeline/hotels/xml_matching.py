@@ -33,7 +33,7 @@ class Register:
         registration, tax = sent.registration_number, sent.tax_number
         owners = self._find(registration, "registration_number") or self._find(registration, "establishment_id")
         if len(owners) == 1:
-            return Match(*owners, by="registration number")
+            return Match(next(iter(owners)), "registration number")
         taxed = self._find(tax, "tax_number")
         candidates = (owners & taxed or owners) if owners else taxed
         if len(candidates) == 1:

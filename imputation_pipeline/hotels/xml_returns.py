@@ -175,7 +175,7 @@ def _rows(
 ) -> dict[str, np.ndarray]:
     """A row for each movement, and one of zeros for an open day without any. A day's first row carries its rooms."""
     occupied = np.full(len(is_open), np.nan) if sent.room_use is None else sent.room_use[:, 1:].sum(axis=1)
-    has_row = sent.flows.any(axis=2)
+    has_row = np.asarray(sent.flows.any(axis=2))
     has_row[:, 0] |= (is_open | (occupied > 0)) & ~sent.has_movements
     day, origin = np.nonzero(has_row)
     is_first = np.diff(day, prepend=-1) > 0

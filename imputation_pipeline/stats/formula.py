@@ -120,7 +120,9 @@ class Formula:
         _require(self.columns, [name for frame in frames for name in frame.columns], file)
         factors = dict.fromkeys(factor for term in self.terms for factor in term)
         levels = {factor: found for factor in factors if (found := _levels(factor, frames, file)) is not None}
-        spanned = {frozenset(term) for term in self.terms} | ({frozenset()} if self.intercept else set())
+        spanned = {frozenset(term) for term in self.terms}
+        if self.intercept:
+            spanned.add(frozenset())
         parts: list[tuple[Part, ...]] = [()] if self.intercept else []
         for term in self.terms:
             choices: list[list[Part]] = []

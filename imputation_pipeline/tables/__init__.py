@@ -8,7 +8,7 @@ from imputation_pipeline.tables.criteria import criterion_d, criterion_q, rv_coe
 from imputation_pipeline.tables.imputation import impute
 from imputation_pipeline.tables.result import Result
 from imputation_pipeline.tables.settings import Settings
-from imputation_pipeline.tables.simulation import Simulated, simulate
+from imputation_pipeline.tables.simulation import simulate
 
 if TYPE_CHECKING:
     from imputation_pipeline.tables.transformer import TableImputer
@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 __all__ = [
     "Result",
     "Settings",
-    "Simulated",
     "TableImputer",
     "backtest",
     "criterion_d",

@@ -16,14 +16,14 @@ from imputation_pipeline.hotels.model.window import Window
 EVERY, MOST_ESTABLISHMENTS, DRAWS = 4, 120, 16
 PRIOR_FACTOR, PRIOR_MONTHS = 1.25, 20
 """What is assumed of a survey too small to check, and the number of hidden months that this counts for."""
-ALLOWANCE = 1.12
+ALLOWANCE = 1.2
 """The check is a little kind, because the hidden months still shaped the trajectories, distances and factors."""
 LARGEST_SURPRISE = 6
 """In standard errors. A larger one counts as this much, so that one mistyped report does not widen every interval."""
 
 
 def widening(window: Window, regressors: Regressors) -> float:
-    """The factor on the model's errors, at least one: the root mean square of the hidden totals' standardised errors."""
+    """A factor of at least one, from the mean square of the hidden totals' standardised errors."""
     month = np.unique(window.panel.dates.to_numpy().astype("datetime64[M]"), return_inverse=True)[1]
     in_month = (np.arange(month.max() + 1)[:, None] == month).astype(np.float32)
     candidates = np.flatnonzero(np.count_nonzero(in_month @ window.known, axis=0) >= 3)

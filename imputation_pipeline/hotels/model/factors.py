@@ -5,17 +5,22 @@
 is fitted to the known days by EM (Rubin and Thayer 1982), starting from principal components.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
-FACTORS, ROUNDS, PRIOR_REPORTS = 8, 10, 10
+FACTORS, ROUNDS, PRIOR_REPORTS = 10, 10, 10
 
 
-def common_factors(values: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """Factors × days × establishments: each day's expected factors, given the reports of the other establishments."""
-    count = known.sum(axis=0)
-    factors = min(FACTORS, np.count_nonzero(count) // 3)
+def factor_count(known: np.ndarray) -> int:
+    return min(FACTORS, int(known.any(axis=0).sum()) // 3, len(known) // 3)
+
+
+def common_factors(values: np.ndarray, known: np.ndarray) -> Iterator[np.ndarray]:
+    """Each factor as days × establishments: its expected value, given the reports of the other establishments."""
+    count, factors = known.sum(axis=0), factor_count(known)
     if not factors:
-        return np.empty((0, *values.shape), np.float32)
+        return
     identity = np.eye(factors, dtype=np.float32)
     loadings, noise = _principal(values / np.sqrt(count.clip(1)), factors), np.full(len(count), 0.5, np.float32)
 
@@ -40,10 +45,8 @@ def common_factors(values: np.ndarray, known: np.ndarray) -> np.ndarray:
         covariance.reshape(len(values), -1) @ (loadings[:, :, None] * loadings[:, None]).reshape(len(count), -1).T
     )
     surprise = (values - scores @ loadings.T) * known / (noise - leverage).clip(1e-4)
-    others = np.ascontiguousarray(covariance.transpose(1, 0, 2)) @ -loadings.T
-    others *= surprise
-    others += scores.T[..., None]
-    return others
+    for factor in range(factors):
+        yield scores[:, factor, None] - (covariance[:, factor] @ loadings.T) * surprise
 
 
 def _summed(weights: np.ndarray, matrices: np.ndarray) -> np.ndarray:

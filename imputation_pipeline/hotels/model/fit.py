@@ -15,7 +15,7 @@ from imputation_pipeline.hotels.model.kalman import DECAY, Filter, Steps, accumu
 from imputation_pipeline.hotels.model.regressors import Regressors
 from imputation_pipeline.hotels.model.window import Window
 
-ROUNDS = 4
+ROUNDS = 5
 START = np.array([0.1, 0.15, 0.1, 0.15])
 """The variances of ε, u₁, u₂ and u₃ before any report."""
 START_COEFFICIENT = 0.03

@@ -4,19 +4,23 @@ A signal never contains the establishment's own report, or it would explain repo
 the others.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from imputation_pipeline.hotels.arrays import day_numbers
-from imputation_pipeline.hotels.model.factors import common_factors
+from imputation_pipeline.hotels.model.factors import common_factors, factor_count
 from imputation_pipeline.hotels.model.kalman import smooth
 from imputation_pipeline.hotels.model.window import Window, standard_trajectories
 from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.trajectories import Effects, is_easter
 
 HARMONICS = 3
+ORDINARY_FALL, LOCKDOWN_DAYS = 0.3, 25
+"""Occupancy collapses when it falls by more than this share; this many days of empty houses are a lockdown."""
 NEARBY_DAYS, BRIDGE_DAYS = 3, 12
 
 
@@ -42,31 +46,52 @@ class Regressors:
 
 
 def build_regressors(window: Window, effects: Effects, settings: Settings) -> Regressors:
-    families = _calendar(window, settings)
-    values, known, similar = window.values, window.known.astype(np.float32), window.similar
+    known, families = window.known.astype(np.float32), _calendar(window, settings)
+    means, factors = len(window.groups) + 4, factor_count(known)
+    collapse = _collapse(window, known)
     trajectories, outside = standard_trajectories(window, effects)
+    # A trajectory takes a lockdown for a season, and would lower the weeks around it.
+    trajectories *= collapse.mean(axis=1).sum() < LOCKDOWN_DAYS
     has_trajectory = trajectories.any(axis=0)
-    factors = common_factors(values, known)
+    usual = _weighted(trajectories, window.similar) / (window.similar @ has_trajectory.astype(np.float32) + 1e-3)
 
-    signals = np.empty((len(window.groups) + 3 + len(factors), *values.shape), np.float32)
-    signals[0] = _weighted(trajectories, similar) / (similar @ has_trajectory.astype(np.float32) + 1e-3)
-    weight = known / _unexplained(window)
-    prior = weight.sum() / known.sum()
-    signals[1] = _weighted(values * weight, similar) / (_weighted(weight, similar) + prior)
-    for column, (name, codes) in enumerate(window.groups.items(), 3):
-        total, count = of_others(values * weight, codes), of_others(weight, codes)
-        signals[column] = total / (count + prior)
-        if name == "stratum":
-            signals[2] = smooth(total, NEARBY_DAYS) / (smooth(count, NEARBY_DAYS) + prior)
-    means = len(signals) - len(factors)
-    signals[means:] = factors
+    # A collapse takes the place of the other signals: it empties a business hotel too, whatever its seasons.
+    signals = np.empty((means + factors, *known.shape), np.float32)
+    signals[0], signals[1] = usual * (1 - collapse), -collapse * (window.level / window.scale).clip(max=5)
+    for column, signal in enumerate(chain(_group_means(window, known), common_factors(window.values, known)), 2):
+        signals[column] = signal * (1 - collapse)
     _bridge(signals[1:], known.sum(axis=1))
 
-    widths = [family.shape[1] for family in families] + [1] * means + [len(factors)]
+    widths = [family.shape[1] for family in families] + [1] * means + [factors]
     calendar = np.hstack(families).astype(np.float32)
-    has_mean = np.repeat([False, True, False], [calendar.shape[1], means, len(factors)])
-    own = (trajectories - signals[0]) * (outside * has_trajectory)
+    has_mean = np.repeat([False, True, False], [calendar.shape[1], means, factors])
+    own = (trajectories - usual) * (outside * has_trajectory) * (1 - collapse)
     return Regressors(calendar, signals, own, np.repeat(np.arange(len(widths)), widths), has_mean)
+
+
+def _group_means(window: Window, known: np.ndarray) -> Iterator[np.ndarray]:
+    """The others' mean that day: overall, among the similar and in each group; and the stratum's lead in nearby days.
+
+    Each is pulled towards the overall mean by the weight of one report, so a thin group still passes a shock on.
+    """
+    weight = known / _unexplained(window)
+    values, prior = window.values * weight, weight.sum() / known.sum()
+    survey, *narrower = window.groups
+    overall = of_others(values, window.groups[survey]) / (of_others(weight, window.groups[survey]) + prior)
+    yield overall
+    yield (_weighted(values, window.similar) + prior * overall) / (_weighted(weight, window.similar) + prior)
+    for name in narrower:
+        total, count = of_others(values, window.groups[name]), of_others(weight, window.groups[name])
+        yield (total + prior * overall) / (count + prior)
+        if name == "stratum":
+            yield smooth(total - count * overall, NEARBY_DAYS) / (smooth(count, NEARBY_DAYS) + prior)
+
+
+def _collapse(window: Window, known: np.ndarray) -> np.ndarray:
+    """Days × establishments: 0 on ordinary days, rising to 1 as the others' occupancy falls to nothing."""
+    level, scale, survey = window.level.astype(np.float32), window.scale.astype(np.float32), window.groups["survey"]
+    change = of_others(window.values * scale, survey) / (of_others(known * level, survey) + level.mean() / 2 + 1e-6)
+    return ((-change - ORDINARY_FALL) / (1 - ORDINARY_FALL)).clip(0, 1)
 
 
 def _bridge(signals: np.ndarray, reports: np.ndarray) -> None:
