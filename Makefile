@@ -14,7 +14,7 @@ test: .venv/installed
 
 test-system: .venv/installed
 	$(BIN)/pip install --quiet --editable ".[dev,distributed]"
-	$(BIN)/pytest -n 2 --dist loadfile -m system
+	$(BIN)/pytest -n 2 --dist worksteal -m system
 
 lint: .venv/installed
 	$(BIN)/ruff check .

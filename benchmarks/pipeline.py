@@ -13,11 +13,6 @@ from imputation_pipeline.hotels import simulate
 MOST_TIMES_AS_LONG = 3
 
 
-def accuracy() -> Iterator[Figure]:
-    """The pipeline gives the one-off commands' numbers, which the tests hold."""
-    yield from ()
-
-
 def speed(establishments: int = 1061, months: int = 120) -> Iterator[Figure]:
     """Whole commands, once each, from their start to the last file written."""
     with tempfile.TemporaryDirectory() as folder:
@@ -44,11 +39,6 @@ def speed(establishments: int = 1061, months: int = 120) -> Iterator[Figure]:
         (project / "imputation.toml").write_text("[hotels]\nseed = 2\n")
         monthly = _seconds("run", "--project", project, "--from", last - 1, "--to", last)
         yield Figure(f"A monthly run with `model` on top of that backfill, {size}", f"{monthly:.0f} s")
-
-
-def scale() -> Iterator[Figure]:
-    """The stages are the hotel survey's own, whose benchmark runs them at ten times the size."""
-    yield from ()
 
 
 def _seconds(*arguments: object) -> float:

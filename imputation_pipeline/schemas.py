@@ -80,7 +80,7 @@ def checked(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
 
 def empty(schema: Schema) -> pd.DataFrame:
     """A table without rows that has the schema's columns and types."""
-    return typed(pd.DataFrame(columns=list(schema.columns)), schema)
+    return typed(pd.DataFrame(), schema)
 
 
 def typed(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
@@ -90,7 +90,12 @@ def typed(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
         name: "Int64" if column.nullable and column.metadata["type"] == "integer" else plain[column.metadata["type"]]
         for name, column in schema.columns.items()
     }
-    return frame.reindex(columns=list(types)).astype(types).reset_index(drop=True)
+    if not len(frame):
+        return pd.DataFrame({name: pd.array([], dtype=kind) for name, kind in types.items()})
+    frame = frame.reindex(columns=list(types)).reset_index(drop=True)
+    return frame.astype(
+        {name: kind for (name, kind), has in zip(types.items(), frame.dtypes, strict=True) if has != kind}
+    )
 
 
 def _holds_text(column: pd.Series) -> bool:

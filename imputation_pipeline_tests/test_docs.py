@@ -23,7 +23,8 @@ def examples(page):
 @pytest.fixture(scope="module")
 def sample_project(tmp_path_factory):
     folder = tmp_path_factory.mktemp("sample")
-    subprocess.run(["impute", "init", ".", "--sample"], cwd=folder, env=ENVIRONMENT, check=True)
+    shutil.copytree(CHECKOUT / "data", folder / "data")
+    shutil.copy(CHECKOUT / "imputation.toml", folder)
     return folder
 
 

@@ -69,6 +69,9 @@ def data_uri(drawing: Figure, dpi: int = 110) -> str:
     """The figure as a PNG that a page or the Dagster UI can show without a second file."""
     image = io.BytesIO()
     with styled():
+        if layout := drawing.get_layout_engine():  # else saving would draw everything twice
+            layout.execute(drawing)
+            drawing.set_layout_engine(None)
         drawing.savefig(image, format="png", dpi=dpi, metadata={"Software": None})
     return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
 

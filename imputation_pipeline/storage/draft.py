@@ -1,5 +1,6 @@
 """A run's unpublished work. Its own steps see it; nobody else does until all of it is published."""
 
+import functools
 import shutil
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -75,7 +76,7 @@ class Draft:
         return {path.stem for path in self.folder.glob("steps/*.json")}
 
     def changes(self) -> list[Change]:
-        return [Change.model_validate_json(path.read_bytes()) for path in sorted(self.folder.glob("steps/*.json"))]
+        return [_change(path.read_bytes()) for path in sorted(self.folder.glob("steps/*.json"))]
 
     def state(self) -> Vintage:
         """The tables as this run sees them."""
@@ -91,3 +92,9 @@ class Draft:
     def discard(self) -> None:
         (self.folder / "start.json").unlink(missing_ok=True)
         shutil.rmtree(self.folder, ignore_errors=True)
+
+
+@functools.lru_cache(maxsize=128)
+def _change(content: bytes) -> Change:
+    """Each look at a table goes through all steps so far."""
+    return Change.model_validate_json(content)

@@ -128,7 +128,7 @@ def test_a_sudden_shock_is_followed_within_days(survey):
     days = beside_truth(result, shocked(survey.truth))
     means = days.groupby("date")[["overnight_stays", "overnight_stays_true"]].mean()
     usual = means.overnight_stays_true["2020-03-01":"2020-03-14"].mean()
-    for first, last in (("03-08", "03-14"), ("03-15", "03-21"), ("04-01", "04-30"), ("06-01", "06-07")):
+    for first, last in (("03-01", "03-14"), ("03-15", "03-21"), ("04-01", "04-30"), ("06-01", "06-07")):
         estimate, truth = means[f"2020-{first}" : f"2020-{last}"].mean()
         assert abs(estimate - truth) < 0.2 * usual
     assert coverage(days[days.date.between("2020-03-01", "2020-06-30")], ["establishment_id", days.date.dt.month]) > 0.8

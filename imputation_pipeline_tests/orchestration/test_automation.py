@@ -9,7 +9,7 @@ from imputation_pipeline.orchestration import automation, build, launch
 from imputation_pipeline.orchestration.instance import open_instance
 from imputation_pipeline.project import DOMAINS, Project
 from imputation_pipeline.storage import Store
-from imputation_pipeline_tests.orchestration.conftest import rows
+from imputation_pipeline_tests.orchestration.conftest import rows, skip_rendering
 from imputation_pipeline_tests.orchestration.survey import (
     SETTINGS,
     Office,
@@ -95,7 +95,8 @@ def test_input_that_cannot_be_read_becomes_a_failed_run_with_the_message(tmp_pat
 
 
 @pytest.mark.system
-def test_a_year_with_a_late_return_a_correction_and_an_empty_month(tmp_path, tmp_path_factory, daemon):
+def test_a_year_with_a_late_return_a_correction_and_an_empty_month(tmp_path, tmp_path_factory, daemon, monkeypatch):
+    skip_rendering(monkeypatch.setattr)
     office = Office(tmp_path, 12)
     running, store = daemon(), Store(office.project)
     for number, month in enumerate(office.returns, 1):

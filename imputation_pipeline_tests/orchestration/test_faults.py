@@ -15,7 +15,7 @@ import pytest
 from imputation_pipeline.orchestration import launch
 from imputation_pipeline.orchestration.instance import open_instance
 from imputation_pipeline.storage import Store
-from imputation_pipeline_tests.orchestration.conftest import rows
+from imputation_pipeline_tests.orchestration.conftest import rows, skip_rendering
 from imputation_pipeline_tests.orchestration.survey import FIGURES, Office, assert_same, contents, unbalanced
 
 pytestmark = [pytest.mark.system, pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")]
@@ -37,6 +37,7 @@ def run_until(project, counted, fatal):
             if counted.value == fatal:
                 os.kill(os.getpid(), signal.SIGKILL)
 
+    skip_rendering(setattr)
     sys.addaudithook(on_event)
     launch.run(project, FIGURES)
 

@@ -87,9 +87,9 @@ def test_checks_run_alone_judge_all_stored_months(office):
 def test_the_portuguese_hotels_run_and_equal_the_one_off_command(shared, impute, tmp_path):
     surveys = runpy.run_path(str(shared / "tools" / "accuracy" / "survey.py"))
     project = Project(tmp_path)
-    surveys["write_survey"](
-        *surveys["load_panel"](shared / "data" / "hotels" / "portugal_hotels"), 1, project.data("hotels")
-    )
+    panel = surveys["load_panel"](shared / "data" / "hotels" / "portugal_hotels")
+    # With seed 1, both hotels are silent in one month, which the quality gate is there to flag.
+    surveys["write_survey"](*panel, 2, project.data("hotels"))
     assert impute("run", "--project", tmp_path).status == 0
     assert impute("hotels", project.data("hotels"), "-o", tmp_path / "files", "--format", "parquet").status == 0
     assert_equals_file(contents(project)["hotels.days"], tmp_path / "files" / "days.parquet")
