@@ -93,9 +93,7 @@ def typed(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
     if not len(frame):
         return pd.DataFrame({name: pd.array([], dtype=kind) for name, kind in types.items()})
     frame = frame.reindex(columns=list(types)).reset_index(drop=True)
-    return frame.astype(
-        {name: kind for (name, kind), has in zip(types.items(), frame.dtypes, strict=True) if has != kind}
-    )
+    return frame.astype({name: types[name] for name, dtype in frame.dtypes.items() if dtype != types[name]})
 
 
 def _holds_text(column: pd.Series) -> bool:

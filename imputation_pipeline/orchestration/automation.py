@@ -1,5 +1,6 @@
-"""What starts runs by itself: the monthly schedule, and the sensor that watches the input files."""
+"""What starts runs by itself: the monthly schedules, and the sensor that watches the input files."""
 
+import functools
 import json
 from collections.abc import Sequence
 from time import time
@@ -21,15 +22,17 @@ MOST_RUNS = 4
 RETRIED_IF_KILLED = {"dagster/max_retries": "2", "dagster/retry_strategy": "ALL_STEPS"}
 
 
-def monthly_schedule(project: Project) -> dg.ScheduleDefinition:
+def monthly_schedules(project: Project) -> list[dg.ScheduleDefinition]:
+    """A Dagster schedule has one job, so hotels and crops have one each, at the same time."""
     when = project.settings("schedule", Schedule)
-
-    @dg.schedule(
+    monthly = functools.partial(
+        dg.schedule,
         cron_schedule=f"0 {when.hour} {when.day} * *",
         execution_timezone=when.timezone,
-        job_name=MONTHLY_JOB,
         default_status=dg.DefaultScheduleStatus.RUNNING if when.enabled else dg.DefaultScheduleStatus.STOPPED,
     )
+
+    @monthly(job_name=MONTHLY_JOB)
     def monthly_run(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
         """Fills the month that has ended, and revises the one before, whose last night the new returns fix."""
         month = months.shifted(f"{context.scheduled_execution_time:%Y-%m}", -1)
@@ -45,7 +48,14 @@ def monthly_schedule(project: Project) -> dg.ScheduleDefinition:
             )
         return _monthly_run([other for other in (months.shifted(month, -1), month) if other in known], "schedule")
 
-    return monthly_run
+    @monthly(job_name="crops")
+    def monthly_crops() -> dg.RunRequest | dg.SkipReason:
+        """Completes the crop tables from the present input and settings."""
+        if not project.input_files("crops"):
+            return dg.SkipReason(f"There is no input in {project.data('crops')}.")
+        return dg.RunRequest(tags=RETRIED_IF_KILLED | {runs.REASON_TAG: "schedule: crops"})
+
+    return [monthly_run, monthly_crops]
 
 
 def input_sensor(project: Project, jobs: Sequence[Any]) -> dg.SensorDefinition:

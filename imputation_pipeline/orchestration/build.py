@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +15,7 @@ from imputation_pipeline.project import DOMAINS, Project
 
 def declared(names: Sequence[str] = DOMAINS) -> list[Domain[Any]]:
     """The asset modules' declarations. Only the domains named are imported."""
-    modules = [f"{__package__}.{name}" for name in names]
-    return [import_module(module).DOMAIN for module in modules if find_spec(module)]
+    return [import_module(f"{__package__}.{name}").DOMAIN for name in names]
 
 
 def definitions(project: Project, domains: Sequence[Domain[Any]], workers: int = 0) -> dg.Definitions:
@@ -42,7 +40,7 @@ def whole_project(project: Project, *, cluster: bool) -> dg.Definitions:
         workers, executor = profile.workers, celery_executor.configured(lambda _: queue, config_schema={})
     defined = definitions(project, domains, workers)
     started_by = dg.Definitions(
-        schedules=[automation.monthly_schedule(project)],
+        schedules=automation.monthly_schedules(project),
         sensors=[automation.input_sensor(project, list(defined.jobs or ()))],
         executor=executor,
     )

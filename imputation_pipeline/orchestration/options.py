@@ -10,10 +10,10 @@ from imputation_pipeline.settings import CheckedSettings
 
 
 class Schedule(CheckedSettings):
-    """When the monthly hotel run starts, while `impute ui` is up."""
+    """When the monthly runs of hotels and crops start, while `impute ui` is up."""
 
     enabled: bool = True
-    """Whether the monthly run starts by itself."""
+    """Whether the monthly runs start by themselves."""
     day: int = Field(default=10, ge=1, le=28)
     """Day on which the month before is filled, and the one before that revised."""
     hour: int = Field(default=6, ge=0, le=23)

@@ -9,6 +9,7 @@ from imputation_pipeline.orchestration import automation, build, launch
 from imputation_pipeline.orchestration.instance import open_instance
 from imputation_pipeline.project import DOMAINS, Project
 from imputation_pipeline.storage import Store
+from imputation_pipeline_tests.conftest import CHECKOUT
 from imputation_pipeline_tests.orchestration.conftest import rows, skip_rendering
 from imputation_pipeline_tests.orchestration.survey import (
     SETTINGS,
@@ -35,10 +36,10 @@ class Daemon:
             self.instance.report_runless_asset_event(event)
         return tick
 
-    def schedule(self, year, month):
+    def schedule(self, year, month, name="monthly_run"):
         when = datetime(year, month, 10, 6, tzinfo=ZoneInfo("UTC"))
         context = dg.build_schedule_context(self.instance, when, repository_def=self.repository)
-        return self.repository.get_schedule_def("monthly_run").evaluate_tick(context)
+        return self.repository.get_schedule_def(name).evaluate_tick(context)
 
     def carry_out(self, tick):
         """Gives the first and last month of each run."""
@@ -68,6 +69,15 @@ def test_the_definitions_hold_every_domain_and_follow_the_schedules_settings(tmp
     made = [spec for spec in running.definitions.resolve_all_asset_specs() if spec.deps]
     assert all(spec.description and spec.code_version for spec in made)
     assert {spec.key.path[0] for spec in made if spec.key.path[1] == "report"} == set(DOMAINS)
+
+
+def test_crops_run_on_the_monthly_schedule_once_they_have_input(tmp_path, daemon):
+    running = daemon()
+    assert "no input" in running.schedule(2024, 1, "monthly_crops").skip_message
+    shutil.copytree(CHECKOUT / "data" / "crops", tmp_path / "data" / "crops")
+    assert len(running.schedule(2024, 2, "monthly_crops").run_requests) == 1
+    schedule = running.repository.get_schedule_def("monthly_crops")
+    assert (schedule.job_name, schedule.cron_schedule) == ("crops", "0 6 10 * *")
 
 
 def test_the_sensor_waits_until_files_lie_still(tmp_path, daemon, monkeypatch):
