@@ -65,7 +65,7 @@ def _by_month(
 
     def within(table: pd.DataFrame, month: pd.Period) -> pd.DataFrame:
         dates = table.date.to_numpy()
-        bounds = np.array([month.start_time, (month + 1).start_time], dates.dtype)
+        bounds = np.array([month.ordinal, month.ordinal + 1], "datetime64[M]").astype(dates.dtype)
         return table.iloc[slice(*np.searchsorted(dates, bounds))]
 
     if days.empty:
@@ -87,18 +87,17 @@ def _period_sums(
 ) -> dict[str, np.ndarray]:
     """One month's sums for each row of the frame. A sum over a figure that is empty is empty."""
     frame, span = survey.frame, survey.rows_of(month)
-    periods, first_day = len(frame.establishments), day_numbers(survey.dates[span.start : span.start + 1])[0]
-    open_period = np.where(survey.whole.is_open[span], survey.whole.period[span], periods)
+    periods, open_period = len(frame.establishments), survey.panel(span).open_period.astype(np.intp) + 1
 
     def period_of(table: pd.DataFrame) -> np.ndarray:
-        return open_period[day_numbers(table.date) - first_day, positions(table.establishment_id, survey.ids)]
+        return open_period.take(_cells(survey, span, table))
 
     def total(period: np.ndarray, values: np.ndarray | None) -> np.ndarray:
-        return np.bincount(period, values, periods + 1)[:periods]
+        return np.bincount(period, values, periods + 1)[1:]
 
     period = period_of(rows)
     nights, arrivals, rooms = (rows[name].to_numpy() for name in ("overnight_stays", "arrivals", "occupied_rooms"))
-    unreported = positions(rows.source, pd.Index([Source.observed.name])) < 0
+    unreported = (rows.source != Source.observed.name).to_numpy()
     open_days, unreported_days = total(period, None), total(period, unreported)
     room_days = open_days * or_else(frame.establishments.rooms.to_numpy(), 0)
     occupied = total(period, rooms)
@@ -131,13 +130,9 @@ def _period_errors(survey: Survey, month: pd.Period, rows: pd.DataFrame, draws: 
     count, periods, span = draw_count(draws), len(survey.frame.establishments), survey.rows_of(month)
     if draws is None:
         return np.empty((periods, 0))
-    first_day, period = day_numbers(survey.dates)[span.start], survey.whole.period[span].ravel()
-
-    def cells(table: pd.DataFrame) -> np.ndarray:
-        return (day_numbers(table.date) - first_day) * len(survey.ids) + positions(table.establishment_id, survey.ids)
-
-    estimate, drawn = np.zeros(len(period)), cells(draws)
-    estimate[cells(rows)] = rows.overnight_stays.to_numpy()
+    period = survey.whole.period[span].ravel()
+    estimate, drawn = np.zeros(len(period)), _cells(survey, span, draws)
+    estimate[_cells(survey, span, rows)] = rows.overnight_stays.to_numpy()
     members = csr_array((np.ones(len(drawn)), (period[drawn].clip(0), np.arange(len(drawn)))), (periods, len(drawn)))
     errors = members @ (draw_values(draws, "overnight_stays", count) - estimate[drawn, None].astype(np.float32))
     undrawn = survey.whole.missing[span].flatten()
@@ -146,14 +141,20 @@ def _period_errors(survey: Survey, month: pd.Period, rows: pd.DataFrame, draws: 
     return errors.astype(np.float32)
 
 
+def _cells(survey: Survey, span: slice, table: pd.DataFrame) -> np.ndarray:
+    """Each row's place among the span's days × establishments."""
+    day = day_numbers(table.date) - (survey.first_day + span.start)
+    return day * len(survey.ids) + positions(table.establishment_id, survey.ids)
+
+
 def _flagged(rows: pd.DataFrame, adjustment: Adjustment) -> np.ndarray:
     labels = rows.adjustments.astype("category").array
-    return np.array([*(adjustment.name in label for label in labels.categories.tolist()), False])[labels.codes]
+    return np.array([*(adjustment.name in label for label in labels.categories.tolist()), False]).take(labels.codes)
 
 
 def _nonresponse(survey: Survey, open_days: np.ndarray, unreported: np.ndarray, settings: Settings) -> np.ndarray:
     """Days asked for and not accepted. A daily reporter is asked for every open day, the others for `days_asked`."""
-    unit = positions(survey.frame.establishments.establishment_id, survey.ids)
+    unit = survey.frame.units
     opened, missed = (np.bincount(unit, days, len(survey.ids)) for days in (open_days, unreported))
     asked = np.where(survey.reports_daily, opened, np.minimum(opened, settings.days_asked))
     return unreported * ratio(np.maximum(asked - (opened - missed), 0), missed, 0)[unit]

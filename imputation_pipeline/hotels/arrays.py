@@ -17,7 +17,7 @@ def positions(labels: pd.Series, index: pd.Index) -> np.ndarray:
         coded = labels.array
         if coded.categories is index:
             return coded.codes.astype(np.int32)
-        return np.append(index.get_indexer(coded.categories), -1).astype(np.int32)[coded.codes]
+        return np.append(index.get_indexer(coded.categories), -1).astype(np.int32).take(coded.codes, mode="wrap")
     return index.get_indexer(labels).astype(np.int32)
 
 
@@ -52,9 +52,9 @@ class Columns:
     Room is reserved ahead, which costs no memory until it is written.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, expected: int = 0) -> None:
         self._reserved: dict[str, np.ndarray] = {}
-        self._rows = 0
+        self._rows, self._expected = 0, expected
 
     def extend(self, rows: dict[str, np.ndarray]) -> None:
         start = self._rows
@@ -62,7 +62,8 @@ class Columns:
             self._rows = start + len(values)
             column = self._reserved.get(name, values[:0])
             if name not in self._reserved or self._rows > len(column):
-                self._reserved[name] = np.empty(6 * self._rows, values.dtype)
+                size = self._expected if self._rows <= self._expected else 6 * self._rows
+                self._reserved[name] = np.empty(size, values.dtype)
                 self._reserved[name][:start] = column[:start]
             self._reserved[name][start : self._rows] = values
 

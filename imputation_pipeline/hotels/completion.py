@@ -66,7 +66,7 @@ def complete(
 
     propose: Method = import_module(METHOD_MODULES[settings.method]).propose
     proposals = propose(survey, trajectories, distances, settings, list(filter(is_filled, lead + months)))
-    mix, tables = OriginMix(survey, settings.own_mix), Tables(survey)
+    mix, tables = OriginMix(survey, settings.own_mix), Tables(survey, len(months))
     drawer = Drawer(survey, settings, mix, list(filter(is_filled, months)), before, after)
     unknown = np.full((len(survey.ids), max(1, len(survey.origins))), np.nan)
     opening = unknown if before is None else before.last_night(survey, months[0])
@@ -129,9 +129,9 @@ def without_figures(panel: Panel, unknown: np.ndarray) -> Balanced:
 class Tables:
     """The output tables, as they grow month by month."""
 
-    def __init__(self, survey: Survey) -> None:
-        self.survey = survey
-        self.days, self.origins, self.proposals = Columns(), Columns(), Columns()
+    def __init__(self, survey: Survey, months: int) -> None:
+        self.survey, cells = survey, 31 * months * len(survey.ids)
+        self.days, self.origins, self.proposals = Columns(cells), Columns(cells), Columns(cells)
         self.unit_type = np.int16 if len(survey.ids) < 2**15 - 1 else np.int32
 
     def add(self, panel: Panel, proposal: Proposal, balanced: Balanced, reclassified: np.ndarray | None) -> None:

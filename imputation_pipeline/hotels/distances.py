@@ -6,7 +6,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import shortest_path
 
 from imputation_pipeline.hotels import schemas
-from imputation_pipeline.hotels.arrays import labelled, positions, ratio
+from imputation_pipeline.hotels.arrays import labelled, ratio
 from imputation_pipeline.hotels.frame import Frame
 from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.trajectories import Effects, Trajectories
@@ -27,7 +27,7 @@ def measure_distances(
     fitted = [trajectories.effects(name) for name in ("occupancy", "arrivals")[: 1 + settings.distance_arrivals]]
     fit_rows = [pd.Index(effects.fits.establishment_id).get_indexer(frame.ids) for effects in fitted]
     size = np.log(frame.latest.beds.to_numpy())
-    members = frame.establishments.assign(unit=positions(frame.establishments.establishment_id, frame.ids))
+    members = frame.establishments.assign(unit=frame.units)
     parts = []
     for stratum, rows in members.groupby("stratum", observed=True):
         if strata is not None and stratum not in strata:

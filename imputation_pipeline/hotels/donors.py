@@ -38,33 +38,49 @@ def _ranked(distances: pd.DataFrame, ids: pd.Index) -> tuple[np.ndarray, np.ndar
     order = order[(unit[order] >= 0) & (donor[order] >= 0)]
     unit = unit[order]
     rank = np.arange(len(unit)) - np.searchsorted(unit, unit)
-    candidates = np.full((rank.max(initial=-1) + 1, len(ids)), -1, np.int32)
+    candidates = np.full((rank.max(initial=-1) + 1, len(ids)), -1, np.intp)
     distance = np.full(candidates.shape, np.nan, np.float32)
     candidates[rank, unit], distance[rank, unit] = donor[order], distances.distance.to_numpy()[order]
     return candidates, distance
 
 
-def _donate(panel: Panel, candidates: np.ndarray, distance: np.ndarray) -> Proposal:
-    """Go down the ranks until every day has a donor. Nights and arrivals scale by beds, occupied rooms by rooms."""
-    proposal, stratum = Proposal.blank(panel), panel.groups("stratum")
-    days, count = stratum.shape
-    # A last column stands for "no candidate", and offers nothing.
-    offers = np.hstack([np.where(panel.reported & panel.is_open, stratum, -1), np.full((days, 1), -1)])
-    parts = {name: np.full(stratum.shape, np.nan, np.float32) for name in ("distance", "scale")}
-    day, unit = np.nonzero(panel.missing)
-    wanted = stratum[day, unit]
-    for rank, nearest in enumerate(candidates):
-        if not len(day):
-            break
-        donor = nearest[unit]
-        gives = offers[day, donor] == wanted
-        served = day[gives], unit[gives]
-        proposal.donor[served], parts["distance"][served] = donor[gives], distance[rank, served[1]]
-        waiting = ~gives & (donor >= 0)
-        day, unit, wanted = day[waiting], unit[waiting], wanted[waiting]
+def _nearest(stratum: np.ndarray, offered: np.ndarray, missing: np.ndarray, candidates: np.ndarray) -> np.ndarray:
+    """For up to 32 days × establishments: the rank of the first candidate that offers the day, or −1.
 
-    to = np.flatnonzero(proposal.donor >= 0)
-    of = to - to % count + proposal.donor.take(to)
+    An establishment's days are the bits of one number, so that all of them go down the ranks together.
+    """
+    bits = np.uint32(1) << np.arange(len(offered), dtype=np.uint32)
+    # A last entry stands for "no candidate", and offers nothing.
+    offers = np.append(bits @ offered, np.uint32(0)).take(candidates, mode="wrap")
+    offers *= stratum.take(candidates, mode="wrap") == stratum
+    offers[1:] &= ~np.bitwise_or.accumulate(offers)[:-1]
+    offers &= bits @ missing
+    # Each wanted day is now set at one rank at most, so that rank can be gathered one binary digit at a time.
+    numbers, rank = np.arange(1, len(offers) + 1), np.full(offered.shape, -1, np.int32)
+    for digit in range(len(offers).bit_length()):
+        days = np.bitwise_or.reduce(offers[(numbers >> digit) % 2 == 1])
+        rank += ((days & bits[:, None]) > 0) * np.int32(1 << digit)
+    return rank
+
+
+def _donate(panel: Panel, candidates: np.ndarray, distance: np.ndarray) -> Proposal:
+    """Each day's nearest donor in its stratum. Nights and arrivals scale by beds, occupied rooms by rooms."""
+    proposal, stratum = Proposal.blank(panel), panel.groups("stratum")
+    count, offered = stratum.shape[1], panel.reported & panel.is_open
+    # The days are taken in runs within which nobody changes stratum.
+    stratum = np.where(stratum < 0, stratum.max(axis=0), stratum)
+    starts = np.flatnonzero(np.diff(stratum, axis=0).any(axis=1)) + 1
+    runs = zip(*(np.split(grid, starts) for grid in (stratum, offered, panel.missing)), strict=True)
+    rank = np.concatenate([_nearest(strata[0], gives, needs, candidates) for strata, gives, needs in runs])
+    parts = {name: np.full(stratum.shape, np.nan, np.float32) for name in ("distance", "scale")}
+
+    to = np.flatnonzero(rank >= 0)
+    unit = to % count
+    ranked = rank.take(to) * count + unit
+    donor = candidates.take(ranked)
+    proposal.donor.put(to, donor)
+    parts["distance"].put(to, distance.take(ranked))
+    of = to - unit + donor
     scale = panel.beds.take(to) / panel.beds.take(of)
     room_scale = or_else(panel.rooms.take(to) / panel.rooms.take(of), scale)
     proposal.nights.put(to, panel.nights.take(of) * scale)

@@ -23,11 +23,12 @@ from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.survey import DAY, Survey
 from imputation_pipeline.hotels.vocabulary import Adjustment, Source
 from imputation_pipeline.schemas import checked
+from imputation_pipeline.stats.threads import in_threads
 
 COMMON_LASTING = 0.05
 """The share of a ratio's lasting error that all establishments have in common."""
 WIDEST_SHARE = 0.35
-VALUES_AT_ONCE = 200_000
+VALUES_AT_ONCE = 60_000
 
 
 class Drawer:
@@ -73,11 +74,15 @@ class Drawer:
         variables = _Variables(self.survey, self.settings, month, proposal.uncertainty, balanced, given)
         padded = np.concatenate([opening[None], nights]).reshape(-1, nights.shape[2])
         cells, at_once = day * nights.shape[1] + unit, max(1, VALUES_AT_ONCE // nights.shape[2])
-        for start in range(0, len(cells), at_once):
+        stored = self.values[:, self.filled : self.filled + len(cells)]
+
+        def draw(start: int) -> None:
             at = cells[start : start + at_once]
             drawn = variables.of(at, padded.take(at + nights.shape[1], axis=0), padded.take(at, axis=0))
-            self.values[:, self.filled : self.filled + len(at)] = np.hstack(drawn).T
-            self.filled += len(at)
+            stored[:, start : start + at_once] = np.hstack(drawn).T
+
+        in_threads(draw, range(0, len(cells), at_once), self.settings.cores)
+        self.filled += len(cells)
         release_pages()
 
     def table(self) -> pd.DataFrame | None:

@@ -34,7 +34,7 @@ def imputation(
     if origins is not None and len(survey.origins) > 1:
         by_origin = _nights_by_origin(survey, origins, draws, nights, arrivals, source, settings, number)
 
-    tables = Tables(survey)
+    tables = Tables(survey, len(survey.months))
     opening = unknown = np.full(by_origin.shape[1:], np.nan)
     for month in survey.months:
         rows = survey.rows_of(month)
@@ -64,7 +64,7 @@ def imputation(
 
 
 def _cells(survey: Survey, table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    return day_numbers(table.date) - day_numbers(survey.dates)[0], positions(table.establishment_id, survey.ids)
+    return day_numbers(table.date) - survey.first_day, positions(table.establishment_id, survey.ids)
 
 
 def _grid(survey: Survey, days: pd.DataFrame, draws: pd.DataFrame, name: str, number: int) -> np.ndarray:

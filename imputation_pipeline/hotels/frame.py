@@ -28,6 +28,11 @@ class Frame:
         ordered = self.establishments.sort_values("valid_from", na_position="first", kind="stable")
         return ordered.drop_duplicates("establishment_id", keep="last").set_index("establishment_id").loc[self.ids]
 
+    @cached_property
+    def units(self) -> np.ndarray:
+        """For each row of `establishments`, its position in `ids`."""
+        return positions(self.establishments.establishment_id, self.ids)
+
     def calendar(self, dates: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
         """For consecutive `dates` × establishments: the row of `establishments` in force (or −1), and whether open."""
         period = np.full((len(self.ids), len(dates)), -1, np.int32)
@@ -40,7 +45,7 @@ class Frame:
 
     def capacity(self, name: str, period: np.ndarray) -> np.ndarray:
         """`beds` or `rooms` in each period; NaN where unknown, and for period −1."""
-        return np.append(self.establishments[name].to_numpy(float), np.nan)[period]
+        return self._capacities[name].take(period, mode="wrap")
 
     def groups(self, name: str, period: np.ndarray) -> tuple[np.ndarray, pd.Index]:
         """Codes of an attribute, such as `stratum`, in each period (−1 where it is empty), and their labels."""
@@ -48,7 +53,11 @@ class Frame:
             codes, labels = pd.factorize(self.establishments[name].astype("str"), sort=True)
             self._codes[name] = np.append(codes, -1), labels
         codes, labels = self._codes[name]
-        return codes[period], labels
+        return codes.take(period, mode="wrap"), labels
+
+    @cached_property
+    def _capacities(self) -> dict[str, np.ndarray]:
+        return {name: np.append(self.establishments[name].to_numpy(float), np.nan) for name in ("beds", "rooms")}
 
     @cached_property
     def _codes(self) -> dict[str, tuple[np.ndarray, pd.Index]]:

@@ -14,6 +14,8 @@ class Settings(JobSettings):
     """model (ours, with intervals), donor (the published method) or expansion (the method that it replaces)."""
     imputations: int = Field(default=20, ge=0, le=200)
     """Draws of the model, from which the intervals come; 0 for none."""
+    cores: int | None = Field(default=None, ge=1)
+    """Cores that the model works on; by default all, up to 8. The result does not depend on it."""
     round: bool = False
     """Fill with whole guests and rooms."""
     empty_months: Literal["leave", "fill"] = "leave"

@@ -45,14 +45,19 @@ class Panel:
     occupied_rooms: np.ndarray
 
     @cached_property
+    def open_period(self) -> np.ndarray:
+        """`period`, but −1 on closed days."""
+        return (self.period + 1) * self.is_open - 1
+
+    @cached_property
     def beds(self) -> np.ndarray:
         """Bed places on offer; NaN on closed days."""
-        return np.where(self.is_open, self.frame.capacity("beds", self.period), np.nan)
+        return self.frame.capacity("beds", self.open_period)
 
     @cached_property
     def rooms(self) -> np.ndarray:
         """Rooms on offer; NaN on closed days and where the frame does not give them."""
-        return np.where(self.is_open, self.frame.capacity("rooms", self.period), np.nan)
+        return self.frame.capacity("rooms", self.open_period)
 
     @cached_property
     def missing(self) -> np.ndarray:
@@ -86,7 +91,8 @@ class Survey:
         self.has_rooms = bool(self.returns.occupied_rooms.notna().any())
 
         self.unit = positions(self.returns.establishment_id, self.ids)
-        self.day = (day_numbers(self.returns.date) - day_numbers(self.dates)[0]).astype(np.int32)
+        self.first_day = int(day_numbers(self.dates)[0])
+        self.day = (day_numbers(self.returns.date) - self.first_day).astype(np.int32)
         self.origins = pd.Index(sorted(self.returns.origin.dropna().unique()), dtype="str")
         self.origin = positions(self.returns.origin, self.origins).clip(0)
         self._first_row = np.searchsorted(self.day, np.arange(len(self.dates) + 1))
@@ -94,11 +100,11 @@ class Survey:
 
     def rows_of(self, month: pd.Period) -> slice:
         """The month's days, as positions in `dates`."""
-        start = (month.start_time - self.dates[0]).days
-        return slice(start, start + month.days_in_month)
+        start, stop = np.array([month.ordinal, month.ordinal + 1], "datetime64[M]").astype("datetime64[D]").view(int)
+        return slice(int(start) - self.first_day, int(stop) - self.first_day)
 
     def has_returns(self, month: pd.Period) -> bool:
-        if not self.months[0] <= month <= self.months[-1]:
+        if not self.months.asi8[0] <= month.ordinal <= self.months.asi8[-1]:
             return False
         days = self.rows_of(month)
         return bool(self._first_row[days.stop] > self._first_row[days.start])
@@ -151,7 +157,7 @@ class Survey:
 
     def without(self, days: pd.DataFrame) -> "Survey":
         """The survey as if the reports for these `establishment_id` and `date` had not come."""
-        day = day_numbers(days.date) - day_numbers(self.dates)[0]
+        day = day_numbers(days.date) - self.first_day
         cells = day * len(self.ids) + positions(days.establishment_id, self.ids)
         kept = ~np.isin(self.day.astype(np.int64) * len(self.ids) + self.unit, cells)
         return Survey(self.frame, self.returns[kept].reset_index(drop=True))

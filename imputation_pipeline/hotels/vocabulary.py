@@ -75,8 +75,8 @@ def source_labels(codes: np.ndarray) -> pd.Categorical:
 
 def adjustment_labels(flags: np.ndarray) -> pd.Categorical:
     """Text for each set of flags; empty where nothing was adjusted."""
-    present = np.flatnonzero(np.bincount(flags, minlength=1)[1:]) + 1
+    present = np.flatnonzero(np.bincount(flags[flags > 0], minlength=1)[1:]) + 1
     codes = np.full(1 << len(Adjustment), -1, np.int16)
     codes[present] = np.arange(len(present))
     names = ["; ".join(str(step.name) for step in Adjustment(int(value))) for value in present]
-    return pd.Categorical.from_codes(codes[flags], pd.Index(names, dtype="str"), validate=False)
+    return pd.Categorical.from_codes(codes.take(flags), pd.Index(names, dtype="str"), validate=False)

@@ -11,7 +11,7 @@ from imputation_pipeline.hotels.draws import draw_values
 from imputation_pipeline.hotels.intervals import interval
 from imputation_pipeline.hotels.model import PARTS
 from imputation_pipeline.hotels.model.factors import common_factors
-from imputation_pipeline.hotels.model.kalman import DECAY, Steps, accumulate, spread
+from imputation_pipeline.hotels.model.kalman import DECAY, Filter, Steps, accumulate, spread
 from imputation_pipeline_tests.hotels.surveys import (
     assert_coherent,
     day,
@@ -58,10 +58,10 @@ def test_the_filter_agrees_with_dense_gaussian_algebra():
     known, noise = rng.random((50, 2)) < [0.3, 0.8], np.array([0.2, 0.05])
     variances = accumulate(rng.uniform(0.01, 0.2, (50, 3, 2)).astype(np.float32), DECAY**2)
     values, steps = rng.normal(size=(50, 2)).astype(np.float32), Steps.of(known, np.arange(2))
-    smoother = steps.filter(noise, variances)
-    weights = np.zeros_like(values)
-    weights[steps.day, steps.units] = smoother.pull(smoother.whiten(values[steps.day, steps.units][:, None]))[:, 0]
-    path, freedom = spread(weights[:, None], variances)[:, 0], smoother.information().sum(axis=0)
+    smoother, at = Filter(steps, noise, variances), (steps.day, steps.units[:, None])
+    weights = np.zeros((50, 2, 1))
+    weights[at] = smoother.pull(smoother.whiten(values[at][..., None]))
+    path, freedom = spread(weights, variances)[..., 0], smoother.information().sum(axis=1).T
 
     first, second = np.indices((50, 50))
     for unit, seen in enumerate(known.T):
@@ -85,6 +85,12 @@ def test_the_model_is_the_default_and_beats_donors(survey, result):
     ours, theirs = beside_truth(result, survey.truth), beside_truth(run_simulated(survey), survey.truth)
     for name in VARIABLES:
         assert error(ours, name) < 0.8 * error(theirs, name)
+
+
+def test_the_number_of_cores_changes_nothing(survey):
+    one, three = (run_simulated(survey, method="model", cores=cores) for cores in (1, 3))
+    for name in ("days", "draws"):
+        pd.testing.assert_frame_equal(getattr(one, name), getattr(three, name), check_exact=True)
 
 
 def test_intervals_cover_totals_that_nobody_planned_for(survey, result):

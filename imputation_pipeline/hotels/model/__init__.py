@@ -12,6 +12,7 @@ from imputation_pipeline.hotels.proposal import Proposal
 from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.survey import Survey
 from imputation_pipeline.hotels.trajectories import Trajectories
+from imputation_pipeline.stats.threads import one_thread
 
 __all__ = ["PARTS", "propose"]
 
@@ -26,7 +27,10 @@ def propose(
         if window is None:
             yield from (_from_history(survey, month, settings) for month in in_block)
         else:
-            yield from map(Block(survey, first_year, window, effects, settings).proposal, in_block)
+            with one_thread():
+                block = Block(survey, first_year, window, effects, settings)
+            yield from map(block.proposal, in_block)
+            del block  # before the next is made, since each is large
 
 
 def _from_history(survey: Survey, month: pd.Period, settings: Settings) -> Proposal:

@@ -38,16 +38,15 @@ class Block:
         self.arrivals = arrivals_per_night(window, survey.rates.arrivals_per_night) if survey.has_flows else None
         self.rooms = rooms_per_night(window, survey.rates.rooms_per_night) if survey.has_rooms else None
         self.regressors = build_regressors(window, effects, settings)
-        self.fit = fit_window(window, self.regressors)
+        self.fit = fit_window(window, self.regressors, settings.cores)
         self.has_reports = window.known.any(axis=0)
         if self.count:
-            self.scale = window.scale * widening(window, self.regressors)
+            self.scale = window.scale * widening(window, self.regressors, settings)
             self.fullest = np.fmax.reduce(window.panel.nights / window.panel.beds, axis=0, initial=1)
             self.drawn_days = days_of(survey, first_year, ERROR_MARGIN)
-            days, count = _within(self.drawn_days, window.days), max(self.count, SPREAD_DRAWS)
-            self.errors = draw_errors(
-                window, self.regressors, self.fit, days, window.panel.missing[days], count, settings.seed
-            )
+            days = _within(self.drawn_days, window.days)
+            enough = settings.replace(imputations=max(self.count, SPREAD_DRAWS))
+            self.errors = draw_errors(window, self.regressors, self.fit, days, window.panel.missing[days], enough)
 
     def proposal(self, month: pd.Period) -> Proposal:
         rows = self.survey.rows_of(month)

@@ -12,6 +12,7 @@ from imputation_pipeline.hotels.model.errors import draw_errors
 from imputation_pipeline.hotels.model.fit import fit_window
 from imputation_pipeline.hotels.model.regressors import Regressors
 from imputation_pipeline.hotels.model.window import Window
+from imputation_pipeline.hotels.settings import Settings
 
 EVERY, MOST_ESTABLISHMENTS, DRAWS = 4, 120, 16
 PRIOR_FACTOR, PRIOR_MONTHS = 1.25, 20
@@ -22,7 +23,7 @@ LARGEST_SURPRISE = 6
 """In standard errors. A larger one counts as this much, so that one mistyped report does not widen every interval."""
 
 
-def widening(window: Window, regressors: Regressors) -> float:
+def widening(window: Window, regressors: Regressors, settings: Settings) -> float:
     """A factor of at least one, from the mean square of the hidden totals' standardised errors."""
     month = np.unique(window.panel.dates.to_numpy().astype("datetime64[M]"), return_inverse=True)[1]
     in_month = (np.arange(month.max() + 1)[:, None] == month).astype(np.float32)
@@ -37,11 +38,11 @@ def widening(window: Window, regressors: Regressors) -> float:
     regressors = replace(
         regressors, signals=regressors.signals.take(units, axis=2), own_trajectory=regressors.own_trajectory[:, units]
     )
-    fit = fit_window(thinned, regressors)
+    fit = fit_window(thinned, regressors, settings.cores)
 
     everywhere = slice(0, len(month))
     errors = in_month @ ((window.values[:, units] - sum(fit.parts(regressors, everywhere).values())) * hidden)
-    draws = draw_errors(thinned, regressors, fit, everywhere, hidden, DRAWS, seed=0)
+    draws = draw_errors(thinned, regressors, fit, everywhere, hidden, settings.replace(imputations=DRAWS, seed=0))
     variances = np.square(np.tensordot(in_month, draws, 1)).mean(axis=2)
     # A variance from so few draws makes a ratio too large by DRAWS / (DRAWS − 2).
     squares = np.square(errors[variances > 0]) / variances[variances > 0] * (1 - 2 / DRAWS)

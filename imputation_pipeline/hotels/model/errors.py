@@ -10,20 +10,23 @@ import numpy as np
 from imputation_pipeline.hotels import noise
 from imputation_pipeline.hotels.arrays import day_numbers, ratio
 from imputation_pipeline.hotels.model.fit import Fit
-from imputation_pipeline.hotels.model.kalman import DECAY, Steps, accumulate, spread
+from imputation_pipeline.hotels.model.kalman import DECAY, Filter, Steps, accumulate, spread
 from imputation_pipeline.hotels.model.regressors import Regressors, group_sums
 from imputation_pipeline.hotels.model.window import Window
+from imputation_pipeline.hotels.settings import Settings
+from imputation_pipeline.stats.threads import in_threads
 
 AREAS = ("survey", "stratum", "municipality")
 COMPONENTS = np.arange(1 + len(DECAY))[:, None]
-SERIES_AT_ONCE = 5_000
+SERIES_AT_ONCE = 1_000
 MOST_SHARED = 0.95
 
 
 def draw_errors(
-    window: Window, regressors: Regressors, fit: Fit, days: slice, asked: np.ndarray, count: int, seed: int
+    window: Window, regressors: Regressors, fit: Fit, days: slice, asked: np.ndarray, settings: Settings
 ) -> np.ndarray:
-    """Days × establishments × `count`, in standard units, for these days of the window; zero where not `asked`."""
+    """Days × establishments × imputations, in standard units, for these days of the window; zero where not `asked`."""
+    count, seed = settings.imputations, settings.seed
     frame, day = window.panel.frame, day_numbers(window.panel.dates[days])
     known, width = window.known[days], regressors.calendar.shape[1]
     shares, unshared = _shared_variance(window, fit.surprises, days)
@@ -32,9 +35,8 @@ def draw_errors(
     area_keys |= {name: noise.keys([*frame.groups(name, np.array(0))[1], ""], seed, name) for name in AREAS[1:]}
 
     errors = np.zeros((*known.shape, count), np.float32)
-    wanted = np.flatnonzero(asked.any(axis=0))
-    wanted = wanted[np.lexsort([window.groups[name][wanted] for name in reversed(AREAS)])]
-    for units in np.array_split(wanted, -(-len(wanted) * count // SERIES_AT_ONCE)) if len(wanted) else []:
+
+    def draw(units: np.ndarray) -> None:
         innovations = fit.variances.innovations(days, units)
         noise_variance = fit.variances.components[0, units]
         areas = [(area_keys[name], window.groups[name][units], shares[name]) for name in AREAS]
@@ -49,12 +51,17 @@ def draw_errors(
         series += (columns.mT @ coefficients).transpose(1, 0, 2)
 
         steps, processes = Steps.of(known, units), accumulate(innovations, DECAY**2)
-        smoother, at = steps.filter(noise_variance, processes), (steps.day, np.arange(len(units)))
+        smoother, at = Filter(steps, noise_variance, processes), (steps.day, np.arange(len(units))[:, None])
         weights = np.zeros_like(series)
-        weights[at] = smoother.pull(smoother.whiten(series[at].mT.copy())).mT
-        series -= spread(weights.mT, processes).mT
+        weights[at] = smoother.pull(smoother.whiten(series[at]))
+        series -= spread(weights, processes)
         series *= (asked & ~known)[:, units, None]
         errors[:, units] = series
+
+    wanted = np.flatnonzero(asked.any(axis=0))
+    wanted = wanted[np.lexsort([window.groups[name][wanted] for name in reversed(AREAS)])]
+    at_once = max(1, SERIES_AT_ONCE // count)
+    in_threads(draw, [wanted[start : start + at_once] for start in range(0, len(wanted), at_once)], settings.cores)
     return errors
 
 
@@ -78,7 +85,7 @@ def _simulate(
 
     series = np.empty((len(day), len(keys), count), np.float32)
     state = np.zeros((len(COMPONENTS), len(keys), count), np.float32)
-    at_once = max(1, 20_000 // (len(keys) * count))
+    at_once = max(1, 60_000 // (len(keys) * count))
     for start in range(0, len(day), at_once):
         run = slice(start, start + at_once)
         step = day[run, None, None] * len(COMPONENTS) + COMPONENTS

@@ -8,12 +8,14 @@ degrees of freedom that it takes. An establishment's variances are pulled toward
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from imputation_pipeline.hotels.model.kalman import DECAY, Filter, Steps, accumulate, smooth, spread
 from imputation_pipeline.hotels.model.regressors import Regressors
 from imputation_pipeline.hotels.model.window import Window
+from imputation_pipeline.stats.threads import in_threads
 
 ROUNDS = 5
 START = np.array([0.1, 0.15, 0.1, 0.15])
@@ -22,7 +24,7 @@ START_COEFFICIENT = 0.03
 POOLED_PROCESS, POOLED_COEFFICIENT, POOLED_VOLATILITY, CALM = 3, 10, 3, 10
 """Degrees of freedom: what the survey counts for beside one establishment, and calm beside the survey's day."""
 OWN_VOLATILITY_DAYS, COMMON_VOLATILITY_DAYS = 10, 3
-STEPS_AT_ONCE = 200_000
+STEPS_AT_ONCE = 50_000
 PROBES = 5
 """The degrees of freedom that the regression takes are measured on this many sums of its columns (Hutchinson 1989)."""
 
@@ -72,49 +74,48 @@ class Fit:
         }
 
 
+class _Batch(NamedTuple):
+    steps: Steps
+    data: np.ndarray
+    """Establishments × steps × columns, with the target as a last column."""
+
+
 class _Pass:
     """Some establishments' regressions, with given variances."""
 
-    def __init__(self, steps: Steps, data: np.ndarray, variances: Variances, processes: np.ndarray) -> None:
-        self.filter: Filter = steps.filter(variances.components[0, steps.units], processes.take(steps.units, axis=2))
-        self.white = _by_establishment(self.filter.whiten(data.copy()))
+    def __init__(self, batch: _Batch, variances: Variances) -> None:
+        units = batch.steps.units
+        self.processes = accumulate(variances.innovations(units=units), DECAY**2)
+        self.filter = Filter(batch.steps, variances.components[0, units], self.processes)
+        self.white = self.filter.whiten(batch.data)
         self.products = (self.white.mT @ self.white).astype(float)
-        prior = variances.coefficients[steps.units]
+        prior = variances.coefficients[units]
         self.covariance = np.linalg.inv(self.products[:, :-1, :-1] + np.eye(prior.shape[1]) / prior[:, None])
         self.coefficients = np.matvec(self.covariance, self.products[:, :-1, -1] + variances.mean / prior)
         self.root = np.linalg.cholesky(self.covariance)
 
     def residuals(self, coefficients: np.ndarray) -> np.ndarray:
-        """Whitened, steps × establishments."""
+        """Whitened, establishments × steps × 1."""
         columns = self.white[..., : coefficients.shape[1]]
-        return (self.white[..., -1] - np.matvec(columns, coefficients.astype(np.float32))).T
+        return self.white[..., -1:] - columns @ coefficients.astype(np.float32)[..., None]
 
-    def evidence(self) -> tuple[np.ndarray, np.ndarray]:
-        """The squares explained and the degrees of freedom taken by ε and each u, as steps × 4 × establishments."""
-        count, columns = self.coefficients.shape
-        probes = np.arange(columns)[:, None] % PROBES == np.arange(PROBES)
-        signs = (-1.0) ** (np.arange(columns)[:, None] // PROBES)
-        mixing = np.zeros((count, columns + 1, PROBES + 1), np.float32)
-        mixing[:, :-1, :-1], mixing[:, :-1, -1], mixing[:, -1, -1] = self.root @ (probes * signs), -self.coefficients, 1
-        residual, explained = self.filter.pulled_squares(np.ascontiguousarray((self.white @ mixing).transpose(1, 2, 0)))
-        return residual, (self.filter.information() - explained).clip(0)
+    def evidence(self) -> np.ndarray:
+        """The squares explained and the degrees of freedom taken by ε and each u, 2 × establishments × steps × 4."""
+        column = np.arange(self.root.shape[1])[:, None]
+        probes = (column % PROBES == np.arange(PROBES)) * (-1.0) ** (column // PROBES)
+        explained = self.filter.pulled_squares(self.white[..., :-1] @ (self.root @ probes).astype(np.float32))
+        residual = self.filter.pulled_squares(self.residuals(self.coefficients))
+        return np.stack([residual, (self.filter.information() - explained).clip(0)])
 
 
-def _by_establishment(values: np.ndarray) -> np.ndarray:
-    """Steps × columns × establishments as establishments × steps × columns, turned in pieces that stay in the cache."""
-    turned = np.empty((values.shape[2], *values.shape[:2]), np.float32)
-    for start in range(0, len(values), 8):
-        turned[:, start : start + 8] = values[start : start + 8].transpose(2, 0, 1)
-    return turned
-
-
-def fit_window(window: Window, regressors: Regressors) -> Fit:
-    batches = [Steps.of(window.known, units) for units in _batches(window.known.sum(axis=0))]
+def fit_window(window: Window, regressors: Regressors, cores: int | None) -> Fit:
     target = window.values - regressors.own_trajectory
-    data = [
-        np.hstack([regressors.at(steps.day, steps.units), target[steps.day, steps.units][:, None]]).copy()
-        for steps in batches
-    ]
+
+    def gather(units: np.ndarray) -> _Batch:
+        steps = Steps.of(window.known, units)
+        return _Batch(steps, regressors.at(steps.day, units, beside=target))
+
+    batches = in_threads(gather, _batches(window.known.sum(axis=0)), cores)
     count, columns = len(window.level), len(regressors.family)
     variances = Variances(
         np.repeat(START[:, None], count, axis=1),
@@ -123,19 +124,23 @@ def fit_window(window: Window, regressors: Regressors) -> Fit:
         regressors.has_mean / regressors.has_mean.sum(),
     )
     for _ in range(ROUNDS):
-        _improve(variances, batches, data, window, regressors)
+        _improve(variances, batches, window, regressors, cores)
 
-    processes = accumulate(variances.innovations(), DECAY**2)
     coefficients, root = np.empty((count, columns), np.float32), np.empty((count, columns, columns), np.float32)
-    weights, surprises = np.zeros((2, *target.shape), np.float32)
-    for steps, values in zip(batches, data, strict=True):
-        fitted, at = _Pass(steps, values, variances, processes), (steps.day, steps.units)
-        coefficients[steps.units], root[steps.units] = fitted.coefficients, fitted.root
-        weights[at] = fitted.filter.pull(fitted.residuals(fitted.coefficients)[:, None].copy())[:, 0]
+    own, surprises = np.zeros((2, *target.shape), np.float32)
+
+    def finish(batch: _Batch) -> None:
+        fitted, (units, day, _) = _Pass(batch, variances), batch.steps
+        coefficients[units], root[units] = fitted.coefficients, fitted.root
+        weights = np.zeros((len(target), len(units), 1), np.float32)
+        weights[day, np.arange(len(units))[:, None]] = fitted.filter.pull(fitted.residuals(fitted.coefficients))
+        own[:, units] = spread(weights, fitted.processes)[..., 0]
         width = regressors.calendar.shape[1]
         alone = np.linalg.solve(fitted.products[:, :width, :width] + np.eye(width), fitted.products[:, :width, -1:])
-        surprises[at] = fitted.residuals(alone[..., 0])
-    return Fit(variances, coefficients, root, spread(weights[:, None], processes)[:, 0], surprises)
+        surprises[day, units[:, None]] = fitted.residuals(alone[..., 0])[..., 0]
+
+    in_threads(finish, batches, cores)
+    return Fit(variances, coefficients, root, own, surprises)
 
 
 def _batches(count: np.ndarray) -> list[np.ndarray]:
@@ -150,22 +155,25 @@ def _batches(count: np.ndarray) -> list[np.ndarray]:
 
 
 def _improve(
-    variances: Variances, batches: list[Steps], data: list[np.ndarray], window: Window, regressors: Regressors
+    variances: Variances, batches: list[_Batch], window: Window, regressors: Regressors, cores: int | None
 ) -> None:
-    processes, prior = accumulate(variances.innovations(), DECAY**2), variances.coefficients
+    prior = variances.coefficients
     squares, freedom = np.empty((2, *variances.components.shape))
     daily = np.zeros((2, *window.values.shape), np.float32)
     coefficients, taken = np.empty((2, *prior.shape))
-    information = np.diag((1 / prior).sum(axis=0))
-    for steps, values in zip(batches, data, strict=True):
-        fitted, units = _Pass(steps, values, variances, processes), steps.units
-        evidence = np.stack(fitted.evidence())
-        squares[:, units], freedom[:, units] = evidence.sum(axis=1)
-        daily[..., units] = _over_gaps(evidence[:, :, 1:].sum(axis=2), steps, window.known)
+
+    def weigh(batch: _Batch) -> np.ndarray:
+        """Fills in the batch's columns of the arrays above. Returns what β's uncertainty takes from μ's information."""
+        fitted, units = _Pass(batch, variances), batch.steps.units
+        evidence = fitted.evidence()
+        squares[:, units], freedom[:, units] = np.einsum("eusj->eju", evidence)
+        of_processes = evidence[..., 1] + evidence[..., 2] + evidence[..., 3]
+        daily[..., units] = _over_gaps(of_processes, batch.steps, window.known)
         coefficients[units] = fitted.coefficients
         taken[units] = 1 - np.diagonal(fitted.covariance, axis1=1, axis2=2) / prior[units]
-        information -= (fitted.covariance / prior[units, None] / prior[units, :, None]).sum(axis=0)
+        return np.einsum("uij,ui,uj->ij", fitted.covariance, 1 / prior[units], 1 / prior[units])
 
+    information = np.diag((1 / prior).sum(axis=0)) - sum(in_threads(weigh, batches, cores))
     variances.volatility = _volatility(daily[0] * variances.volatility, daily[1])
     variances.components = _components(squares * variances.components, freedom)
     deviations, families = coefficients - variances.mean, regressors.family[:, None] == regressors.family
@@ -190,12 +198,12 @@ def _components(squares: np.ndarray, freedom: np.ndarray) -> np.ndarray:
 
 
 def _over_gaps(evidence: np.ndarray, steps: Steps, known: np.ndarray) -> np.ndarray:
-    """Spread each step's evidence (… × steps × establishments) evenly over the days since the step before."""
-    known = known[:, steps.units]
+    """Spread each step's evidence (… × establishments × steps) evenly over the days since the step before."""
+    known, (count, longest) = known[:, steps.units], steps.day.shape
     step = known.cumsum(axis=0, dtype=np.int32) - known
-    per_day = np.zeros((len(evidence), len(steps.day) + 1, len(steps.units)), np.float32)
-    per_day[:, 1:-1] = evidence[:, 1:] / np.diff(steps.day, axis=0).clip(1)
-    return per_day.reshape(len(evidence), -1).take(step * len(steps.units) + np.arange(len(steps.units)), axis=1)
+    per_day = np.zeros((len(evidence), count, longest + 1), np.float32)
+    per_day[..., 1:-1] = evidence[..., 1:] / np.diff(steps.day).clip(1).astype(np.float32)
+    return per_day.reshape(len(evidence), -1).take(step + (longest + 1) * np.arange(count), axis=1)
 
 
 def _volatility(squares: np.ndarray, freedom: np.ndarray) -> np.ndarray:

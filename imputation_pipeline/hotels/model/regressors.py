@@ -39,10 +39,11 @@ class Regressors:
     has_mean: np.ndarray
     """For each column, whether its coefficients have a common mean to learn, rather than zero."""
 
-    def at(self, day: np.ndarray, units: np.ndarray) -> np.ndarray:
-        """Steps × columns × units, for days given as steps × units."""
-        signals = self.signals.reshape(len(self.signals), -1).take(day * self.signals.shape[2] + units, axis=1)
-        return np.concatenate([self.calendar.T.take(day, axis=1), signals]).transpose(1, 0, 2)
+    def at(self, day: np.ndarray, units: np.ndarray, beside: np.ndarray) -> np.ndarray:
+        """Units × steps × columns, for days given as units × steps. The grid `beside` gives a further column."""
+        cells = day * self.signals.shape[2] + units[:, None]
+        grids = np.stack([grid.take(cells) for grid in (*self.signals, beside)])
+        return np.concatenate([self.calendar.take(day, axis=0), grids.transpose(1, 2, 0)], axis=2)
 
 
 def build_regressors(window: Window, effects: Effects, settings: Settings) -> Regressors:
