@@ -44,9 +44,10 @@ def speed() -> Iterator[Figure]:
 
 
 def _reading(what: str, path: Path, columns: tuple[Column, ...]) -> Figure:
-    """pandas runs with its defaults, so it leaves the dates as text."""
-    ours, peer = median_seconds(lambda: read_table(path, columns)), median_seconds(lambda: pd.read_csv(path))
-    title = f"Reading a clean CSV of a million {what}, against pandas"
+    """The two take turns, since a run is short beside the machine's swings. pandas leaves the dates as text."""
+    readers = (lambda: read_table(path, columns), lambda: pd.read_csv(path))
+    ours, peer = np.median([[median_seconds(reader, 1) for reader in readers] for _ in range(15)], axis=0)
+    title = f"Reading a clean CSV of a million {what}, against pandas (medians of 15)"
     return Figure(title, _ratio(ours, peer), "at most 2× its time", ours <= 2 * peer)
 
 

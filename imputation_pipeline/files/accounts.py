@@ -30,6 +30,12 @@ class Account:
     def note(self, topic: str, message: str, level: str = "info") -> None:
         self.notes.append(Note(level, topic, self.file, message))
 
+    def add(self, part: "Account") -> None:
+        """Take over what was found in a part of the file."""
+        for text in part.facts:
+            self.fact(text)
+        self.notes += part.notes
+
 
 _accounts: ContextVar[list[Account] | None] = ContextVar("accounts", default=None)
 

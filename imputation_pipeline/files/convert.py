@@ -194,7 +194,7 @@ class Converter:
             self.grid.account.note("numbers read as dates", message)
         other_order = "day and month in another order than the rest of its column"
         self._report(values, read, missing, codes, order, "not a date", other_order)
-        return np.array([ways.get(order) for ways in read], "datetime64[D]").astype("datetime64[s]")[codes]
+        return np.array([ways.get(order) for ways in read], "datetime64[D]").astype("datetime64[s]").take(codes)
 
     def _check_not_half_converted(self, values: list[Any], read: list[Readings], codes: np.ndarray) -> None:
         """A spreadsheet that expects the other order makes wrong dates of days up to the 12th, and leaves the rest."""
@@ -262,12 +262,13 @@ class Converter:
             )
 
 
-def _has_leading_zero(cells: pa.LargeStringArray) -> bool:
+def _has_leading_zero(cells: pa.Array) -> bool:
     """Whether a cell starts with a zero and a digit. Looking at the bytes is several times quicker than a pattern."""
     _, offsets, text = cells.buffers()
     if text is None or not text.size:
         return False
-    starts = np.frombuffer(offsets, np.int64)[cells.offset : cells.offset + len(cells) + 1]
+    starts = np.frombuffer(offsets, np.int32 if cells.type == pa.string() else np.int64)
+    starts = starts[cells.offset : cells.offset + len(cells) + 1]
     codes = np.frombuffer(text, np.uint8)
     zeros = np.flatnonzero(codes.take(starts[:-1], mode="clip") == ord("0"))
     second = codes[starts[zeros[starts[zeros + 1] - starts[zeros] > 1]] + 1]

@@ -26,6 +26,7 @@ HEAD_BYTES = 1 << 20
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _DECLARED = re.compile(rb'"?sep=(.)"?[,;\t]*(\r\n?|\n)', re.IGNORECASE)
 _QUOTED_GROUP = re.compile(rb'"-?[1-9]\d{0,2}\.\d{3}"')
+_LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _UNCLOSED = "Close the quotation mark, or remove it."
 
 
@@ -37,7 +38,7 @@ def read_delimited(data: bytes, wanted: Wanted, reading: Reading, account: Accou
         raise InputError("is XML, HTML or JSON, and not a table", file=account.file, remedy="Save it as CSV or Excel.")
     if declared := _DECLARED.match(data):  # a spreadsheet does not show this line, so it is not counted
         data = data[declared.end() :]
-    lines = [line.decode(errors="ignore") for line in data[:HEAD_BYTES].splitlines(keepends=True)[: 4 * HEAD_ROWS]]
+    lines = [line[0].decode(errors="ignore") for line in islice(_LINE.finditer(data, 0, HEAD_BYTES), 4 * HEAD_ROWS)]
     separator = declared[1].decode("latin-1") if declared else _separator(lines, reading.delimiter)
     account.facts.insert(0, f"text separated by {_SEPARATORS.get(separator, repr(separator))}")
 
@@ -45,8 +46,9 @@ def read_delimited(data: bytes, wanted: Wanted, reading: Reading, account: Accou
     limits.check_table(0, max(map(len, head), default=0), account.file)
     top = header_position(head, wanted, account)
     headers = [re.sub(GUARDED, r"\1", cell.strip()) for cell in head[top]]
-    count = _count_lines(data)
-    limits.check_table(count, len(headers), account.file)
+    # A regular file has fewer cells than bytes, and without quotation marks each line is a row.
+    count = _count_lines(data) if len(data) > limits.CELLS or b'"' in data else None
+    limits.check_table(count or 0, len(headers), account.file)
 
     grid = Grid(account, headers, [], pd.RangeIndex(0))
     grid.point_is_decimal = separator == "," and not _QUOTED_GROUP.search(data, 0, HEAD_BYTES)
@@ -107,7 +109,7 @@ def _records(lines: Iterator[str], separator: str, account: Account) -> Iterator
         ) from None
 
 
-def _regular(data: bytes, separator: str, skipped: int, width: int, lines: int) -> list[Cells] | None:
+def _regular(data: bytes, separator: str, skipped: int, width: int, lines: int | None) -> list[Cells] | None:
     """The columns below the header, if every line is one row of the header's width."""
     names = [str(position) for position in range(width)]
     try:
@@ -118,7 +120,7 @@ def _regular(data: bytes, separator: str, skipped: int, width: int, lines: int) 
             ),
             pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(
-                column_types=dict.fromkeys(names, pa.large_string()),
+                column_types=dict.fromkeys(names, pa.string()),
                 check_utf8=False,
                 strings_can_be_null=True,
                 null_values=[""],
@@ -126,6 +128,8 @@ def _regular(data: bytes, separator: str, skipped: int, width: int, lines: int) 
         )
     except (pa.ArrowInvalid, ValueError):
         return None
+    if lines is None:
+        return list(table.columns)
     above = data[:HEAD_BYTES].split(b"\n", skipped)[:skipped]
     one_line_each = table.num_rows == lines - skipped and all(line.count(b'"') % 2 == 0 for line in above)
     return list(table.columns) if one_line_each else None

@@ -66,7 +66,15 @@ def is_blank(cell: Any) -> bool:
 def blanks(cells: Cells) -> np.ndarray:
     if isinstance(cells, pd.Series):
         return np.fromiter(map(is_blank, cells.to_numpy()), bool, len(cells))
+    if not cells.null_count and pc.min(pc.binary_length(cells)).as_py() and all(map(_is_visible, cells.chunks)):
+        return np.zeros(len(cells), bool)
     return np.asarray(pc.or_(pc.utf8_is_space(cells), pc.equal(cells, "")).fill_null(True))
+
+
+def _is_visible(cells: pa.Array) -> bool:
+    """A quick look at the bytes: True only if all are ASCII signs that leave a mark."""
+    codes = np.frombuffer(cells.buffers()[2] or b"", np.uint8)
+    return bool(codes.min(initial=255) >= ord("!") and codes.max(initial=0) <= ord("~"))
 
 
 def listed(items: Sequence[object], most: int = 5) -> str:

@@ -60,7 +60,7 @@ def label(cell: Any) -> str:
 def as_labels(cells: Cells, header: str, further: Collection[str] | None, account: Account) -> Any:
     """Trimmed text; a categorical stays one. With `further` None, only an empty cell is missing."""
     if not isinstance(cells, pd.Series):
-        return pd.array(_cleaned(cells, header, further, account), dtype="str")
+        return pd.array(_cleaned(cells.cast(pa.large_string()), header, further, account), dtype="str")
     values, codes = distinct(cells)
     names = _cleaned(strings([label(value) for value in values]), header, further, account)
     if not isinstance(cells.dtype, pd.CategoricalDtype):

@@ -24,7 +24,6 @@ _FORMS = {
 }
 _TYPOGRAPHY = str.maketrans("\u00a0\u202f\u2009\u2019\u2212\uff0e\uff0c\uff0d", "   '-.,-")
 _PLAIN_MARKS = pa.array(sorted(PLAIN_MARKS), pa.large_string())
-_NAN = pa.scalar(math.nan)
 _PROBE = 200
 
 
@@ -54,22 +53,18 @@ def plain_numbers(cells: pa.ChunkedArray, point_is_decimal: bool) -> tuple[np.nd
             return None
     if mark == ",":
         cells = pc.replace_substring(cells, ",", ".")
-    numbers = _floats(cells) if first == probe else None
+    numbers = _floats(cells, not mark) if first == probe else None
     if numbers is None:
-        numbers = _floats(pc.if_else(pc.is_in(cells, _PLAIN_MARKS), None, cells))
+        numbers = _floats(pc.if_else(pc.is_in(cells, _PLAIN_MARKS), None, cells), not mark)
     return None if numbers is None else (numbers, mark)
 
 
-def _floats(cells: pa.ChunkedArray) -> np.ndarray | None:
-    """Chunk by chunk, so that each stays in the processor's cache. Arrow also reads inf and nan, which are refused."""
-    numbers, start = np.empty(len(cells)), 0
-    for chunk in cells.chunks:
-        try:
-            values = chunk.cast(pa.float64()).fill_null(_NAN).to_numpy()
-        except pa.ArrowInvalid:
-            return None
-        if np.count_nonzero(np.isfinite(values)) + chunk.null_count < len(values):
-            return None
-        numbers[start : start + len(values)] = values
-        start += len(values)
-    return numbers
+def _floats(cells: pa.ChunkedArray, is_whole: bool) -> np.ndarray | None:
+    """Arrow also reads inf and nan, which are refused."""
+    if is_whole and pc.all(pc.ascii_is_decimal(cells)).as_py() and pc.max(pc.binary_length(cells)).as_py() < 16:
+        return cells.cast(pa.int64()).to_numpy().astype(float)  # counts, in half the time
+    try:
+        values = cells.cast(pa.float64())
+    except pa.ArrowInvalid:
+        return None
+    return values.to_numpy() if pc.all(pc.is_finite(values), min_count=0).as_py() else None

@@ -1,10 +1,14 @@
 """Read a file, or take a data frame, into typed columns."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 
 from imputation_pipeline import schemas
 from imputation_pipeline.errors import InputError
@@ -27,6 +31,7 @@ _SIGNATURES = {
     b"$FL3": "SPSS",
     b"<stata_dta>": "Stata",
 }
+_ROWS_WORTH_THREADS = 100_000
 
 
 def read_table(
@@ -110,9 +115,9 @@ def _grid(data: bytes, form: str, member: Member, wanted: Wanted, reading: Readi
 def _typed(grid: Grid, assigned: dict[int, Column], reading: Reading) -> InputTable:
     account, rows = grid.account, grid.rows
     values, faults = {}, []
-    for position, column in assigned.items():
-        converter = Converter(grid, position, reading)
-        values[column.name] = converter.convert(column.kind)
+    for column, (converter, converted) in zip(assigned.values(), _converted(grid, assigned, reading), strict=True):
+        values[column.name] = converted
+        account.add(converter.grid.account)
         faults += [
             pd.DataFrame({"row": rows[positions], "column": column.name, "value": cells, "reason": why, "remedy": how})
             for positions, cells, why, how in converter.faults
@@ -128,6 +133,20 @@ def _typed(grid: Grid, assigned: dict[int, Column], reading: Reading) -> InputTa
         )
     account.rows = len(rows)
     return InputTable(account.file, pd.DataFrame(values, index=rows, copy=False), problems, tuple(account.notes))
+
+
+def _converted(grid: Grid, assigned: dict[int, Column], reading: Reading) -> Iterator[tuple[Converter, Any]]:
+    """Each column with an account of its own, so that those of a long text file can be read side by side."""
+
+    def convert(position: int) -> tuple[Converter, Any]:
+        converter = Converter(replace(grid, account=Account(grid.account.file)), position, reading)
+        return converter, converter.convert(assigned[position].kind)
+
+    if len(grid.rows) < _ROWS_WORTH_THREADS or any(isinstance(cells, pd.Series) for cells in grid.columns):
+        yield from map(convert, assigned)
+    else:
+        with ThreadPoolExecutor(min(pa.cpu_count(), 8)) as pool:
+            yield from pool.map(convert, assigned)
 
 
 @functools.cache

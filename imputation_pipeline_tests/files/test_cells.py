@@ -216,3 +216,15 @@ def test_a_frame_backed_by_arrow():
 def test_a_no_break_space_does_not_make_a_second_label(read):
     table = read(column("South America", "South\u00a0America"), Column("x", "text"))
     assert table.strict().x.tolist() == ["South America"] * 2
+
+
+def test_a_long_file_is_read_in_threads_with_the_same_notes_and_faults(read, monkeypatch):
+    rows = [f"{row:03};{row},5;{row};..;{row % 28 + 1}/03/2016" for row in range(40)]
+    content = "\n".join(["id;x;count;empty;day", *rows, "040;many;0x1F;1;31/02/2016"])
+    columns = NUMBER, Column("count", "integer"), Column("day", "date")
+    alone = read(content, *columns)
+    monkeypatch.setattr("imputation_pipeline.files.read._ROWS_WORTH_THREADS", 1)
+    threaded = read(content, *columns)
+    assert threaded.problems.value.tolist() == ["many", "0x1F", "31/02/2016"]
+    assert threaded.notes == alone.notes != ()
+    pd.testing.assert_frame_equal(threaded.frame, alone.frame)

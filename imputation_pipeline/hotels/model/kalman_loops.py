@@ -13,7 +13,7 @@ compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"re
 def gains(
     day: np.ndarray, count: np.ndarray, noise: np.ndarray, variances: np.ndarray, decay_over: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Each step's decay since the step before, Kalman gain, root of the precision, and variances of the disturbances."""
+    """For each step: the decay since the last, the gain, the root of the precision, the disturbances' variances."""
     series, steps = day.shape
     decay, gain = np.zeros((series, steps, 3), np.float32), np.zeros((series, steps, 3), np.float32)
     root, disturbances = np.zeros((series, steps), np.float32), np.zeros((series, steps, 4), np.float32)
