@@ -28,11 +28,11 @@ def page(result: Result) -> Page:
     counted = completed.production.where(completed.counted)
     report.headline(
         {
-            "Countries": completed.area_code.nunique(),
-            "Productions kept": int((completed.production.notna() & ~imputed).sum()),
-            "Productions imputed": int(imputed.sum()),
-            "Left empty": int((is_unfilled(completed.production_source) & completed.counted).sum()),
-            "Tonnes imputed": f"{counted[imputed].sum() / (counted.sum() or 1):.1%}",
+            "countries": completed.area_code.nunique(),
+            "productions kept": int((completed.production.notna() & ~imputed).sum()),
+            "productions imputed": int(imputed.sum()),
+            "left empty": int((is_unfilled(completed.production_source) & completed.counted).sum()),
+            "tonnes imputed": f"{counted[imputed].sum() / (counted.sum() or 1):.1%}",
         }
     )
     largest = counted.groupby(completed["item"]).sum().sort_values(ascending=False, kind="stable").index

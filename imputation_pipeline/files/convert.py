@@ -267,8 +267,8 @@ def _has_leading_zero(cells: pa.Array) -> bool:
     _, offsets, text = cells.buffers()
     if text is None or not text.size:
         return False
-    starts = np.frombuffer(offsets, np.int32 if cells.type == pa.string() else np.int64)
-    starts = starts[cells.offset : cells.offset + len(cells) + 1]
+    width = "int32" if cells.type == pa.string() else "int64"
+    starts = np.frombuffer(offsets, width)[cells.offset : cells.offset + len(cells) + 1]
     codes = np.frombuffer(text, np.uint8)
     zeros = np.flatnonzero(codes.take(starts[:-1], mode="clip") == ord("0"))
     second = codes[starts[zeros[starts[zeros + 1] - starts[zeros] > 1]] + 1]

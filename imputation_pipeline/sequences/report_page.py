@@ -27,12 +27,12 @@ def report(result: Result, backtest: pd.DataFrame | None = None) -> str:
     page = Page("Categorical sequences", subtitle)
     page.headline(
         {
-            "Units": len(panel.units),
-            "Periods": len(panel.periods),
-            "States": len(panel.states),
-            "Cells missing": f"{missing.sum() / (panel.codes != PADDING).sum():.1%}",
-            "Units with a gap": f"{missing.any(axis=1).mean():.1%}",
-            "Imputations": settings.imputations,
+            "units": len(panel.units),
+            "periods": len(panel.periods),
+            "states": len(panel.states),
+            "cells missing": f"{missing.sum() / (panel.codes != PADDING).sum():.1%}",
+            "units with a gap": f"{missing.any(axis=1).mean():.1%}",
+            "imputations": settings.imputations,
         }
     )
     _gaps(page, result)

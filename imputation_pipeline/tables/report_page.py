@@ -43,11 +43,11 @@ def _describe(report: Page, result: Result, prefix: str) -> None:
         report.section(f"{prefix}Summary")
     report.headline(
         {
-            "Rows": len(result.completed),
-            "Columns": len(columns),
-            "Cells filled": len(filled),
-            "Share filled": f"{len(filled) / result.completed.size:.1%}",
-            "Cells left empty": int(columns.missing.sum()) - len(filled),
+            "rows": len(result.completed),
+            "columns": len(columns),
+            "cells filled": len(filled),
+            "share filled": f"{len(filled) / result.completed.size:.1%}",
+            "cells left empty": int(columns.missing.sum()) - len(filled),
         }
     )
     if result.settings.method in ("rv", "mean"):

@@ -20,7 +20,7 @@ FLAGS += ["--disable-component-update", "--disable-sync"]
 pytestmark = [pytest.mark.system, pytest.mark.skipif(not CHROMIUM, reason="Chromium is not on the PATH")]
 
 
-class Session:
+class Visit:
     def __init__(self, page, port):
         self.page, self.port, self.address = page, port, f"http://127.0.0.1:{port}"
         page.set_default_timeout(PATIENCE * 500)
@@ -77,7 +77,7 @@ def test_lineage_backfill_rerun_checks_chart_and_a_new_month(tmp_path):
     with serving(project, "ui", "--port", 0, ready="The UI is at") as printed, playwright.sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=CHROMIUM, args=FLAGS)
         page = browser.new_page(viewport={"width": 1200, "height": 620})
-        ui = Session(page, int(re.search(r"127\.0\.0\.1:(\d+)", printed)[1]))
+        ui = Visit(page, int(re.search(r"127\.0\.0\.1:(\d+)", printed)[1]))
 
         ui.open("/asset-groups")
         for domain in DOMAINS:

@@ -10,10 +10,11 @@ def test_users_text_stays_text():
     page = Page(hostile, hostile)
     page.section(hostile, f"`{hostile}`")
     page.headline({hostile: hostile})
-    page.table(pd.DataFrame({hostile: [hostile]}), hostile)
+    page.table(pd.DataFrame({hostile: [hostile], "message": [f"Set `seed`, {hostile}"]}), hostile)
     html = page.html()
     assert "<script>" not in html
     assert "<code>&lt;script&gt;" in html
+    assert "Set <code>seed</code>" in html
 
 
 def test_a_long_table_is_cut_and_says_so():
