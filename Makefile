@@ -12,8 +12,7 @@ ui: .venv/installed
 test: .venv/installed
 	$(BIN)/pytest -n auto --dist loadfile -m "not system"
 
-test-system: .venv/installed
-	$(BIN)/pip install --quiet --editable ".[dev,distributed]"
+test-system: .venv/distributed
 	$(BIN)/pytest -n 2 --dist worksteal -m system
 
 lint: .venv/installed
@@ -29,4 +28,8 @@ benchmark: .venv/installed
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: try make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@
+
+.venv/distributed: .venv/installed
+	$(BIN)/pip install --quiet --editable ".[distributed]"
 	touch $@

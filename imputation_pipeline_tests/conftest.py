@@ -1,5 +1,6 @@
 """Fixtures that all tests share."""
 
+import gc
 import os
 from pathlib import Path
 from typing import NamedTuple
@@ -19,6 +20,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 CHECKOUT = Path(__file__).resolve().parents[1]
+
+
+def pytest_collection_finish():
+    """By now every library is loaded, and the collector need not go through them again and again."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

@@ -23,6 +23,7 @@ pytestmark = [pytest.mark.system, pytest.mark.skipif(os.name != "posix", reason=
 SUMS = """SELECT (SELECT count(*) FROM hotels.input_files), (SELECT count(*) FROM hotels.returns),
     (SELECT round(sum(overnight_stays), 4) FROM hotels.days), (SELECT round(sum(arrivals), 4) FROM hotels.origins),
     (SELECT round(sum(overnight_stays), 4) FROM hotels.overall)"""
+PRELOADED = [__name__, "imputation_pipeline.orchestration.hotels", "hypothesis", "structlog", "upath"]
 processes = multiprocessing.get_context("forkserver" if os.name == "posix" else "spawn")
 
 
@@ -43,7 +44,7 @@ def run_until(project, counted, fatal):
 
 
 def start(project, fatal=0):
-    processes.set_forkserver_preload([__name__, "imputation_pipeline.orchestration.hotels", "matplotlib.figure"])
+    processes.set_forkserver_preload(PRELOADED)
     counted = processes.Value("i", 0, lock=False)
     process = processes.Process(target=run_until, args=(project, counted, fatal))
     process.start()
@@ -57,7 +58,7 @@ def reading(project):
     seen, stop = set(), threading.Event()
 
     def read():
-        while not stop.wait(0.05):
+        while not stop.wait(0.15):
             try:
                 seen.add(rows(project, SUMS)[0])
             except Exception as error:
