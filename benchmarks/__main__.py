@@ -41,6 +41,7 @@ its part: `python -m benchmarks crops.speed`.
   says otherwise. Where a peer is missing, the row says so. The R peers are Debian's `r-cran-mice`, `r-cran-lme4` and
   `r-cran-mgcv`; Banff is installed into an environment of its own.
 - **Memory** is the peak resident size of a fresh process, input included.
+- **Met** and **missed** judge the first figure of a target, not its aim.
 
 Machine: {cores} cores of {processor}, {memory:.0f} GB, {system}. Python {python}, NumPy {numpy}, pandas {pandas}.
 """
