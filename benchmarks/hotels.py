@@ -98,8 +98,9 @@ def scale() -> Iterator[Figure]:
     for method in ("donor", "model"):
         usual, _ = _measured(method, ESTABLISHMENTS, STRATA, 0, REPEATS)
         seconds, peak = _measured(method, 10_000, 10 * STRATA, 0, 1)
+        spilled = "; draws and proposals are in temporary files" if method == "model" else ""
         yield Figure(
-            f"`{method}`, 10,000 establishments in 140 strata (9.4 times the paper's), one run",
+            f"`{method}`, 10,000 establishments in 140 strata (9.4 times the paper's), one run{spilled}",
             f"{seconds / usual:.1f} times the time ({seconds:.3g} s), {peak:.2f} GB",
             "about linear, under 8 GB",
             seconds < 1.5 * 9.4 * usual and peak < 8,

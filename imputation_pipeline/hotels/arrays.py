@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from imputation_pipeline.hotels.spill import allocate
+
 
 def day_numbers(dates: pd.Series | pd.DatetimeIndex | np.ndarray) -> np.ndarray:
     """Days since 1970-01-01."""
@@ -49,21 +51,23 @@ def group_rate(counts: np.ndarray, capacity: np.ndarray, groups: np.ndarray) -> 
 class Columns:
     """A table that grows as months are added, without ever being held twice.
 
-    Room is reserved ahead, which costs no memory until it is written.
+    Room is reserved ahead, which costs no memory until it is written. With `spills`, a large table is kept in
+    temporary files.
     """
 
-    def __init__(self, expected: int = 0) -> None:
+    def __init__(self, expected: int = 0, spills: bool = False) -> None:
         self._reserved: dict[str, np.ndarray] = {}
-        self._rows, self._expected = 0, expected
+        self._rows, self._expected, self._spills = 0, expected, spills
 
     def extend(self, rows: dict[str, np.ndarray]) -> None:
         start = self._rows
+        row_bytes = sum(values.itemsize for values in rows.values()) if self._spills else 0
         for name, values in rows.items():
             self._rows = start + len(values)
             column = self._reserved.get(name, values[:0])
             if name not in self._reserved or self._rows > len(column):
                 size = self._expected if self._rows <= self._expected else 6 * self._rows
-                self._reserved[name] = np.empty(size, values.dtype)
+                self._reserved[name] = allocate(size, values.dtype, size * row_bytes)
                 self._reserved[name][:start] = column[:start]
             self._reserved[name][start : self._rows] = values
 

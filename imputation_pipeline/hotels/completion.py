@@ -18,6 +18,7 @@ from imputation_pipeline.hotels.origin_mix import OriginMix
 from imputation_pipeline.hotels.proposal import Method, Proposal
 from imputation_pipeline.hotels.seams import Neighbour
 from imputation_pipeline.hotels.settings import Settings
+from imputation_pipeline.hotels.spill import release_pages
 from imputation_pipeline.hotels.survey import Flows, Panel, Survey
 from imputation_pipeline.hotels.trajectories import Trajectories
 from imputation_pipeline.hotels.vocabulary import FLOWS, VARIABLES, Source, adjustment_labels, source_labels
@@ -93,6 +94,7 @@ def complete(
         if month >= months[0]:
             tables.add(panel, proposal, balanced, reclassified(survey, days, opening, balanced.flows))
         opening = balanced.flows.nights[-1]
+    del proposals  # the method may still hold a large fit
     return replace(tables.completed(), draws=drawer.table())
 
 
@@ -131,7 +133,7 @@ class Tables:
 
     def __init__(self, survey: Survey, months: int) -> None:
         self.survey, cells = survey, 31 * months * len(survey.ids)
-        self.days, self.origins, self.proposals = Columns(cells), Columns(cells), Columns(cells)
+        self.days, self.origins, self.proposals = Columns(cells), Columns(cells), Columns(cells, spills=True)
         self.unit_type = np.int16 if len(survey.ids) < 2**15 - 1 else np.int32
 
     def add(self, panel: Panel, proposal: Proposal, balanced: Balanced, reclassified: np.ndarray | None) -> None:
@@ -155,6 +157,7 @@ class Tables:
         narrow = {name: array.astype(np.float32) for name, array in values.items()}
         proposed = panel.missing & ~np.isnan(proposal.nights)
         self.proposals.extend(self._rows(panel, proposed, {"source": proposal.source} | narrow))
+        release_pages()
 
     def _rows(self, panel: Panel, wanted: np.ndarray, arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         at = np.flatnonzero(wanted)

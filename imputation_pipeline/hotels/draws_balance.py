@@ -15,11 +15,12 @@ from imputation_pipeline.hotels import noise, schemas
 from imputation_pipeline.hotels.arrays import Columns, day_numbers, labelled, or_else, positions, ratio
 from imputation_pipeline.hotels.balance import Balanced, Constraints
 from imputation_pipeline.hotels.bounded import before_cut
-from imputation_pipeline.hotels.draws import DRAWN, allocate, draw_columns, draw_values, release_pages
+from imputation_pipeline.hotels.draws import DRAWN, draw_columns, draw_values
 from imputation_pipeline.hotels.origin_mix import OriginMix
 from imputation_pipeline.hotels.proposal import Proposal, Scatter, Uncertainty
 from imputation_pipeline.hotels.seams import Neighbour
 from imputation_pipeline.hotels.settings import Settings
+from imputation_pipeline.hotels.spill import allocate, release_pages
 from imputation_pipeline.hotels.survey import DAY, Survey
 from imputation_pipeline.hotels.vocabulary import Adjustment, Source
 from imputation_pipeline.schemas import checked
@@ -62,7 +63,8 @@ class Drawer:
             return
         if self.values is None:
             rows = sum(int(self._has_draws(each).sum()) for each in self.months)
-            self.values = allocate(len(self.variables) * self.settings.imputations, rows)
+            columns = len(self.variables) * self.settings.imputations
+            self.values = allocate(columns * rows, np.float32, 4 * columns * rows).reshape(columns, rows)
 
         day, unit = np.nonzero(self._has_draws(month))
         mix_is_known = given.panel.reported | (balanced.source == Source.deduced)

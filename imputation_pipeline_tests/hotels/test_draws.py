@@ -1,5 +1,6 @@
 """Draws keep every identity, alone and across stored months, and their intervals are honest."""
 
+import errno
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 
 from imputation_pipeline import hotels
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.hotels import draws as draws_table
+from imputation_pipeline.hotels import spill
 from imputation_pipeline.hotels.bounded import before_cut
 from imputation_pipeline.hotels.completion import complete
 from imputation_pipeline.hotels.draws import DRAWN, draw_columns, draw_values
@@ -148,14 +149,23 @@ def test_draws_by_origin_add_up_and_do_not_depend_on_the_slice(result):
     pd.testing.assert_frame_equal(part, plain(whole).merge(part[[*KEY, "origin"]]))
 
 
-def test_a_large_table_in_a_temporary_file_is_the_same(survey, result, monkeypatch):
-    monkeypatch.setattr(draws_table, "IN_MEMORY_BYTES", 0)
+def test_large_tables_in_temporary_files_are_the_same(survey, result, monkeypatch):
+    monkeypatch.setattr(spill, "IN_MEMORY_BYTES", 0)
     spilled = run_simulated(survey, method="model")
-    assert any(
-        np.shares_memory(np.frombuffer(file, np.float32), spilled.draws.arrivals_1) for file in draws_table._mapped
-    )
-    pd.testing.assert_frame_equal(spilled.draws, result.draws)
-    pd.testing.assert_frame_equal(spilled.aggregates, result.aggregates)
+    for column in (spilled.draws.arrivals_1, spilled.proposals.own_reports):
+        assert any(np.shares_memory(np.frombuffer(file, np.uint8), column) for file in spill._mapped)
+    for name in ("draws", "proposals", "aggregates"):
+        pd.testing.assert_frame_equal(getattr(spilled, name), getattr(result, name))
+
+
+def test_too_little_temporary_space_is_named(survey, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(spill, "IN_MEMORY_BYTES", 0)
+    monkeypatch.setattr(spill.os, "posix_fallocate", full, raising=False)
+    with pytest.raises(InputError, match=r"(?s)temporary space \(No space left.*TMPDIR"):
+        run_simulated(survey, method="model")
 
 
 def test_draws_use_extra_beds_only_where_reports_do():

@@ -1,0 +1,43 @@
+"""Arrays of large tables, kept in temporary files that the system reads as needed and removes with the array."""
+
+import mmap
+import os
+import tempfile
+from weakref import WeakSet
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from imputation_pipeline.errors import InputError
+
+IN_MEMORY_BYTES = 10**9
+
+_mapped: WeakSet[mmap.mmap] = WeakSet()
+
+
+def allocate(count: int, dtype: DTypeLike, table_bytes: int) -> np.ndarray:
+    """Room for `count` values of a table of that size."""
+    if table_bytes <= IN_MEMORY_BYTES:
+        return np.empty(count, dtype)
+    size = count * np.dtype(dtype).itemsize
+    try:
+        with tempfile.TemporaryFile() as file:
+            file.truncate(size)
+            if hasattr(os, "posix_fallocate"):  # a disk that fills under a mapped file would kill the process
+                os.posix_fallocate(file.fileno(), 0, size)
+            mapping = mmap.mmap(file.fileno(), size)
+    except OSError as error:
+        raise InputError(
+            f"a table needs {table_bytes / 1e9:.1f} GB of temporary space ({error.strerror})",
+            file=tempfile.gettempdir(),
+            remedy="Free some space, name another folder in the variable TMPDIR, or ask for fewer imputations.",
+        ) from None
+    _mapped.add(mapping)
+    return np.frombuffer(mapping, dtype)
+
+
+def release_pages() -> None:
+    """Hand back the memory that holds parts of the temporary files. Their content stays."""
+    if hasattr(mmap, "MADV_DONTNEED"):
+        for mapping in _mapped:
+            mapping.madvise(mmap.MADV_DONTNEED)
