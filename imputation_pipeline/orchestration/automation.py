@@ -10,7 +10,7 @@ import dagster as dg
 
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.hotels import Settings
-from imputation_pipeline.orchestration import hotels_months, months, runs, sources
+from imputation_pipeline.orchestration import hotels_months, killed, months, runs, sources
 from imputation_pipeline.orchestration.options import Pipeline, Schedule
 from imputation_pipeline.project import Project
 from imputation_pipeline.storage import Store
@@ -61,7 +61,7 @@ def monthly_schedules(project: Project) -> list[dg.ScheduleDefinition]:
 def input_sensor(project: Project, jobs: Sequence[Any]) -> dg.SensorDefinition:
     def input_files(context: dg.SensorEvaluationContext) -> dg.SensorResult:
         watching = project.settings("pipeline", Pipeline)
-        runs.bury_killed_runs(Store(project), context.instance)
+        killed.bury_killed_runs(Store(project), context.instance)
         seen, sections = json.loads(context.cursor or "{}"), project.sections()
         requests, events, waiting = [], [], []
         for name in project.domains():

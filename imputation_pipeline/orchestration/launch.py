@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from itertools import islice
 from typing import Any
 
@@ -15,6 +15,7 @@ from imputation_pipeline.errors import CheckFailed, InputError, suggestion
 from imputation_pipeline.orchestration import build, months, options, steps
 from imputation_pipeline.orchestration.domain import GATHERED, Domain
 from imputation_pipeline.orchestration.instance import open_cluster_instance, open_instance
+from imputation_pipeline.orchestration.killed import living_run
 from imputation_pipeline.orchestration.runs import REASON_TAG, TERMINAL_TAG, domain_of, step_name
 from imputation_pipeline.project import DOMAINS, Project
 from imputation_pipeline.storage import Store, Vintage
@@ -71,7 +72,10 @@ def run(
             job = dg.build_reconstructable_job(build.__name__, "cluster_job", (str(project.root),))
         else:
             job = InMemoryJob(build.as_one_job(build.definitions(project, domains)))
-        with closing(_execute(job.get_subset(asset_selection=set(keys)), instance, run_config, tags)) as events:
+        with (
+            nullcontext() if cluster else living_run(store, instance) as run_id,
+            closing(_execute(job.get_subset(asset_selection=set(keys)), instance, run_id, run_config, tags)) as events,
+        ):
             failures = _narrated(events, say)
             # In one process nothing else is under way, and after a failure the other steps would work in vain.
             found = list(failures if cluster else islice(failures, 1))
@@ -93,11 +97,12 @@ def _history_errors() -> Iterator[None]:
 
 
 def _execute(
-    job: IJob, instance: dg.DagsterInstance, run_config: dict[str, Any], tags: dict[str, str]
+    job: IJob, instance: dg.DagsterInstance, run_id: str | None, run_config: dict[str, Any], tags: dict[str, str]
 ) -> Generator[dg.DagsterEvent, None, None]:
     try:
         created = instance.create_run_for_job(
             job.get_definition(),
+            run_id=run_id,
             run_config=run_config,
             tags=tags,
             asset_selection=job.asset_selection,

@@ -4,7 +4,7 @@ import pickle
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,7 @@ from filelock import Timeout
 
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.orchestration import sources
+from imputation_pipeline.orchestration.killed import report_killed
 from imputation_pipeline.project import DOMAINS, Project
 from imputation_pipeline.storage import Change, Draft, Store, Table, Vintage, atomic
 from imputation_pipeline.storage.draft import Start
@@ -105,28 +106,12 @@ def _unpublished_steps(run_id: str, instance: dg.DagsterInstance) -> set[str]:
     return {str(event.step_key).partition(".")[0] for event in events}
 
 
-def bury_killed_runs(store: Store, instance: dg.DagsterInstance) -> None:
-    """While no run holds the lock, any that still seems to be going was killed."""
-    if store.drafts():
-        with suppress(Timeout), store.run_lock().acquire(blocking=False), store.locked():
-            for draft in store.drafts():
-                if draft.exists() and draft.start.exclusive:
-                    _report_killed(draft, instance)
-
-
-def _report_killed(draft: Draft, instance: dg.DagsterInstance) -> None:
-    """Dagster would show a killed run as running for ever."""
-    run = instance.get_run_by_id(draft.run)
-    if run and run.status == dg.DagsterRunStatus.STARTED:
-        instance.report_run_failed(run, "The run's process was killed.")
-
-
 def _discard_if_dead(draft: Draft, instance: dg.DagsterInstance, *, exclusive: bool) -> None:
     """Free the space of a run that failed or was killed."""
     run = instance.get_run_by_id(draft.run)
     dead = not draft.exists() or (exclusive and draft.start.exclusive)
     if dead and draft.exists():
-        _report_killed(draft, instance)
+        report_killed(draft.run, instance)
     if dead or (run and run.is_finished) or time.time() - draft.folder.stat().st_mtime > ABANDONED_AFTER_SECONDS:
         draft.discard()
 

@@ -14,6 +14,7 @@ import pytest
 
 from imputation_pipeline.orchestration import launch
 from imputation_pipeline.orchestration.instance import open_instance
+from imputation_pipeline.orchestration.killed import bury_killed_runs
 from imputation_pipeline.storage import Store
 from imputation_pipeline_tests.orchestration.conftest import rows, skip_rendering
 from imputation_pipeline_tests.orchestration.survey import FIGURES, Office, assert_same, contents, unbalanced
@@ -124,6 +125,21 @@ def test_twenty_kills_lose_nothing_and_show_no_half_run(tmp_path):
             assert len(store.read(table.files)) == table.rows
     with open_instance(project) as instance:
         assert not instance.get_runs(dg.RunsFilter(statuses=[dg.DagsterRunStatus.STARTED]))
+
+
+def test_a_run_killed_while_it_waits_its_turn_is_marked_as_failed(tmp_path):
+    project = Office(tmp_path, 2).deliver().project
+    with Store(project).run_lock(), open_instance(project) as instance:
+        process, deadline = start(project), time.monotonic() + 120
+        while not instance.get_runs(dg.RunsFilter(statuses=[dg.DagsterRunStatus.STARTED])):
+            assert time.monotonic() < deadline
+            time.sleep(0.1)
+        bury_killed_runs(Store(project), instance)
+        assert [run.is_finished for run in instance.get_runs()] == [False]
+        process.kill()
+        process.join()
+        bury_killed_runs(Store(project), instance)
+        assert [run.is_failure for run in instance.get_runs()] == [True]
 
 
 def test_two_first_runs_at_once_take_turns(tmp_path):
