@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run ui test test-system lint benchmark
+.PHONY: run ui test test-system test-servers lint benchmark
 
 run: .venv/installed
 	$(BIN)/impute run
@@ -12,8 +12,11 @@ ui: .venv/installed
 test: .venv/installed
 	$(BIN)/pytest -n auto --dist loadfile -m "not system"
 
-test-system: .venv/distributed
-	$(BIN)/pytest -n 2 --dist worksteal -m system
+test-system: .venv/installed
+	$(BIN)/pytest -n 2 --dist worksteal -m "system and not servers"
+
+test-servers: .venv/distributed
+	$(BIN)/pytest -n 2 -m servers
 
 lint: .venv/installed
 	$(BIN)/ruff check .

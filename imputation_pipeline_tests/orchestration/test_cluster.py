@@ -22,6 +22,7 @@ from imputation_pipeline_tests.orchestration.survey import FIGURES, Office, asse
 
 pytestmark = [
     pytest.mark.system,
+    pytest.mark.servers,
     pytest.mark.skipif(not find_spec("dagster_celery"), reason="the extra `distributed` is not installed"),
     pytest.mark.skipif(not (program("redis-server") and program("initdb")), reason="Redis or PostgreSQL is missing"),
 ]
