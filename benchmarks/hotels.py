@@ -22,9 +22,9 @@ from benchmarks.harness import (
     scored,
 )
 from imputation_pipeline import hotels
-from imputation_pipeline.hotels.edits import edit
-from imputation_pipeline.hotels.read import from_frames
-from imputation_pipeline.hotels.trajectories import fit_trajectories, is_easter
+from imputation_pipeline.hotels.donor.trajectories import fit_trajectories, is_easter
+from imputation_pipeline.hotels.editing.edits import edit
+from imputation_pipeline.hotels.reading.read import from_frames
 
 ESTABLISHMENTS, STRATA, MONTHS = 1061, 14, 120
 SIZE = "1,061 establishments × 3,653 days"

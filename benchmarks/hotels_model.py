@@ -7,9 +7,9 @@ import pandas as pd
 
 from benchmarks.harness import Figure, shared
 from imputation_pipeline import hotels
-from imputation_pipeline.hotels.draws import DRAWN, draw_count, draw_values
-from imputation_pipeline.hotels.draws_by_origin import origin_draws
-from imputation_pipeline.hotels.intervals import interval
+from imputation_pipeline.hotels.balancing.draws import DRAWN, draw_count, draw_values
+from imputation_pipeline.hotels.balancing.draws_by_origin import origin_draws
+from imputation_pipeline.hotels.results.intervals import interval
 
 KEY = ["establishment_id", "date"]
 FRAME = ["establishment_id", "stratum", "territory", "municipality", "category", "rooms", "beds"]

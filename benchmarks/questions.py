@@ -14,7 +14,7 @@ import pandas as pd
 
 from benchmarks.harness import Figure, faster, in_own_process, median_seconds
 from imputation_pipeline import hotels
-from imputation_pipeline.hotels.draws import DRAWN, draw_columns, draw_count
+from imputation_pipeline.hotels.balancing.draws import DRAWN, draw_columns, draw_count
 from imputation_pipeline.storage import FORMAT
 
 PAPER = (1061, 14, 120)

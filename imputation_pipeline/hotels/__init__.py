@@ -4,11 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from imputation_pipeline.hotels.backtesting import backtest
     from imputation_pipeline.hotels.questions.explanation import explain
     from imputation_pipeline.hotels.questions.totals import query
-    from imputation_pipeline.hotels.report_page import report
-    from imputation_pipeline.hotels.result import Result
+    from imputation_pipeline.hotels.results.backtesting import backtest
+    from imputation_pipeline.hotels.results.report_page import report
+    from imputation_pipeline.hotels.results.result import Result
     from imputation_pipeline.hotels.settings import Settings
     from imputation_pipeline.hotels.simulation import simulate
     from imputation_pipeline.hotels.steps import impute, impute_folder
@@ -16,14 +16,14 @@ if TYPE_CHECKING:
 __all__ = ["Result", "Settings", "backtest", "explain", "impute", "impute_folder", "query", "report", "simulate"]
 
 _MODULES = {
-    "Result": "result",
+    "Result": "results.result",
     "Settings": "settings",
-    "backtest": "backtesting",
+    "backtest": "results.backtesting",
     "explain": "questions.explanation",
     "impute": "steps",
     "impute_folder": "steps",
     "query": "questions.totals",
-    "report": "report_page",
+    "report": "results.report_page",
     "simulate": "simulation",
 }
 

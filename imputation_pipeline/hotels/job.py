@@ -5,8 +5,8 @@ from pathlib import Path
 import pandas as pd
 
 from imputation_pipeline.files import write_table
-from imputation_pipeline.hotels.edits import edit
-from imputation_pipeline.hotels.read import read_folder
+from imputation_pipeline.hotels.editing.edits import edit
+from imputation_pipeline.hotels.reading.read import read_folder
 from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.simulation import simulate
 from imputation_pipeline.jobs import Job
@@ -39,7 +39,7 @@ def inspect(folder: Path, settings: Settings) -> tuple[pd.DataFrame, pd.DataFram
 
 
 def backtest(folder: Path, settings: Settings) -> pd.DataFrame:
-    from imputation_pipeline.hotels.backtesting import backtest_survey
+    from imputation_pipeline.hotels.results.backtesting import backtest_survey
 
     return backtest_survey(edit(read_folder(folder, settings), settings).survey, settings)
 

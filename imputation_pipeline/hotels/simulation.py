@@ -8,8 +8,8 @@ from scipy.special import expit
 
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.hotels.arrays import Columns, labelled
+from imputation_pipeline.hotels.donor.trajectories import is_easter
 from imputation_pipeline.hotels.frame import Frame
-from imputation_pipeline.hotels.trajectories import is_easter
 
 ORIGINS = ("domestic", "FRA", "DEU", "GBR", "USA", "ITA", "NLD", "PRT", "BEL", "IRL")
 TERRITORIES = ("North", "Coast", "South")

@@ -5,14 +5,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from imputation_pipeline.hotels.aggregates import aggregate
-from imputation_pipeline.hotels.completion import complete
-from imputation_pipeline.hotels.distances import measure_distances
-from imputation_pipeline.hotels.edits import Edited, edit
-from imputation_pipeline.hotels.read import from_frames, read_folder
-from imputation_pipeline.hotels.result import Result
+from imputation_pipeline.hotels.balancing.completion import complete
+from imputation_pipeline.hotels.donor.distances import measure_distances
+from imputation_pipeline.hotels.donor.trajectories import fit_trajectories
+from imputation_pipeline.hotels.editing.edits import Edited, edit
+from imputation_pipeline.hotels.reading.read import from_frames, read_folder
+from imputation_pipeline.hotels.results.aggregates import aggregate
+from imputation_pipeline.hotels.results.result import Result
 from imputation_pipeline.hotels.settings import Settings
-from imputation_pipeline.hotels.trajectories import fit_trajectories
 
 
 def impute(

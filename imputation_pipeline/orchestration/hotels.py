@@ -5,14 +5,15 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.hotels import Result, Settings, report_page
+from imputation_pipeline.hotels import Result, Settings
 from imputation_pipeline.hotels import schemas as tables
-from imputation_pipeline.hotels.aggregates import aggregate
-from imputation_pipeline.hotels.backtesting import backtest_survey
-from imputation_pipeline.hotels.distances import measure_distances
+from imputation_pipeline.hotels.donor.distances import measure_distances
+from imputation_pipeline.hotels.donor.trajectories import Trajectories, fit_trajectories
 from imputation_pipeline.hotels.frame import Frame
+from imputation_pipeline.hotels.results import report_page
+from imputation_pipeline.hotels.results.aggregates import aggregate
+from imputation_pipeline.hotels.results.backtesting import backtest_survey
 from imputation_pipeline.hotels.survey import Survey
-from imputation_pipeline.hotels.trajectories import Trajectories, fit_trajectories
 from imputation_pipeline.orchestration import hotels_filling, hotels_months, hotels_quality
 from imputation_pipeline.orchestration.domain import Domain, Step, Tables
 from imputation_pipeline.orchestration.months import described
@@ -46,7 +47,7 @@ def _daily_chart(days: pd.DataFrame) -> "Figure":
 
 
 def _monthly_chart(overall: pd.DataFrame) -> "Figure":
-    from imputation_pipeline.hotels import report_charts
+    from imputation_pipeline.hotels.results import report_charts
 
     return report_charts.monthly(overall)
 

@@ -7,11 +7,11 @@ import pandas as pd
 
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.hotels import Settings
-from imputation_pipeline.hotels.completion import complete
+from imputation_pipeline.hotels.balancing.completion import complete
+from imputation_pipeline.hotels.balancing.seams import Neighbour, conflicts
+from imputation_pipeline.hotels.donor.trajectories import Trajectories
 from imputation_pipeline.hotels.schemas import REJECTED
-from imputation_pipeline.hotels.seams import Neighbour, conflicts
 from imputation_pipeline.hotels.survey import Survey
-from imputation_pipeline.hotels.trajectories import Trajectories
 from imputation_pipeline.orchestration import hotels_months, months, stages
 from imputation_pipeline.orchestration.domain import Step, Tables
 from imputation_pipeline.schemas import typed

@@ -8,8 +8,8 @@ import pandas as pd
 from imputation_pipeline import schemas
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.hotels import Settings
-from imputation_pipeline.hotels.edits import Edited, edit
-from imputation_pipeline.hotels.read import RawSurvey, read_folder
+from imputation_pipeline.hotels.editing.edits import Edited, edit
+from imputation_pipeline.hotels.reading.read import RawSurvey, read_folder
 from imputation_pipeline.hotels.survey import Survey
 from imputation_pipeline.orchestration import sources
 from imputation_pipeline.project import Project

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 from imputation_pipeline import hotels
-from imputation_pipeline.hotels import backtest_design, backtesting
-from imputation_pipeline.hotels.backtest_design import SKIPPED, UNANSWERED
-from imputation_pipeline.hotels.edits import edit
-from imputation_pipeline.hotels.read import from_frames
+from imputation_pipeline.hotels.editing.edits import edit
+from imputation_pipeline.hotels.reading.read import from_frames
+from imputation_pipeline.hotels.results import backtest_design, backtesting
+from imputation_pipeline.hotels.results.backtest_design import SKIPPED, UNANSWERED
 from imputation_pipeline.hotels.survey import Survey
 from imputation_pipeline.results import BACKTEST
 from imputation_pipeline_tests.hotels.surveys import frame, reports, steady

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from imputation_pipeline import CheckFailed, InputError, hotels
 from imputation_pipeline.hotels import schemas
-from imputation_pipeline.hotels.balance import share_out
+from imputation_pipeline.hotels.balancing.balance import share_out
 from imputation_pipeline.schemas import checked
 from imputation_pipeline_tests.hotels.surveys import assert_coherent, day, frame, reports, run, run_simulated, steady
 

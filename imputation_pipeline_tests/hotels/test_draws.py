@@ -10,14 +10,14 @@ import pytest
 from imputation_pipeline import hotels
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.hotels import spill
-from imputation_pipeline.hotels.bounded import before_cut
-from imputation_pipeline.hotels.completion import complete
-from imputation_pipeline.hotels.draws import DRAWN, draw_columns, draw_values
-from imputation_pipeline.hotels.draws_by_origin import origin_draws
-from imputation_pipeline.hotels.intervals import interval
-from imputation_pipeline.hotels.seams import Neighbour
+from imputation_pipeline.hotels.balancing.bounded import before_cut
+from imputation_pipeline.hotels.balancing.completion import complete
+from imputation_pipeline.hotels.balancing.draws import DRAWN, draw_columns, draw_values
+from imputation_pipeline.hotels.balancing.draws_by_origin import origin_draws
+from imputation_pipeline.hotels.balancing.seams import Neighbour
+from imputation_pipeline.hotels.donor.trajectories import Trajectories
+from imputation_pipeline.hotels.results.intervals import interval
 from imputation_pipeline.hotels.survey import Survey
-from imputation_pipeline.hotels.trajectories import Trajectories
 from imputation_pipeline_tests.hotels.surveys import DAY, assert_coherent, frame, plain, reports, run, run_simulated
 
 KEY = ["establishment_id", "date"]

@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 from imputation_pipeline import hotels
-from imputation_pipeline.hotels.draws import draw_values
-from imputation_pipeline.hotels.intervals import interval
+from imputation_pipeline.hotels.balancing.draws import draw_values
 from imputation_pipeline.hotels.model import PARTS
 from imputation_pipeline.hotels.model.factors import common_factors
 from imputation_pipeline.hotels.model.kalman import DECAY, Filter, Steps, accumulate, spread
+from imputation_pipeline.hotels.results.intervals import interval
 from imputation_pipeline_tests.hotels.surveys import (
     assert_coherent,
     day,

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from imputation_pipeline import InputError, hotels
-from imputation_pipeline.hotels.draws_by_origin import origin_draws
+from imputation_pipeline.hotels.balancing.draws_by_origin import origin_draws
 from imputation_pipeline_tests.hotels.surveys import frame, plain, reports, run, run_simulated, steady
 
 FIGURES = ["arrivals", "overnight_stays", "bed_occupancy", "room_occupancy", "mean_stay", "imputed_share"]

@@ -4,12 +4,12 @@ import pandas as pd
 import pytest
 
 from imputation_pipeline import hotels
-from imputation_pipeline.hotels.completion import complete
-from imputation_pipeline.hotels.distances import measure_distances
-from imputation_pipeline.hotels.edits import edit
-from imputation_pipeline.hotels.read import from_frames
-from imputation_pipeline.hotels.seams import Neighbour, conflicts
-from imputation_pipeline.hotels.trajectories import fit_trajectories
+from imputation_pipeline.hotels.balancing.completion import complete
+from imputation_pipeline.hotels.balancing.seams import Neighbour, conflicts
+from imputation_pipeline.hotels.donor.distances import measure_distances
+from imputation_pipeline.hotels.donor.trajectories import fit_trajectories
+from imputation_pipeline.hotels.editing.edits import edit
+from imputation_pipeline.hotels.reading.read import from_frames
 from imputation_pipeline_tests.hotels.surveys import assert_conserved, frame, plain, reports, steady
 from imputation_pipeline_tests.hotels.test_balance import METHODS
 

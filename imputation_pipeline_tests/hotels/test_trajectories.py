@@ -7,7 +7,7 @@ from dateutil.easter import easter
 from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
 
-from imputation_pipeline.hotels.trajectories import Trajectories, season_day
+from imputation_pipeline.hotels.donor.trajectories import Trajectories, season_day
 from imputation_pipeline_tests.hotels.surveys import frame, run
 
 DATES = pd.date_range("2015-01-01", "2018-12-31")

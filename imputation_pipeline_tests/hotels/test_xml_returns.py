@@ -11,9 +11,9 @@ import pytest
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.files import limits
 from imputation_pipeline.hotels import Settings
-from imputation_pipeline.hotels.corrections import precedence
-from imputation_pipeline.hotels.edits import edit
-from imputation_pipeline.hotels.read import read_folder
+from imputation_pipeline.hotels.editing.edits import edit
+from imputation_pipeline.hotels.reading.read import read_folder
+from imputation_pipeline.hotels.reading.replacements import precedence
 from imputation_pipeline.hotels.steps import impute_edited
 
 FRAME = """establishment_id,stratum,beds,rooms,registration_number,tax_number

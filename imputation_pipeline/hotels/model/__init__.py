@@ -6,12 +6,12 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
+from imputation_pipeline.hotels.balancing.proposal import Proposal
+from imputation_pipeline.hotels.donor.trajectories import Trajectories
 from imputation_pipeline.hotels.model.block import PARTS, Block
 from imputation_pipeline.hotels.model.window import block_of, open_window, similarity
-from imputation_pipeline.hotels.proposal import Proposal
 from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.survey import Survey
-from imputation_pipeline.hotels.trajectories import Trajectories
 from imputation_pipeline.stats.threads import one_thread
 
 __all__ = ["PARTS", "propose"]

@@ -3,17 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from imputation_pipeline.hotels.bounded import before_cut
+from imputation_pipeline.hotels.balancing.bounded import before_cut
+from imputation_pipeline.hotels.balancing.proposal import Proposal, Uncertainty
+from imputation_pipeline.hotels.donor.trajectories import Effects
 from imputation_pipeline.hotels.model.calibration import widening
 from imputation_pipeline.hotels.model.errors import draw_errors
 from imputation_pipeline.hotels.model.fit import fit_window
 from imputation_pipeline.hotels.model.ratios import arrivals_per_night, rooms_per_night
 from imputation_pipeline.hotels.model.regressors import build_regressors
 from imputation_pipeline.hotels.model.window import Window, days_of
-from imputation_pipeline.hotels.proposal import Proposal, Uncertainty
 from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.survey import Survey
-from imputation_pipeline.hotels.trajectories import Effects
 from imputation_pipeline.hotels.vocabulary import Source
 
 PARTS = {

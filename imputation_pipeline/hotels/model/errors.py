@@ -7,8 +7,8 @@ disturbances, which correlates the errors between them. All noise is keyed by da
 
 import numpy as np
 
-from imputation_pipeline.hotels import noise
 from imputation_pipeline.hotels.arrays import day_numbers, ratio
+from imputation_pipeline.hotels.balancing import noise
 from imputation_pipeline.hotels.model.fit import Fit
 from imputation_pipeline.hotels.model.kalman import DECAY, Filter, Steps, accumulate, spread
 from imputation_pipeline.hotels.model.regressors import Regressors, group_sums

@@ -8,10 +8,10 @@ Each factor is what was reported over what the factors before it expect, pulled 
 import numpy as np
 
 from imputation_pipeline.hotels.arrays import ratio
+from imputation_pipeline.hotels.balancing.proposal import Scatter
 from imputation_pipeline.hotels.model.kalman import smooth
 from imputation_pipeline.hotels.model.regressors import group_sums
 from imputation_pipeline.hotels.model.window import Window
-from imputation_pipeline.hotels.proposal import Scatter
 
 SEASON_DAYS = 15
 FIRMNESS = 30

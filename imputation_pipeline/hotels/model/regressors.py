@@ -12,11 +12,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from imputation_pipeline.hotels.arrays import day_numbers
+from imputation_pipeline.hotels.donor.trajectories import Effects, is_easter
 from imputation_pipeline.hotels.model.factors import common_factors, factor_count
 from imputation_pipeline.hotels.model.kalman import smooth
 from imputation_pipeline.hotels.model.window import Window, standard_trajectories
 from imputation_pipeline.hotels.settings import Settings
-from imputation_pipeline.hotels.trajectories import Effects, is_easter
 
 HARMONICS = 3
 ORDINARY_FALL, LOCKDOWN_DAYS = 0.3, 25

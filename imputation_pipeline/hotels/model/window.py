@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from imputation_pipeline.hotels.arrays import or_else, positions, ratio
+from imputation_pipeline.hotels.donor.trajectories import Effects
 from imputation_pipeline.hotels.survey import Panel, Survey
-from imputation_pipeline.hotels.trajectories import Effects
 
 BLOCK_YEARS, MARGIN_YEARS = 2, 1
 NEAREST, NEAR_RANKS = 30, 8

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.hotels.draws import DRAWN
+from imputation_pipeline.hotels.balancing.draws import DRAWN
 from imputation_pipeline.hotels.questions.sums import Leaves, Summer
 from imputation_pipeline.hotels.questions.suppression import Additive, further_suppressed
 from imputation_pipeline.hotels.vocabulary import TOLERANCE

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.hotels.draws import DRAWN, draw_count, draw_values
+from imputation_pipeline.hotels.balancing.draws import DRAWN, draw_count, draw_values
 from imputation_pipeline.hotels.questions.adjustments import balancing
 from imputation_pipeline.hotels.questions.cut import Day, period, unknown
 from imputation_pipeline.hotels.questions.day import Line, StoredDay, counts, place, shown
@@ -145,7 +145,7 @@ def _result(day: StoredDay) -> Iterator[Line]:
     yield "Result", f"{counts(filled)} ({filled.source})" if pd.notna(filled.overnight_stays) else source
     draws = day.rows("draws").dropna(axis=1, how="all")
     if count := draw_count(draws):
-        from imputation_pipeline.hotels.intervals import interval  # loads SciPy, which most days can spare
+        from imputation_pipeline.hotels.results.intervals import interval  # loads SciPy, which most days can spare
 
         ends = {name: interval(filled[name], draw_values(draws, name, count)[0]) for name in DRAWN}
         spans = [

@@ -8,7 +8,7 @@ import pandas as pd
 from imputation_pipeline import progress
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.hotels.arrays import positions
-from imputation_pipeline.hotels.draws import DRAWN, draw_columns, draw_count
+from imputation_pipeline.hotels.balancing.draws import DRAWN, draw_columns, draw_count
 from imputation_pipeline.hotels.questions.cut import Cut
 from imputation_pipeline.hotels.questions.tables import Tables
 from imputation_pipeline.hotels.vocabulary import FLOWS, VARIABLES, Adjustment
@@ -196,7 +196,7 @@ class Summer:
 
     def _origin_errors(self, count: int) -> pd.DataFrame:
         """Draws by origin are not stored, so they are made again, a month at a time."""
-        from imputation_pipeline.hotels.draws_by_origin import origin_draws
+        from imputation_pipeline.hotels.balancing.draws_by_origin import origin_draws
 
         names, parts = ("overnight_stays", "arrivals"), []
         unused = ", ".join(["unit", *(name for name in self.tables.columns("draws") if "occupied_rooms" in name)])

@@ -17,7 +17,7 @@ from imputation_pipeline.project import Project
 from imputation_pipeline.storage import open_warehouse, quoted, stored_settings, stored_tables
 
 if TYPE_CHECKING:
-    from imputation_pipeline.hotels.result import Result
+    from imputation_pipeline.hotels.results.result import Result
 
 Source: TypeAlias = "Result | Project | str | PathLike[str]"
 """A result in memory, a project folder, or a warehouse file."""
@@ -80,7 +80,7 @@ def opened(source: Source) -> Iterator[Tables]:
             yield _viewed(connection, places, stored_settings(connection, "hotels", "days")["seed"])
         return
 
-    from imputation_pipeline.hotels.result import Result
+    from imputation_pipeline.hotels.results.result import Result
 
     if not isinstance(source, Result):
         remedy = "Give what `hotels.impute` returned, a project folder or a warehouse file."

@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import Field
 
 from imputation_pipeline.hotels.arrays import ratio
-from imputation_pipeline.hotels.draws import draw_columns, draw_count
+from imputation_pipeline.hotels.balancing.draws import draw_columns, draw_count
 from imputation_pipeline.hotels.questions.cut import PERIODS, Cut, Day, make_cut
 from imputation_pipeline.hotels.questions.sums import RATED, Leaves, Summer
 from imputation_pipeline.hotels.questions.tables import Source, opened
@@ -164,7 +164,9 @@ def _figures(sums: pd.DataFrame) -> dict[str, np.ndarray]:
 def _interval(
     estimate: np.ndarray, draws: np.ndarray, least: np.ndarray | float, most: np.ndarray | float
 ) -> list[np.ndarray]:
-    from imputation_pipeline.hotels.intervals import interval  # loads SciPy, which a query without draws can spare
+    from imputation_pipeline.hotels.results.intervals import (
+        interval,  # loads SciPy, which a query without draws can spare
+    )
 
     return list(interval(estimate, draws, least, most))
 

@@ -11,14 +11,15 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from imputation_pipeline.hotels import noise, schemas
+from imputation_pipeline.hotels import schemas
 from imputation_pipeline.hotels.arrays import Columns, day_numbers, labelled, or_else, positions, ratio
-from imputation_pipeline.hotels.balance import Balanced, Constraints
-from imputation_pipeline.hotels.bounded import before_cut
-from imputation_pipeline.hotels.draws import DRAWN, draw_columns, draw_values
-from imputation_pipeline.hotels.origin_mix import OriginMix
-from imputation_pipeline.hotels.proposal import Proposal, Scatter, Uncertainty
-from imputation_pipeline.hotels.seams import Neighbour
+from imputation_pipeline.hotels.balancing import noise
+from imputation_pipeline.hotels.balancing.balance import Balanced, Constraints
+from imputation_pipeline.hotels.balancing.bounded import before_cut
+from imputation_pipeline.hotels.balancing.draws import DRAWN, draw_columns, draw_values
+from imputation_pipeline.hotels.balancing.origin_mix import OriginMix
+from imputation_pipeline.hotels.balancing.proposal import Proposal, Scatter, Uncertainty
+from imputation_pipeline.hotels.balancing.seams import Neighbour
 from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.spill import allocate, release_pages
 from imputation_pipeline.hotels.survey import DAY, Survey

@@ -13,17 +13,17 @@ from imputation_pipeline.errors import InputError
 from imputation_pipeline.files import Column, InputTable, Member, conform, members, read_table
 from imputation_pipeline.hotels import schemas
 from imputation_pipeline.hotels.arrays import labelled
-from imputation_pipeline.hotels.corrections import replaced_rows
 from imputation_pipeline.hotels.frame import Frame
-from imputation_pipeline.hotels.read_frame import (
+from imputation_pipeline.hotels.reading.read_frame import (
     CLOSURE_COLUMNS,
     ESTABLISHMENT_COLUMNS,
     NEIGHBOUR_COLUMNS,
     build_frame,
 )
+from imputation_pipeline.hotels.reading.replacements import replaced_rows
+from imputation_pipeline.hotels.reading.xml_returns import read_xml_returns
 from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.vocabulary import VARIABLES
-from imputation_pipeline.hotels.xml_returns import read_xml_returns
 from imputation_pipeline.project import input_files
 from imputation_pipeline.results import STOPS_A_RUN, Note, notes_table
 from imputation_pipeline.schemas import checked, empty, typed

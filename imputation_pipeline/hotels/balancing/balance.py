@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from imputation_pipeline.hotels.arrays import or_else, ratio
-from imputation_pipeline.hotels.proposal import Proposal
+from imputation_pipeline.hotels.balancing.proposal import Proposal
 from imputation_pipeline.hotels.survey import Flows, Panel, Rates
 from imputation_pipeline.hotels.vocabulary import TOLERANCE, Adjustment, Source
 

@@ -8,7 +8,7 @@ import pandas as pd
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.files import header_key
 from imputation_pipeline.files.grid import listed
-from imputation_pipeline.hotels.xml_format import MonthlyReturn
+from imputation_pipeline.hotels.reading.xml_format import MonthlyReturn
 
 
 class Match(NamedTuple):

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.hotels import edit_rules, schemas
+from imputation_pipeline.hotels import schemas
 from imputation_pipeline.hotels.arrays import day_numbers, labelled, positions
-from imputation_pipeline.hotels.edit_limits import check_dates, check_rejected_share
-from imputation_pipeline.hotels.edit_notes import survey_notes
-from imputation_pipeline.hotels.edit_rules import Rule
-from imputation_pipeline.hotels.read import RawSurvey
+from imputation_pipeline.hotels.editing import edit_rules
+from imputation_pipeline.hotels.editing.edit_limits import check_dates, check_rejected_share
+from imputation_pipeline.hotels.editing.edit_notes import survey_notes
+from imputation_pipeline.hotels.editing.edit_rules import Rule
+from imputation_pipeline.hotels.reading.read import RawSurvey
 from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.survey import Survey
 from imputation_pipeline.hotels.vocabulary import UNKNOWN_ORIGIN, VARIABLES

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from imputation_pipeline.hotels import noise
 from imputation_pipeline.hotels.arrays import day_numbers, ratio
-from imputation_pipeline.hotels.draws import draw_columns, draw_count, draw_values
+from imputation_pipeline.hotels.balancing import noise
+from imputation_pipeline.hotels.balancing.draws import draw_columns, draw_count, draw_values
 
 STAY_DAYS, SEASON_DAYS, SEASON_SHARE = 3, 45, 0.25
 """Most of the error in a mix lasts as long as the guests stay, and this share of its variance for a season."""

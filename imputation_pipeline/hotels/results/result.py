@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.hotels import draws_tables
-from imputation_pipeline.hotels.draws import draw_count
+from imputation_pipeline.hotels.balancing import draws_tables
+from imputation_pipeline.hotels.balancing.draws import draw_count
 from imputation_pipeline.hotels.frame import Frame
 from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.survey import Survey

@@ -13,11 +13,11 @@ from imputation_pipeline import progress
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.files import Account, Member, record
 from imputation_pipeline.hotels import schemas
-from imputation_pipeline.hotels.corrections import precedence, replacement_note
 from imputation_pipeline.hotels.frame import Frame
+from imputation_pipeline.hotels.reading.replacements import precedence, replacement_note
+from imputation_pipeline.hotels.reading.xml_format import MonthlyReturn, parse
+from imputation_pipeline.hotels.reading.xml_matching import Match, Register
 from imputation_pipeline.hotels.vocabulary import FLOWS
-from imputation_pipeline.hotels.xml_format import MonthlyReturn, parse
-from imputation_pipeline.hotels.xml_matching import Match, Register
 from imputation_pipeline.results import Note
 from imputation_pipeline.schemas import checked, typed
 

@@ -7,9 +7,9 @@ from scipy.sparse.csgraph import shortest_path
 
 from imputation_pipeline.hotels import schemas
 from imputation_pipeline.hotels.arrays import labelled, ratio
+from imputation_pipeline.hotels.donor.trajectories import Effects, Trajectories
 from imputation_pipeline.hotels.frame import Frame
 from imputation_pipeline.hotels.settings import Settings
-from imputation_pipeline.hotels.trajectories import Effects, Trajectories
 from imputation_pipeline.schemas import checked
 
 KINDS = pd.Index(["trajectory", "geographic"], dtype="str")

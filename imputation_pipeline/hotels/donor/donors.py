@@ -7,10 +7,10 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from imputation_pipeline.hotels.arrays import or_else, positions, ratio
-from imputation_pipeline.hotels.proposal import Proposal
+from imputation_pipeline.hotels.balancing.proposal import Proposal
+from imputation_pipeline.hotels.donor.trajectories import LOGIT_MARGIN, Effects, Trajectories
 from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.survey import Panel, Survey
-from imputation_pipeline.hotels.trajectories import LOGIT_MARGIN, Effects, Trajectories
 from imputation_pipeline.hotels.vocabulary import Source
 
 

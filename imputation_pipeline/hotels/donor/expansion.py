@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from imputation_pipeline.hotels.arrays import group_rate, or_else
-from imputation_pipeline.hotels.proposal import Proposal
+from imputation_pipeline.hotels.balancing.proposal import Proposal
+from imputation_pipeline.hotels.donor.trajectories import Trajectories
 from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.survey import Survey
-from imputation_pipeline.hotels.trajectories import Trajectories
 from imputation_pipeline.hotels.vocabulary import Source
 
 

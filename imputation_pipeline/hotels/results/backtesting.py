@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 
 from imputation_pipeline import progress
-from imputation_pipeline.hotels import backtest_design
 from imputation_pipeline.hotels.arrays import day_numbers, positions
-from imputation_pipeline.hotels.backtest_design import SHOWN, SKIPPED, UNANSWERED
-from imputation_pipeline.hotels.completion import Completed, complete
-from imputation_pipeline.hotels.distances import measure_distances
-from imputation_pipeline.hotels.draws import draw_count, draw_values
-from imputation_pipeline.hotels.edits import edit
-from imputation_pipeline.hotels.intervals import interval
-from imputation_pipeline.hotels.read import from_frames
+from imputation_pipeline.hotels.balancing.completion import Completed, complete
+from imputation_pipeline.hotels.balancing.draws import draw_count, draw_values
+from imputation_pipeline.hotels.donor.distances import measure_distances
+from imputation_pipeline.hotels.donor.trajectories import fit_trajectories
+from imputation_pipeline.hotels.editing.edits import edit
+from imputation_pipeline.hotels.reading.read import from_frames
+from imputation_pipeline.hotels.results import backtest_design
+from imputation_pipeline.hotels.results.backtest_design import SHOWN, SKIPPED, UNANSWERED
+from imputation_pipeline.hotels.results.intervals import interval
 from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.survey import Survey
-from imputation_pipeline.hotels.trajectories import fit_trajectories
 from imputation_pipeline.hotels.vocabulary import TOLERANCE
 from imputation_pipeline.results import BACKTEST
 from imputation_pipeline.schemas import checked, empty, typed

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from imputation_pipeline.hotels.arrays import group_rate, or_else
+from imputation_pipeline.hotels.donor.trajectories import Trajectories
 from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.survey import Panel, Rates, Survey
-from imputation_pipeline.hotels.trajectories import Trajectories
 from imputation_pipeline.hotels.vocabulary import Source
 
 

@@ -5,8 +5,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from imputation_pipeline.hotels.distances import trajectory_distances
-from imputation_pipeline.hotels.trajectories import SEASON_DAYS, Effects, is_easter, season_day
+from imputation_pipeline.hotels.donor.distances import trajectory_distances
+from imputation_pipeline.hotels.donor.trajectories import SEASON_DAYS, Effects, is_easter, season_day
 from imputation_pipeline.reporting import charts
 
 MOST_STRATA, MOST_HORIZONS, MOST_MAPPED, BANDS = 20, 28, 400, 3

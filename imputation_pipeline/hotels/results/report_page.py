@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from imputation_pipeline.hotels.result import Result
-from imputation_pipeline.hotels.trajectories import Trajectories
+from imputation_pipeline.hotels.donor.trajectories import Trajectories
+from imputation_pipeline.hotels.results.result import Result
 from imputation_pipeline.hotels.vocabulary import SOURCES, Source
 
 METHODS = {
@@ -37,7 +37,7 @@ SHARES = [label for name, label in RATE_COLUMNS.items() if name.endswith("share"
 
 def report(result: Result) -> str:
     """One offline HTML page: monthly results, imputation rates, the paper's figures, and what was set aside."""
-    from imputation_pipeline.hotels import report_charts
+    from imputation_pipeline.hotels.results import report_charts
     from imputation_pipeline.reporting import Page
 
     overall, settings = result.overall, result.settings

@@ -12,22 +12,22 @@ from imputation_pipeline import progress
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.hotels import schemas
 from imputation_pipeline.hotels.arrays import Columns, labelled
-from imputation_pipeline.hotels.balance import Balanced, Constraints, balance
-from imputation_pipeline.hotels.draws_balance import Drawer
-from imputation_pipeline.hotels.origin_mix import OriginMix
-from imputation_pipeline.hotels.proposal import Method, Proposal
-from imputation_pipeline.hotels.seams import Neighbour
+from imputation_pipeline.hotels.balancing.balance import Balanced, Constraints, balance
+from imputation_pipeline.hotels.balancing.draws_balance import Drawer
+from imputation_pipeline.hotels.balancing.origin_mix import OriginMix
+from imputation_pipeline.hotels.balancing.proposal import Method, Proposal
+from imputation_pipeline.hotels.balancing.seams import Neighbour
+from imputation_pipeline.hotels.donor.trajectories import Trajectories
 from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.spill import release_pages
 from imputation_pipeline.hotels.survey import Flows, Panel, Survey
-from imputation_pipeline.hotels.trajectories import Trajectories
 from imputation_pipeline.hotels.vocabulary import FLOWS, VARIABLES, Source, adjustment_labels, source_labels
 from imputation_pipeline.schemas import checked
 
 METHOD_MODULES = {
     "model": "imputation_pipeline.hotels.model",
-    "donor": "imputation_pipeline.hotels.donors",
-    "expansion": "imputation_pipeline.hotels.expansion",
+    "donor": "imputation_pipeline.hotels.donor.donors",
+    "expansion": "imputation_pipeline.hotels.donor.expansion",
 }
 """Imported on demand, so that a run loads only its own method's libraries."""
 

@@ -1,0 +1,1 @@
+"""The published donor method, and the expansion factors that it replaced."""

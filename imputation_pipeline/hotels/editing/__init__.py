@@ -1,0 +1,1 @@
+"""The edit rules, which decide what is accepted of the returns."""

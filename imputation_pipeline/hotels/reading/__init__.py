@@ -1,0 +1,1 @@
+"""Reading the frame and the returns, from tables and from XML."""

@@ -1,0 +1,1 @@
+"""What is made of the completed table: aggregates, the backtest and the report."""
