@@ -12,4 +12,15 @@ def report(result: Result) -> str:
     """The result as one HTML page: totals, each country's series, suspicious yields and the paper's simulation."""
     from imputation_pipeline.crops.report_page import page
 
-    return page(result).html()
+    return page(
+        cells=result.cells,
+        yields=result.yields,
+        drivers=result.drivers,
+        fits=result.fits,
+        completed=result.completed,
+        totals=result.totals,
+        comparison=None,
+        rejected=result.rejected,
+        notes=result.notes,
+        settings=result.settings,
+    )

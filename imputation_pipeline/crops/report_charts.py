@@ -13,7 +13,7 @@ from imputation_pipeline.crops.schemas import WORLD
 from imputation_pipeline.crops.summing import is_imputed
 from imputation_pipeline.reporting import charts
 
-COLUMNS, MOST_WORLD_PANELS = 4, 12
+COLUMNS, MOST_WORLD_PANELS, MOST_COMPARED = 4, 12, 6
 
 
 @charts.styled()
@@ -61,6 +61,24 @@ def world_chart(totals: pd.DataFrame) -> Figure:
 
 
 @charts.styled()
+def comparison_chart(tonnes: pd.DataFrame, labels: dict[str, str]) -> Figure:
+    """A panel per commodity of `imputed_tonnes` by item and year. `labels` names the column of each method."""
+    items = sorted(tonnes.groupby("item"), key=lambda pair: -pair[1].chosen.sum())[:MOST_COMPARED]
+    years = np.arange(tonnes.year.min(), tonnes.year.max() + 1)
+    tiles = _Tiles(len(items), years, "Imputed production (t)", columns=3)
+    styles: dict[str, dict[str, Any]] = {
+        method: {"color": colour, "marker": marker, "markersize": 3, "linewidth": 0.9}
+        for method, colour, marker in zip(labels, charts.PALETTE[1:], "Ds^", strict=False)
+    }
+    for item, rows in items:
+        series = rows.set_index("year")[list(labels)].reindex(years)
+        tiles.open(str(item), series.max().max())
+        for method in reversed(labels):
+            tiles.axes.plot(tiles.x(years), tiles.y(series[method]), **styles[method])
+    return tiles.close([Line2D([], [], label=label, **styles[method]) for method, label in labels.items()])
+
+
+@charts.styled()
 def simulation_chart(draws: pd.DataFrame) -> Figure:
     """The table of `error_by_share_hidden`."""
     measures = {"error": "Mean relative error", "filled": "Hidden values filled", "inside": "Inside their 90% interval"}
@@ -80,8 +98,8 @@ def simulation_chart(draws: pd.DataFrame) -> Figure:
 class _Tiles:
     """Small multiples drawn in inches on one set of axes. Hundreds of real axes would take too long."""
 
-    def __init__(self, count: int, years: np.ndarray, label: str) -> None:
-        self.columns = min(count, COLUMNS)
+    def __init__(self, count: int, years: np.ndarray, label: str, columns: int = COLUMNS) -> None:
+        self.columns = min(count, columns)
         self.width, self.height = (charts.WIDTH - 0.35) / self.columns - 0.55, 0.95 if self.columns == COLUMNS else 1.7
         self.first, self.last = years.min() - 0.6, years.max() + 0.6
         ticks = MaxNLocator(4 if self.columns > 2 else 8, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1).tick_values(

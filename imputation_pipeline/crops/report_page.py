@@ -5,10 +5,10 @@ import pandas as pd
 
 from imputation_pipeline.crops import report_charts
 from imputation_pipeline.crops.backtesting import best_reported, error_by_share_hidden
-from imputation_pipeline.crops.imputation import Result
+from imputation_pipeline.crops.comparison import imputed_tonnes
 from imputation_pipeline.crops.layouts import HECTARES
 from imputation_pipeline.crops.schemas import EMPTY, NO_COUNTRY, VARIABLES, WORLD
-from imputation_pipeline.crops.settings import Method
+from imputation_pipeline.crops.settings import Method, Settings
 from imputation_pipeline.crops.summing import is_imputed, is_unfilled
 from imputation_pipeline.reporting import Page
 
@@ -18,11 +18,24 @@ SIMULATED_YEARS = 18
 """The paper's case studies are this long."""
 
 
-def page(result: Result) -> Page:
-    completed, items = result.completed, list(result.fits["item"])
+def page(
+    *,
+    cells: pd.DataFrame,
+    yields: pd.DataFrame,
+    drivers: pd.DataFrame | None,
+    fits: pd.DataFrame,
+    completed: pd.DataFrame,
+    totals: pd.DataFrame,
+    comparison: pd.DataFrame | None,
+    rejected: pd.DataFrame,
+    notes: pd.DataFrame,
+    settings: Settings,
+) -> str:
+    """The report as HTML, from the tables of the same names."""
+    items = list(fits["item"])
     what = items[0] if len(items) == 1 else f"{len(items)} commodities"
     report = Page(
-        "Crop production", f"{what}, {completed.year.min()} to {completed.year.max()}; method {result.settings.method}"
+        "Crop production", f"{what}, {completed.year.min()} to {completed.year.max()}; method {settings.method}"
     )
     imputed = is_imputed(completed.production_source)
     counted = completed.production.where(completed.counted)
@@ -36,18 +49,20 @@ def page(result: Result) -> Page:
         }
     )
     largest = counted.groupby(completed["item"]).sum().sort_values(ascending=False, kind="stable").index
-    _totals(report, result.totals)
-    _sources(report, result)
-    _jumps(report, result)
-    _simulation(report, result)
+    _totals(report, totals)
+    _sources(report, completed, fits)
+    if comparison is not None:
+        _comparison(report, comparison, settings.method)
+    _jumps(report, yields, settings)
+    _simulation(report, cells, drivers, settings)
     report.section(
         "Countries",
         f"The {MOST_ITEMS} largest commodities are drawn; `--items` chooses others." if len(items) > MOST_ITEMS else "",
     )
     for item in largest[:MOST_ITEMS]:
         _countries(report, completed[completed["item"] == item], min(len(items), MOST_ITEMS))
-    report.closing(result.rejected, result.notes, result.settings)
-    return report
+    report.closing(rejected, notes, settings)
+    return report.html()
 
 
 def _totals(report: Page, totals: pd.DataFrame) -> None:
@@ -64,17 +79,45 @@ def _totals(report: Page, totals: pd.DataFrame) -> None:
     report.table(latest, "The latest year, in hectares or head, and tonnes.", most=30, shares=["imputed_share"])
 
 
-def _sources(report: Page, result: Result) -> None:
+def _sources(report: Page, completed: pd.DataFrame, fits: pd.DataFrame) -> None:
     report.section("Where the values come from")
-    counts = pd.DataFrame({name: result.completed[f"{name}_source"].value_counts() for name in VARIABLES})
+    counts = pd.DataFrame({name: completed[f"{name}_source"].value_counts() for name in VARIABLES})
     counts = counts.fillna(0).astype(int).sort_values("production", ascending=False)
     report.table(counts.rename_axis("source").reset_index(), "Cells of area and of production, by source.")
-    report.table(result.fits.drop(columns="checksum").dropna(axis=1, how="all"), "How the method ended.", most=12)
+    report.table(fits.drop(columns="checksum").dropna(axis=1, how="all"), "How the method ended.", most=12)
 
 
-def _jumps(report: Page, result: Result) -> None:
-    jumps = result.yields[result.yields.suspicious]
-    limit = f"{result.settings.jump:g} times"
+def _comparison(report: Page, comparison: pd.DataFrame, method: Method) -> None:
+    heading = "Comparison with the published method and with interpolation"
+    by_year = imputed_tonnes(comparison, ["item", "year"])
+    if by_year.empty:
+        report.section(heading, "There is no gap in production that all three methods fill, so nothing is compared.")
+        return
+    report.section(
+        heading,
+        f"The chosen method, `{method}`, is set beside FAO's published mixed model (Kao 2013) and beside straight-line"
+        " interpolation. The methods agree on every reported figure, so only the gaps that all three fill are summed."
+        " A difference does not say which method is right; the table `backtest` measures that.",
+    )
+    labels = {"chosen": f"{method} (chosen)", "mixed": "published mixed model", "interpolate": "interpolation"}
+    caption = (
+        "Tonnes that each method puts into the gaps of each year, for the commodities with the most tonnes imputed."
+    )
+    report.chart(report_charts.comparison_chart(by_year, labels), caption)
+    by_country = imputed_tonnes(comparison, ["item", "area"])
+    tonnes = by_country[list(labels)]
+    widest_first = (tonnes.max(axis=1) - tonnes.min(axis=1)).sort_values(ascending=False, kind="stable").index
+    report.table(
+        by_country.loc[widest_first].rename(columns=labels | {"area": "country", "gaps": "years imputed"}),
+        "The countries on which the methods differ most: tonnes imputed over all years. The table `comparison` has"
+        " each year's area, yield and production.",
+        most=15,
+    )
+
+
+def _jumps(report: Page, yields: pd.DataFrame, settings: Settings) -> None:
+    jumps = yields[yields.suspicious]
+    limit = f"{settings.jump:g} times"
     found = f"{len(jumps):,} reported yields are {limit} or more above or below the one before. They stay."
     report.section(
         "Suspicious yield jumps",
@@ -93,22 +136,22 @@ def _jumps(report: Page, result: Result) -> None:
         )
 
 
-def _simulation(report: Page, result: Result) -> None:
-    if not result.settings.simulations:
+def _simulation(report: Page, cells: pd.DataFrame, drivers: pd.DataFrame | None, settings: Settings) -> None:
+    if not settings.simulations:
         return
-    (item,) = best_reported(result.cells, 1)
-    cells = result.cells[result.cells["item"] == item]
+    (item,) = best_reported(cells, 1)
+    cells = cells[cells["item"] == item]
     cells = cells[cells.year > cells.year.max() - SIMULATED_YEARS]
-    method = result.settings.method
+    method = settings.method
     methods: list[Method] = [method] if method == "interpolate" else [method, "interpolate"]
-    draws = error_by_share_hidden(cells, result.settings, methods, result.drivers)
+    draws = error_by_share_hidden(cells, settings, methods, drivers)
     report.section(
         "Error against the share hidden", "" if len(draws) else "Too few productions are reported to hide any."
     )
     if len(draws):
         caption = (
             f"Reported areas and productions of {item}, {cells.year.min()} to {cells.year.max()}, were hidden at random"
-            f" and imputed again, {result.settings.simulations} times. Error is on the productions filled,"
+            f" and imputed again, {settings.simulations} times. Error is on the productions filled,"
             " so a method that leaves the hardest empty looks better on the left."
         )
         report.chart(report_charts.simulation_chart(draws), caption)

@@ -39,5 +39,7 @@ class Settings(JobSettings):
     """A reported yield this many times above or below the one before it is listed as suspicious."""
     simulations: int = Field(default=10, ge=0, le=5000)
     """Draws of the report's simulation of error against the share hidden; 0 leaves it out."""
+    comparison: bool = True
+    """Whether a project also stores the published mixed model, and compares it with the chosen method."""
     cores: int | None = Field(default=None, ge=1)
     """Processes that share the commodities of a large input; one per core unless set."""
