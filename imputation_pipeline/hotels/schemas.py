@@ -224,6 +224,13 @@ DAYS = table(
     ],
 )
 
+DONOR_DAYS = table(
+    "donor_days",
+    "The completed table as the published donor method fills it, whichever method is chosen for `days`.",
+    DAYS.columns,
+    rules=DAYS.checks,
+)
+
 ORIGINS = table(
     "origins",
     "The completed table by the guests' place of residence. Rows of zeros are left out.",

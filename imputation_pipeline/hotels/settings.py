@@ -20,6 +20,8 @@ class Settings(JobSettings):
     """Fill with whole guests and rooms."""
     empty_months: Literal["leave", "fill"] = "leave"
     """A month in which nobody reported is left without figures, or filled from the other months."""
+    comparison: bool = True
+    """In a project, also fill `donor_days` by the published method and compare the methods in `comparison`."""
 
     max_rejected: float = Field(default=0.2, ge=0, le=1)
     """The run fails if more than this share of the rows or files is rejected, in all or in one month."""

@@ -7,11 +7,13 @@ from matplotlib.figure import Figure
 
 from imputation_pipeline.hotels.donor.distances import trajectory_distances
 from imputation_pipeline.hotels.donor.trajectories import SEASON_DAYS, Effects, is_easter, season_day
+from imputation_pipeline.hotels.results.comparison import MEASURES, with_differences
 from imputation_pipeline.reporting import charts
 
 MOST_STRATA, MOST_HORIZONS, MOST_MAPPED, BANDS = 20, 28, 400, 3
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 BAR_DAYS = 24
+OTHER_METHODS = (("donor", "donors", charts.PALETTE[2]), ("expansion", "expansion factors", charts.PALETTE[3]))
 
 
 def _dates(table: pd.DataFrame) -> pd.Series:
@@ -76,6 +78,24 @@ def rates(overall: pd.DataFrame) -> Figure:
     axes.legend(ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
     charts.percent(axes.yaxis)
     _month_axis(axes, months)
+    return drawing
+
+
+@charts.styled()
+def comparison(compared: pd.DataFrame) -> Figure:
+    """Each other method's difference from the chosen one, for a table in the schema `COMPARISON`."""
+    overall = with_differences(compared.groupby("month").sum(numeric_only=True, skipna=False).reset_index())
+    measures = [name for name in MEASURES if compared[name].notna().any()] or MEASURES[:1]
+    drawing, panels = charts.figure(1, len(measures), height=3.4)
+    for axes, name in zip(panels, measures, strict=True):
+        axes.axhline(0, color="black", linewidth=0.8)
+        for other, label, colour in OTHER_METHODS:
+            column = f"{name}_{other}_difference"
+            axes.plot(_dates(compared), compared[column], ".", color=colour, alpha=0.3, markersize=4)
+            axes.plot(_dates(overall), overall[column], ".-", color=colour, label=label)
+        axes.set(ylabel=f"{name.replace('_', ' ').capitalize()}, % above the published")
+        axes.legend(ncols=2, loc="lower left", bbox_to_anchor=(0, 1))
+        _month_axis(axes, _dates(overall))
     return drawing
 
 
