@@ -1,15 +1,20 @@
 """Building blocks for the pandera schemas that state each table, and the check made before any write."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import pandas as pd
 import pandera.pandas as pa
-from pandera.errors import SchemaError
+from pandera.config import ValidationDepth, config_context
+from pandera.errors import SchemaError, SchemaErrors
 
 from imputation_pipeline.errors import CheckFailed
 
 Schema = pa.DataFrameSchema
+
+_checked_later: ContextVar[tuple[Schema, ...]] = ContextVar("checked_later", default=())
 
 
 def text(description: str, *, nullable: bool = False, values: Sequence[str] | None = None) -> pa.Column:
@@ -69,13 +74,32 @@ def table(
     )
 
 
-def checked(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
-    """`frame` itself, or `CheckFailed` if it breaks its schema."""
+def validate(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
+    """`frame` itself, or `CheckFailed` if it breaks its schema. Pandera's own switches cannot turn this check off."""
     try:
-        schema.validate(frame, inplace=True)
-    except SchemaError as error:
-        raise CheckFailed(f"table '{schema.name}' breaks its schema: {str(error)[:1500]}") from None
+        with config_context(validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA):
+            schema.validate(frame, inplace=True)
+    except (SchemaError, SchemaErrors) as error:
+        faults = error.schema_errors if isinstance(error, SchemaErrors) else [error]
+        cause = "; ".join(map(str, faults))[:1500]
+        raise CheckFailed(f"table '{schema.name}' breaks its schema: {cause}") from None
     return frame
+
+
+def checked(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
+    """`validate`, unless the pipeline will check a table of this schema when it stores it."""
+    is_checked_later = any(schema is other for other in _checked_later.get())
+    return frame if is_checked_later else validate(frame, schema)
+
+
+@contextmanager
+def checked_when_stored(schemas: Iterable[Schema]) -> Iterator[None]:
+    """Within this block `checked` passes over these very schema objects. The caller must `validate` their tables."""
+    token = _checked_later.set((*_checked_later.get(), *schemas))
+    try:
+        yield
+    finally:
+        _checked_later.reset(token)
 
 
 def empty(schema: Schema) -> pd.DataFrame:
