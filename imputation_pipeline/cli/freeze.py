@@ -1,12 +1,16 @@
 """`impute freeze`: make months of the hotel survey final."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from imputation_pipeline.cli.pipeline_options import ProjectFolder, month
 from imputation_pipeline.errors import InputError
+from imputation_pipeline.months import described
+
+if TYPE_CHECKING:
+    from imputation_pipeline.storage import Store, Vintage
 
 DOMAIN = "hotels"
 
@@ -28,34 +32,57 @@ def command(
     store, chosen = Store(Project.at(folder)), set(map(month, months or []))
     with store.locked():
         vintage = store.vintage()
-        frozen, days, totals = (
-            vintage.frozen.get(DOMAIN, {}),
-            vintage.parts("hotels.days"),
-            vintage.parts("hotels.overall"),
-        )
-        if not (chosen or through):
-            if undo:
-                raise InputError("--undo needs the months to unfreeze", remedy="Name them, or give --through.")
+        frozen = vintage.frozen.get(DOMAIN, {})
+        if through:
+            candidates = frozen if undo else vintage.parts("hotels.days")
+            chosen |= {month(through), *(name for name in candidates if name <= through)}
+        if undo:
+            _unfreeze(store, frozen, chosen)
+        elif chosen:
+            _freeze(store, vintage, chosen - set(frozen))
+        else:
             lines = [f"{name} is frozen at vintage {number}." for name, number in frozen.items()]
             print("\n".join(lines) or "No month is frozen.")
-            return
-        if through:
-            chosen |= {month(through), *(name for name in (frozen if undo else days) if name <= through)}
-        for name in sorted(chosen):
-            if undo and name not in frozen:
-                raise InputError(f"{name} is not frozen", remedy="`impute freeze` lists the months that are.")
-            if not undo and not (name in days and name in totals and days[name].basis == totals[name].basis):
-                remedy = f"Run `impute run --from {name} --to {name}` first."
-                raise InputError(f"{name} has no published days and aggregates that belong together", remedy=remedy)
-        if undo:
-            final = {name: number for name, number in frozen.items() if name not in chosen}
-        else:
-            final = dict.fromkeys(chosen, vintage.number) | frozen
-        if final == frozen:
-            print("Frozen already; nothing changed.")
-            return
-        changed = ", ".join(sorted(final.keys() ^ frozen.keys()))
-        recorded = store.set_frozen(DOMAIN, final, f"{'unfroze' if undo else 'froze'} {changed}")
-    print(f"{'Unfroze' if undo else 'Froze'} {changed}, as vintage {recorded.number} records.")
-    if undo:
-        print("The figures stay as they are until a run fills those months again.")
+
+
+def _freeze(store: "Store", vintage: "Vintage", months: set[str]) -> None:
+    if not months:
+        print("Frozen already; nothing changed.")
+        return
+    _require_published(vintage, months)
+    _require_up_to_date(vintage, months)
+    final = vintage.frozen.get(DOMAIN, {}) | dict.fromkeys(months, vintage.number)
+    recorded = store.set_frozen(DOMAIN, final, f"froze {', '.join(sorted(months))}")
+    print(f"Froze {', '.join(sorted(months))}, as vintage {recorded.number} records.")
+
+
+def _unfreeze(store: "Store", frozen: dict[str, int], months: set[str]) -> None:
+    if not months:
+        raise InputError("--undo needs the months to unfreeze", remedy="Name them, or give --through.")
+    if others := months - set(frozen):
+        raise InputError(f"{min(others)} is not frozen", remedy="`impute freeze` lists the months that are.")
+    final = {name: number for name, number in frozen.items() if name not in months}
+    recorded = store.set_frozen(DOMAIN, final, f"unfroze {', '.join(sorted(months))}")
+    print(f"Unfroze {', '.join(sorted(months))}, as vintage {recorded.number} records.")
+    print("The figures stay as they are until a run fills those months again.")
+
+
+def _require_published(vintage: "Vintage", months: set[str]) -> None:
+    for table, called in (("hotels.days", "days"), ("hotels.overall", "aggregates")):
+        if absent := months - set(vintage.parts(table)):
+            remedy = f"Run `impute run --select hotels --from {min(absent)} --to {max(absent)}` first."
+            raise InputError(f"there are no published {called} of {described(absent)}", remedy=remedy)
+
+
+def _require_up_to_date(vintage: "Vintage", months: set[str]) -> None:
+    """A frozen month could never catch up. Vintages of release 1.0.0 have no marks, so the input is compared too."""
+    days, totals = vintage.parts("hotels.days"), vintage.parts("hotels.overall")
+    lagging = {(mark.table, mark.part) for mark in vintage.outdated if mark.part in months}
+    lagging |= {("hotels.aggregates", name) for name in months if days[name].basis != totals[name].basis}
+    if lagging:
+        tables, late = sorted({table for table, _ in lagging}), {name for _, name in lagging}
+        assets = " ".join(table.replace(".", "/") for table in tables)
+        raise InputError(
+            f"the {tables[0].partition('.')[2]} of {described(late)} are older than their days, so nothing was frozen",
+            remedy=f"Run `impute run --select {assets} --from {min(late)} --to {max(late)}`, then freeze again.",
+        )

@@ -1,5 +1,6 @@
 """Stage files that never change, vintages that list them, and the DuckDB warehouse built from the latest."""
 
+from imputation_pipeline.storage.caution import cautions, stored_cautions
 from imputation_pipeline.storage.draft import Draft
 from imputation_pipeline.storage.store import Conflict, Store
 from imputation_pipeline.storage.vintage import FORMAT, WHOLE, Alert, Change, Part, Provenance, Table, Vintage
@@ -17,8 +18,10 @@ __all__ = [
     "Store",
     "Table",
     "Vintage",
+    "cautions",
     "open_warehouse",
     "quoted",
+    "stored_cautions",
     "stored_settings",
     "stored_tables",
 ]

@@ -18,9 +18,9 @@ from pydantic import ValidationError
 
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.project import Project
-from imputation_pipeline.storage import atomic, parquet, warehouse
+from imputation_pipeline.storage import atomic, outdated, parquet, warehouse
 from imputation_pipeline.storage.draft import Draft
-from imputation_pipeline.storage.vintage import FORMAT, Vintage, require_known_format
+from imputation_pipeline.storage.vintage import FORMAT, Vintage, domain_of, require_known_format
 
 
 class Conflict(OSError):
@@ -80,12 +80,16 @@ class Store:
         self.folder.mkdir(parents=True, exist_ok=True)
         return FileLock(self.folder / "run.lock", is_singleton=True)
 
-    def publish(self, draft: Draft, reason: str) -> Vintage:
-        """Make a run's tables the latest. A run that changed nothing adds no vintage."""
+    def publish(self, draft: Draft, reason: str, readers: outdated.Readers | None = None) -> Vintage:
+        """Make a run's tables the latest. A run that changed nothing adds no vintage.
+
+        `readers` gives the tables made directly from each table. Those that the run leaves behind are marked outdated.
+        """
         with self.locked():
             latest, changes = self.vintage(), draft.changes()
             new = latest.after(changes)
-            if new.tables == latest.tables:
+            new = new.model_copy(update={"outdated": outdated.after_run(latest, new, changes, readers or {})})
+            if new == latest:
                 self._take_files(draft)  # there are some only if the store had lost them
                 self.restore_outputs()
                 new = latest
@@ -182,13 +186,22 @@ class Store:
 
 
 def _require_no_conflict(base: Vintage, latest: Vintage, new: Vintage) -> None:
-    for domain in sorted({name.partition(".")[0] for name in {*latest.tables, *new.tables}}):
-        now, then = latest.of_domain(domain), new.of_domain(domain)
-        if now != then and now != base.of_domain(domain):
+    cleared = {domain_of(mark.table) for mark in {*latest.outdated} - {*new.outdated}}
+    for domain in sorted(set(map(domain_of, {*latest.tables, *new.tables}))):
+        changed_by_this_run = new.of_domain(domain) != latest.of_domain(domain) or domain in cleared
+        if changed_by_this_run and latest.of_domain(domain) != base.of_domain(domain):
             raise Conflict(f"another run published {domain} while this one worked. Run it again.")
         for month in latest.frozen.get(domain, {}):
-            if any(latest.parts(name).get(month) != new.parts(name).get(month) for name in {*now, *then}):
-                raise Conflict(f"{month} is frozen, and this run would have changed it. Run it again.")
+            _require_frozen_month_kept(domain, month, base, latest, new)
+
+
+def _require_frozen_month_kept(domain: str, month: str, base: Vintage, latest: Vintage, new: Vintage) -> None:
+    """No stored part may change or go. A table may gain the month, but only from a run that knew it was frozen."""
+    known_to_be_frozen = month in base.frozen.get(domain, {})
+    for name in latest.of_domain(domain) | new.of_domain(domain):
+        stored, wanted = latest.parts(name).get(month), new.parts(name).get(month)
+        if stored != wanted and not (stored is None and known_to_be_frozen):
+            raise Conflict(f"{month} is frozen, and this run would have changed it. Run it again.")
 
 
 def _stamp(path: Path) -> list[int]:

@@ -1,5 +1,6 @@
 """Stored format 1: what a vintage, one published set of tables, records. Later releases must keep reading it."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,6 +12,15 @@ from imputation_pipeline.storage import atomic
 FORMAT = 1
 WHOLE = "all"
 """The key of a table's only part. A monthly table has a part per YYYY-MM."""
+
+
+def is_month(key: str) -> bool:
+    """Whether a part's key is a month. Others are `WHOLE`, or name the step that gave the rows."""
+    return re.fullmatch(r"\d{4}-\d{2}", key) is not None
+
+
+def domain_of(table: str) -> str:
+    return table.partition(".")[0]
 
 
 def require_known_format(found: int, file: object) -> None:
@@ -72,6 +82,10 @@ class Table(Record):
     def files(self) -> list[str]:
         return [part.file for part in self.parts.values()]
 
+    @property
+    def is_monthly(self) -> bool:
+        return any(map(is_month, self.parts))
+
 
 class Alert(Record):
     """A month that failed a check which warns and does not stop the run."""
@@ -79,6 +93,16 @@ class Alert(Record):
     check: str
     month: str
     message: str
+
+
+class Outdated(Record):
+    """A table, or a month of it, that was not made again when a table that it follows from changed."""
+
+    table: str
+    part: str
+    """The month, or `WHOLE`."""
+    behind: str
+    """The table that changed."""
 
 
 class Change(Record):
@@ -106,9 +130,16 @@ class Vintage(Record):
     """Per domain, its final months and the vintage whose figures each keeps."""
     alerts: list[Alert] = []
     """Those of the run that published it."""
+    outdated: list[Outdated] = []
+    """Absent from the vintages of release 1.0.0."""
 
     def parts(self, table: str) -> dict[str, Part]:
         return self.tables[table].parts if table in self.tables else {}
+
+    def parts_that_differ(self, other: "Vintage", table: str) -> list[str]:
+        """The keys of the table's parts that have another file in the other vintage, or that only one of them has."""
+        own, others = ({key: part.file for key, part in side.parts(table).items()} for side in (self, other))
+        return sorted(key for key in {*own, *others} if own.get(key) != others.get(key))
 
     def of_domain(self, domain: str) -> dict[str, Table]:
         return {name: table for name, table in self.tables.items() if name.startswith(f"{domain}.")}

@@ -178,6 +178,10 @@ def _describe(connection: Connection, vintage: Vintage) -> None:
             {"domain": text, "month": text, "vintage": whole},
             [(domain, *final) for domain, months in vintage.frozen.items() for final in months.items()],
         ),
+        "outdated": (
+            {"domain": text, "table": text, "part": text, "behind": text},
+            [(*mark.table.split("."), mark.part, mark.behind.partition(".")[2]) for mark in vintage.outdated],
+        ),
     }
     connection.execute("CREATE SCHEMA IF NOT EXISTS meta")
     for name, (types, rows) in tables.items():

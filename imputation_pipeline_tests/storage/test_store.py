@@ -12,12 +12,7 @@ import pytest
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.storage import Conflict, Store, atomic, open_warehouse, quoted, stored_settings
 from imputation_pipeline.storage.revisions import Comparison
-from imputation_pipeline_tests.orchestration.conftest import rows
-from imputation_pipeline_tests.storage.conftest import drafted, publish
-
-
-def numbers(*values):
-    return pd.DataFrame({"x": values})
+from imputation_pipeline_tests.storage.conftest import drafted, numbers, publish, rows
 
 
 def test_a_frame_comes_back_with_its_types(store):
@@ -109,6 +104,18 @@ def test_a_month_frozen_during_a_run_is_not_changed(store):
     with pytest.raises(Conflict, match="2024-01 is frozen"):
         store.publish(draft, "test")
     assert rows(store.project, "FROM meta.frozen") == [("hotels", "2024-01", 1)]
+
+
+def test_a_table_gains_a_frozen_month_only_from_a_run_that_knew_it_was_frozen(store):
+    publish(store, {"hotels.t": {"2024-01": numbers(1)}})
+    unaware = drafted(store, {"hotels.new": {"2024-01": numbers(2)}})
+    store.set_frozen("hotels", {"2024-01": 1}, "froze")
+    with pytest.raises(Conflict, match="2024-01 is frozen"):
+        store.publish(unaware, "test")
+    publish(store, {"hotels.new": {"2024-01": numbers(3)}})
+    with pytest.raises(Conflict, match="2024-01 is frozen"):
+        publish(store, {"hotels.new": {"2024-01": numbers(4)}})
+    assert rows(store.project, "FROM hotels.new") == [(3,)]
 
 
 def test_a_disk_that_fills_at_any_write_leaves_one_whole_vintage(store, monkeypatch):
