@@ -71,7 +71,7 @@ def _require_published(vintage: "Vintage", months: set[str]) -> None:
     for table, called in (("hotels.days", "days"), ("hotels.overall", "aggregates")):
         if absent := months - set(vintage.parts(table)):
             remedy = f"Run `impute run --select hotels --from {min(absent)} --to {max(absent)}` first."
-            raise InputError(f"there are no published {called} of {described(absent)}", remedy=remedy)
+            raise InputError(f"{min(absent)} has no published {called}", remedy=remedy)
 
 
 def _require_up_to_date(vintage: "Vintage", months: set[str]) -> None:
