@@ -59,6 +59,11 @@ STOPS_A_RUN = "would stop a run"
 """The topic of a fault that `impute check` reads past, to list the other problems too."""
 
 
+def is_whole_file(rejected: pd.DataFrame) -> pd.Series:
+    """Which rows of a `rejected` table stand for a whole file or sheet that was not read."""
+    return rejected.row.isna() & rejected.file.notna()
+
+
 def notes_table(notes: Iterable[Note]) -> pd.DataFrame:
     return schemas.typed(pd.DataFrame(list(notes), columns=list(Note._fields)), NOTES)
 

@@ -50,9 +50,14 @@ def command(
             check.stop(None, InputError("no input", file="data", remedy="Put files in a folder such as data/hotels."))
     if output:
         check.write(output)
-    counts = f"{check.set_aside:,} set aside, {_count(check.warnings, 'warning')}"
+    counts = f"{_count(check.set_aside, 'row')} set aside, {_count(check.warnings, 'warning')}"
     if check.errors:
         raise InputError(f"{_count(len(check.errors), 'fault')} would stop a run; {counts}. First: {check.errors[0]}")
+    if check.unread:
+        raise InputError(
+            f"{_count(len(check.unread), 'whole file')} cannot be read: {_some(check.unread, 5)}",
+            remedy="A run would impute all the figures that are in there. Correct the faults listed above first.",
+        )
     if strict and check.set_aside:
         raise InputError(counts)
     print(f"\nA run can go ahead: {counts}.")
@@ -62,6 +67,7 @@ def command(
 class _Check:
     project: "Project"
     errors: list[str] = field(default_factory=list)
+    unread: list[str] = field(default_factory=list)
     set_aside: int = 0
     warnings: int = 0
     findings: list["pd.DataFrame"] = field(default_factory=list)
@@ -122,7 +128,7 @@ class _Check:
 
     def inputs(self, domain: str, settings: Any) -> None:
         from imputation_pipeline import files, jobs
-        from imputation_pipeline.results import STOPS_A_RUN
+        from imputation_pipeline.results import STOPS_A_RUN, is_whole_file
 
         print(f"\n{domain}")
         outcome: tuple[pd.DataFrame, pd.DataFrame] | InputError
@@ -138,12 +144,19 @@ class _Check:
             return
         rejected, notes = outcome
         is_fatal = notes.topic == STOPS_A_RUN
-        for line in [*_fault_lines(rejected), *_note_lines(notes[~is_fatal])]:
+        is_unread = is_whole_file(rejected)
+        others = notes[~is_fatal & (notes.topic != "file set aside")]
+        for line in [
+            *_fault_lines(rejected[is_unread], "Whole file not read"),
+            *_fault_lines(rejected[~is_unread], "Set aside"),
+            *_note_lines(others),
+        ]:
             self.say(line)
         for message in notes.message[is_fatal]:
             self.stop(domain, InputError(message))
-        self.set_aside += len(rejected)
-        self.warnings += int((notes.level[~is_fatal] == "warning").sum())
+        self.unread += rejected.file[is_unread].tolist()
+        self.set_aside += int((~is_unread).sum())
+        self.warnings += int((others.level == "warning").sum())
         self.findings += [
             rejected.assign(domain=domain, level="set aside"),
             notes[~is_fatal].rename(columns={"message": "reason"}).assign(domain=domain),
@@ -192,7 +205,7 @@ def _understood(accounts: Sequence["Account"]) -> Iterator[str]:
         yield f"  In other ways: {_some(rest, 3)}"
 
 
-def _fault_lines(rejected: "pd.DataFrame") -> Iterator[str]:
+def _fault_lines(rejected: "pd.DataFrame", heading: str) -> Iterator[str]:
     """A line for each kind of fault, commonest first. Reasons that differ only in a figure or a name are one kind."""
     import pandas as pd
 
@@ -207,7 +220,7 @@ def _fault_lines(rejected: "pd.DataFrame") -> Iterator[str]:
         values = _some([repr(value[:40]) for value in alike.value.dropna().unique()], 3)
         remedy = "" if pd.isna(first.remedy) else f" {first.remedy}"
         reason = f"{first.reason}: {values}" if values else first.reason.rstrip(".")
-        yield f"  Set aside ({len(alike):,}): {', '.join(place)}{elsewhere}: {reason}.{remedy}"
+        yield f"  {heading} ({len(alike):,}): {', '.join(place)}{elsewhere}: {reason}.{remedy}"
 
 
 def _note_lines(notes: "pd.DataFrame") -> Iterator[str]:

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SECONDS_BETWEEN_LINES = 5
+MOST_FILES_NAMED = 5
 
 
 @contextmanager
@@ -47,11 +48,24 @@ def showing_progress() -> Iterator[None]:
 
 
 def print_warnings(rejected: "pd.DataFrame", notes: "pd.DataFrame") -> None:
-    """One line for the rows set aside, and one for each topic of warning."""
-    if len(rejected):
-        print(f"Warning: {len(rejected):,} input rows were set aside; `rejected` has the reasons.", file=sys.stderr)
-    for _, alike in notes[notes.level == "warning"].groupby("topic", sort=False):
+    """A line for each file that was not read, one for the rows set aside, and one for each topic of warning."""
+    from imputation_pipeline.results import is_whole_file
+
+    unread = rejected[is_whole_file(rejected)]
+    for file in unread.head(MOST_FILES_NAMED).itertuples():
+        remedy = f" {file.remedy}" if isinstance(file.remedy, str) else ""
+        _warn(f"The whole of {file.file} was not read: {file.reason.rstrip('.')}.{remedy}")
+    if len(unread) > MOST_FILES_NAMED:
+        _warn(f"In all, {len(unread):,} files were not read; `rejected` lists them.")
+    if rows := len(rejected) - len(unread):
+        _warn(f"{rows:,} input {'row was' if rows == 1 else 'rows were'} set aside; `rejected` has the reasons.")
+    is_said = (notes.topic == "file set aside") & notes.subject.isin(unread.file)
+    for _, alike in notes[(notes.level == "warning") & ~is_said].groupby("topic", sort=False):
         first = alike.iloc[0]
         subject = f"{first.subject}: " if isinstance(first.subject, str) else ""
         more = f" ({len(alike) - 1:,} more like it in `notes`)" if len(alike) > 1 else ""
-        print(f"Warning: {subject}{first.message}{more}", file=sys.stderr)
+        _warn(f"{subject}{first.message}{more}")
+
+
+def _warn(message: str) -> None:
+    print(f"Warning: {message}", file=sys.stderr)

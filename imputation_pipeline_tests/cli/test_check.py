@@ -57,7 +57,18 @@ def test_every_broken_file_is_listed(check):
     done = check({"a.csv": GOOD, "b.csv": HEADER + "a,03/04/2016,1\n", "c.xml": "<ENCUESTA>"})
     assert done.status == 2
     assert "`date_order`" in done.out
-    assert "c.xml, row 1: is not well-formed" in done.out
+    assert "c.xml: is not well-formed" in done.out
+
+
+@pytest.mark.parametrize("content", ["who,when,how_many\na,2016-04-13,5\n", HEADER + "a,03/04/2016,1\n"])
+def test_a_file_that_was_not_read_is_named_and_never_counted_as_a_row(check, impute, tmp_path, content):
+    done = check({"march.csv": GOOD, "april.csv": content})
+    assert (done.status, "go ahead" in done.out) == (2, False)
+    assert "1 whole file cannot be read: returns/april.csv" in done.err
+    done = impute("hotels", tmp_path / "data" / "hotels", "--method", "expansion", "-o", tmp_path / "out")
+    assert "The whole of returns/april.csv was not read" in done.err
+    assert "input row" not in done.err
+    assert pd.read_csv(tmp_path / "out" / "rejected.csv").row.isna().tolist() == [True]
 
 
 def test_every_fault_in_the_settings_is_named_and_the_inputs_are_still_read(check):

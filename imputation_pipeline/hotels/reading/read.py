@@ -115,7 +115,7 @@ def _set_aside(
 ) -> tuple[pd.DataFrame, list[Note]]:
     """A rejection and a warning for each file that could not be read, or an error if they are too many of `count`."""
     rejected = pd.DataFrame(
-        {"file": name, "row": error.row, "column": error.column, "reason": error.cause, "remedy": error.remedy}
+        {"file": name, "row": None, "column": error.column, "reason": _with_its_row(error), "remedy": error.remedy}
         for name, error in failures.items()
     )
     notes = [Note("warning", "file set aside", name, f"not used: {error.cause}.") for name, error in failures.items()]
@@ -128,6 +128,11 @@ def _set_aside(
             raise error
         notes.append(Note("warning", STOPS_A_RUN, None, str(error)))
     return rejected, notes
+
+
+def _with_its_row(error: InputError) -> str:
+    """In `rejected`, an empty `row` marks a whole file, so the row at fault goes into the reason."""
+    return error.cause if error.row is None else f"{error.cause.rstrip('.')} (row {error.row})"
 
 
 def read_frame(folder: Path, settings: Settings) -> tuple[Frame, list[Note]]:
