@@ -1,6 +1,7 @@
 """`impute query`: hotel totals for any cut."""
 
 import sys
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -76,8 +77,17 @@ def command(
     where = {name: labels for name, labels in filters.items() if labels}
     names = list(dict.fromkeys(name for given in by or () for name in given.replace(",", " ").split()))
     options = {"margins": margins, "intervals": intervals, "publish": publish} | rules
-    with showing_progress():
+    with showing_progress(), warnings.catch_warnings(record=True) as cautions:
+        warnings.simplefilter("always", UserWarning)
         table = query(source, first=first, last=last, by=names, where=where, **options)
+    for caution in cautions:
+        print(f"Warning: {caution.message}", file=sys.stderr)
+    if not publish and (count := table.sensitive.sum()):
+        print(
+            f"Warning: {count:,} of the {len(table):,} rows {'is' if count == 1 else 'are'} confidential, and would "
+            "disclose an establishment's return. Add --publish before you pass this table on.",
+            file=sys.stderr,
+        )
     if output is None:
         _print(table, names, where)
         return

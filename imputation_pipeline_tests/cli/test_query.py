@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from imputation_pipeline import hotels
+from imputation_pipeline.hotels.questions import tables
 from imputation_pipeline_tests.cli import projects
 
 
@@ -52,6 +53,18 @@ def test_a_suppressed_row_prints_no_figure(project, impute):
     assert "\nTotal " in done.out
     lenient = ["--publish", "--min-establishments", 1, "--dominance", 1]
     assert "confidential" not in impute("query", "--project", project.root, "--by", "municipality", *lenient).out
+
+
+def test_it_says_when_a_table_is_confidential(project, impute):
+    assert "rows are confidential" in impute("query", "--project", project.root, "--by", "municipality").err
+    assert impute("query", "--project", project.root, "--by", "month").err == ""
+
+
+def test_the_cautions_of_the_store_are_warnings(project, impute, monkeypatch):
+    monkeypatch.setattr(tables, "stored_cautions", lambda *_: ["The aggregates of 2023-02 are out of date."])
+    assert impute("query", "--project", project.root).err == "Warning: The aggregates of 2023-02 are out of date.\n"
+    with pytest.warns(UserWarning, match="2023-02 are out of date"):
+        hotels.query(project)
 
 
 @pytest.mark.parametrize(

@@ -1,108 +1,139 @@
-"""Which rows of a table may not be published."""
+"""What a published table must leave empty: its sensitive figures, and the figures that would give them away."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.hotels.balancing.draws import DRAWN
-from imputation_pipeline.hotels.questions.sums import Leaves, Summer
+from imputation_pipeline.hotels.questions.sensitivity import Evidence, indicator, members
 from imputation_pipeline.hotels.questions.suppression import Additive, further_suppressed
-from imputation_pipeline.hotels.vocabulary import TOLERANCE
-
-if TYPE_CHECKING:
-    from imputation_pipeline.hotels.questions.totals import Confidentiality
+from imputation_pipeline.hotels.vocabulary import ATTRIBUTES
 
 MOST_LEAVES = 20_000
+Groupings = dict[tuple[str, ...], np.ndarray]
+"""For each set of dimensions that has rows in the table, the row that each leaf adds to."""
+Rule = Callable[[sparse.csr_array], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
-class _Contributions:
-    """Arrays of leaves × establishments: whether it is open, and its amount of each variable."""
+class Pattern:
+    """Flags for each row of each grouping, in their order. Each flag says what the row may not show."""
 
-    is_open: sparse.csr_array
-    amounts: list[sparse.csr_array]
-    rules: "Confidentiality"
-
-    def sensitive(self, sums: sparse.csr_array) -> np.ndarray:
-        """For each sum of leaves: too few establishments are open or have guests, or one dominates a variable."""
-        opened, with_guests = (((sums @ part) > TOLERANCE).sum(axis=1) for part in (self.is_open, self.amounts[0]))
-        count = np.where(with_guests > 0, with_guests, opened)
-        unsafe = (count > 0) & (count < self.rules.min_establishments)
-        for amounts in self.amounts:
-            parts = sums @ amounts
-            unsafe |= parts.max(axis=1).toarray() > self.rules.dominance * parts.sum(axis=1) + TOLERANCE
-        return unsafe
+    suppressed: np.ndarray
+    """Any figure."""
+    reported: np.ndarray
+    """The imputed share and the lower ends of intervals, which tell the reported part."""
+    capacity: np.ndarray
+    """The beds and rooms on offer, and the occupancy rates."""
+    room_occupancy: np.ndarray
+    occupied_rooms: np.ndarray
 
 
-def suppressed(
-    summer: Summer,
-    leaves: Leaves,
-    labels: pd.DataFrame,
-    groupings: dict[tuple[str, ...], np.ndarray],
-    rules: "Confidentiality",
-) -> np.ndarray:
-    """A flag for each row of each grouping, in their order: the sensitive rows, and those that would reveal them."""
-    if len(labels) > MOST_LEAVES:
-        cause = f"the table would have {len(labels):,} cells, and at most {MOST_LEAVES:,} can be protected together"
-        raise InputError(cause, remedy="Shorten the range, or cut by fewer dimensions.")
-    sums = leaves.sums
-    members = sparse.vstack([_indicator(row, row.max(initial=-1) + 1).T for row in groupings.values()], format="csr")
-    variables = [name for name in DRAWN if name in sums and sums[name].notna().any()]
-    # A leaf with no open day or guest is known to be zero, and one without figures is in no total that is shown.
-    live = np.flatnonzero(sums.open_days + sums.overnight_stays > 0)
-    if not len(live):
-        return np.zeros(members.shape[0], bool)
-    blank = members @ sums.overnight_stays.isna().to_numpy(float) > 0
-    members = members[:, live]
-    given = _contributions(summer, leaves, sums.index[live], variables, rules)
-    primary = given.sensitive(members) & ~blank
+class Protector:
+    """Finds what to leave empty in one table. `evidence`, `sums` and `labels` have a row for each of its leaves."""
 
-    depth = np.concatenate([np.full(row.max() + 1, labels.shape[1] - len(names)) for names, row in groupings.items()])
-    codes = np.column_stack([np.zeros(len(live), int), *(pd.factorize(labels[name][live])[0] for name in labels)])
-    values = sums[[*variables, "reported_overnight_stays"]].iloc[live].fillna(0).to_numpy()
-    table = Additive(members, codes, np.where(values > TOLERANCE, values, 0), depth)
-    pooled = _pooled(groupings, primary, live)
-    sensitive = sparse.vstack([members[primary], pooled[given.sensitive(pooled)]], format="csr")
-    return further_suppressed(table, primary | blank, sensitive) & ~blank
+    def __init__(self, evidence: Evidence, sums: pd.DataFrame, labels: pd.DataFrame, groupings: Groupings) -> None:
+        if len(labels) > MOST_LEAVES:
+            cause = f"the table would have {len(labels):,} cells, and at most {MOST_LEAVES:,} can be protected together"
+            raise InputError(cause, remedy="Shorten the range, or cut by fewer dimensions.")
+        holds = members(list(groupings.values()))
+        self.blank = holds @ sums.overnight_stays.isna().to_numpy(float) > 0
+        # A leaf with no open day or guest is known to be zero, and one without figures is in no total that is shown.
+        self.live = np.flatnonzero(sums.open_days.to_numpy() + sums.overnight_stays.to_numpy() > 0)
+        self.evidence, self.members = evidence.of(self.live), holds[:, self.live]
+        self.sums, self.labels, self.groupings = sums, labels, groupings
+        self.sizes = [row.max(initial=-1) + 1 for row in groupings.values()]
+        self.depth = np.repeat([labels.shape[1] - len(names) for names in groupings], self.sizes)
+        places = (pd.factorize(labels[name])[0][self.live] for name in labels)
+        self.codes = np.column_stack([np.zeros(len(self.live), int), *places])
 
+    def pattern(self) -> Pattern:
+        """For a table whose rows may be shown in part."""
+        primary, secrets = self._secrets(self.evidence.completed.sensitive)
+        suppressed = self._hiding(primary, secrets, self.evidence.completed.values)
+        nights = self.evidence.reported.values[:, :1]
+        suppressed = self._hiding(suppressed, secrets[secrets @ nights[:, 0] > 0], nights)
+        rates = self._room_occupancy(suppressed)
+        reported, capacity = self._reported_parts(suppressed), self._capacity(suppressed)
+        return Pattern(suppressed, reported, capacity, rates, rates | self._unrated_rooms())
 
-def _indicator(columns: np.ndarray, width: int) -> sparse.csr_array:
-    """A row for each of `columns`, with a 1 there."""
-    return sparse.csr_array((np.ones(len(columns)), (np.arange(len(columns)), columns)), shape=(len(columns), width))
+    def whole_rows(self, unpublished: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For a table without reported parts: the rows to suppress, and those that may show no room occupancy.
 
+        The `unpublished` rows are never shown, but no sensitive one of them may follow from the others either.
+        """
+        primary, secrets = self._secrets(self.evidence.confidential)
+        suppressed = self._hiding(primary | unpublished, secrets, self.evidence.completed.values)
+        return suppressed, self._room_occupancy(suppressed)
 
-def _contributions(
-    summer: Summer, leaves: Leaves, live: pd.Index, variables: list[str], rules: "Confidentiality"
-) -> _Contributions:
-    (times, places, origins), units = summer.cut.shape, len(summer.tables.frame.ids)
-    found = summer.contributions(variables)
-    found = found[found.leaf.isin(live)]
-    at = live.get_indexer(found.leaf), found.unit.to_numpy()
-    amounts = [sparse.csr_array((found[name].fillna(0).to_numpy(), at), shape=(len(live), units)) for name in variables]
-    is_open = sparse.csr_array((np.ones(len(leaves.open_units[0])), leaves.open_units), shape=(times * places, units))
-    return _Contributions(is_open[live.to_numpy() // origins], amounts, rules)
+    def _capacity(self, suppressed: np.ndarray) -> np.ndarray:
+        """A place has much the same beds at all times, so its beds are withheld from all its rows or from none."""
+        unsafe, secrets = self._secrets(self.evidence.lent.sensitive)
+        if "bed_days" not in self.sums or not (unsafe & ~suppressed).any():
+            return np.zeros_like(suppressed)
+        hidden = self._hiding(unsafe, secrets, self.sums[["bed_days"]].to_numpy()[self.live])
+        places = [
+            self.labels[[name for name in names if name in ATTRIBUTES]].iloc[np.unique(row, return_index=True)[1]]
+            for names, row in self.groupings.items()
+        ]
+        place = pd.concat(places, ignore_index=True).assign(everywhere=0)
+        return place.assign(hidden=hidden).groupby(list(place), dropna=False).hidden.transform("any").to_numpy()
 
+    def _reported_parts(self, hidden: np.ndarray) -> np.ndarray:
+        """A leaf can stand in for another's reported part only as far as it is both reported and imputed."""
+        evidence = self.evidence
+        reported, imputed = evidence.reported.values, evidence.imputed
+        for rule, values in ((evidence.reported.sensitive, reported), (evidence.imputed_is_a_return, imputed)):
+            unsafe, secrets = self._secrets(rule)
+            still_open = (secrets @ imputed).any(axis=1) & ~evidence.completed.sensitive(secrets)
+            hidden = self._hiding(hidden | unsafe, secrets[still_open], values, np.minimum(reported, imputed))
+        return hidden
 
-def _pooled(groupings: dict[tuple[str, ...], np.ndarray], primary: np.ndarray, live: np.ndarray) -> sparse.csr_array:
-    """Sums × leaves: under each total, its sensitive parts together, where there are several.
+    def _room_occupancy(self, hidden: np.ndarray) -> np.ndarray:
+        unsafe, secrets = self._secrets(self.evidence.rated.sensitive)
+        return self._hiding(hidden | unsafe, secrets, self.evidence.rated.values)
 
-    A total less the parts shown gives their sum. If that is sensitive too, as for two towns with one hotel each, either
-    hotel could work out the other's figure.
-    """
-    starts = np.cumsum([row.max() + 1 for row in groupings.values()])
-    flags = dict(zip(groupings, np.split(primary, starts[:-1]), strict=True))
-    found = [sparse.csr_array((0, len(live)))]
-    for names, total in groupings.items():
-        for finer, part in groupings.items():
-            if set(names) < set(finer):
-                inside = flags[finer][part]
-                parts = pd.Series(part[inside]).groupby(total[inside]).nunique()
-                pooled = (_indicator(total, total.max() + 1) * inside[:, None]).T.tocsr()
-                found.append(pooled[parts.index[parts > 1]][:, live])
-    sums = sparse.vstack(found, format="csr")
-    sums.eliminate_zeros()
-    return sums
+    def _unrated_rooms(self) -> np.ndarray:
+        """Occupied rooms, less what the rate gives, are those of the establishments whose rooms are not known."""
+        unrated = self.evidence.unrated
+        return (self.members @ unrated.present.sum(axis=1) > 0) & unrated.sensitive(self.members).any()
+
+    def _hiding(
+        self, hidden: np.ndarray, secrets: sparse.csr_array, values: np.ndarray, room: np.ndarray | None = None
+    ) -> np.ndarray:
+        """`hidden`, with the rows from which one of the `secrets` could be worked out."""
+        if not secrets.shape[0]:
+            return hidden
+        table = Additive(self.members, self.codes, values, values if room is None else room, self.depth)
+        return further_suppressed(table, hidden | self.blank, secrets) & ~self.blank
+
+    def _secrets(self, rule: Rule) -> tuple[np.ndarray, sparse.csr_array]:
+        """The rows that fail a rule, and all the sums of leaves that must therefore be protected."""
+        primary = rule(self.members) & ~self.blank
+        if not primary.any():
+            return primary, self.members[primary]
+        pooled = self._pooled(primary)
+        return primary, sparse.vstack([self.members[primary], pooled[rule(pooled)]], format="csr")
+
+    def _pooled(self, primary: np.ndarray) -> sparse.csr_array:
+        """Sums × leaves: under each total, its sensitive parts together, where there are several.
+
+        A total less the parts shown gives their sum. If that is sensitive too, as for two towns with one hotel each,
+        either hotel could work out the other's figure.
+        """
+        flags = dict(zip(self.groupings, np.split(primary, np.cumsum(self.sizes)[:-1]), strict=True))
+        found = [sparse.csr_array((0, len(self.live)))]
+        for names, total in self.groupings.items():
+            for finer, part in self.groupings.items():
+                if set(names) < set(finer):
+                    inside = flags[finer][part]
+                    pairs = np.unique(np.column_stack([total, part])[inside], axis=0)
+                    if len(several := np.flatnonzero(np.bincount(pairs[:, 0]) > 1)):
+                        pooled = (indicator(total, total.max() + 1) * inside[:, None]).T.tocsr()
+                        found.append(pooled[several][:, self.live])
+        sums = sparse.vstack(found, format="csr")
+        sums.eliminate_zeros()
+        return sums

@@ -20,6 +20,7 @@ _REPORTED = {
     "occupied_rooms": _UNLESS.format(Adjustment.rooms_from_ratio.name),
 }
 _KEYS = "slot, place, has_rooms"
+_IN_SPELL = "JOIN spells s ON s.establishment_id = t.establishment_id AND t.date >= since AND t.date < until"
 RATED = "rated_rooms"
 """Occupied rooms of the establishments whose rooms are known, which alone enter the occupancy rate."""
 
@@ -52,29 +53,35 @@ class Summer:
         self.slots = slots.size().index.to_frame(index=False)
         self.unit = positions(frame.establishments.establishment_id, frame.ids)
         self.span = days.date.iloc[0], days.date.iloc[-1]
+        self.months = self.span[0].replace(day=1), self.span[1] + pd.offsets.MonthEnd(0)
         for name, table, dates in (
             ("calendar", days[["date"]].assign(slot=slots.ngroup()), "date::DATE AS date"),
             ("spells", self._spells(), "since::DATE AS since, until::DATE AS until"),
         ):
             tables.connection.register("given", table)
-            tables.connection.execute(f"CREATE TEMP TABLE {name} AS SELECT * REPLACE ({dates}) FROM given")
+            tables.connection.execute(f"CREATE OR REPLACE TEMP TABLE {name} AS SELECT * REPLACE ({dates}) FROM given")
 
     def _spells(self) -> pd.DataFrame:
-        """The chosen rows of the frame. Each lasts until the next, so guests who leave on a closed day have a place."""
+        """The rows of the frame. Each lasts until the next, so guests who leave on a closed day have a place."""
         rows = self.tables.frame.establishments.assign(place=self.cut.place.cell, unit=self.unit)
         rows = rows.sort_values(["unit", "valid_from"], na_position="first")
-        since = rows.valid_from.where(rows.unit.duplicated(), self.span[0])
-        until = since.shift(-1).where(rows.unit.duplicated(keep="last"), self.span[1] + pd.Timedelta(days=1))
+        since = rows.valid_from.where(rows.unit.duplicated(), self.months[0])
+        until = since.shift(-1).where(rows.unit.duplicated(keep="last"), self.months[1] + pd.Timedelta(days=1))
         spells = rows[["establishment_id", "unit", "place"]].assign(since=since, until=until)
-        return spells.assign(has_rooms=rows.rooms.notna())[rows.place >= 0]
+        groups = {name: pd.factorize(rows[name])[0] for name in ("stratum", "territory")}
+        return spells.assign(has_rooms=rows.rooms.notna(), **groups)
 
     def rows(self, table: str, span: tuple[pd.Timestamp, pd.Timestamp] | None = None) -> str:
-        """SQL for the chosen rows of a table, each with its `slot`, `place` and `unit`."""
-        within = self._within(span or self.span)
+        """SQL for the chosen rows of a table, each with its `slot` and the columns of its spell."""
         return f"""(
-            SELECT t.*, slot, place, unit, has_rooms FROM (FROM {table} WHERE {within}) t JOIN calendar USING (date)
-            JOIN spells s ON s.establishment_id = t.establishment_id AND t.date >= since AND t.date < until
+            SELECT t.*, slot, place, unit, has_rooms, stratum, territory
+            FROM (FROM {table} WHERE {self._within(span or self.span)}) t JOIN calendar USING (date) {_IN_SPELL}
+            WHERE place >= 0
         )"""
+
+    def placed_days(self) -> str:
+        """SQL for the days of all places in the months that the cut touches, each with its stratum and territory."""
+        return f"(SELECT t.*, stratum, territory FROM (FROM days WHERE {self._within(self.months)}) t {_IN_SPELL})"
 
     @staticmethod
     def _within(span: tuple[pd.Timestamp, pd.Timestamp]) -> str:
@@ -94,12 +101,24 @@ class Summer:
         sums["stale"] &= ~in_gap
         return Leaves(self._with_origins(sums, count) if by_origin else sums, open_units, gaps)
 
-    def contributions(self, variables: list[str]) -> pd.DataFrame:
-        """What each establishment (`unit`) adds to each `leaf`."""
-        table, keys = ("days", "") if self.cut.origins is None else ("origins", ", origin")
-        sums = ", ".join(f"sum({name}) AS {name}" for name in variables)
-        found = self.tables.read(f"SELECT slot, place, unit{keys}, {sums} FROM {self.rows(table)} GROUP BY ALL")
-        return found.assign(leaf=self._leaf(found)).query("leaf >= 0")
+    def contributions(self, table: str, variables: list[str], days: str) -> pd.DataFrame:
+        """What each establishment (`unit`) adds to each `leaf` of `days` or `origins`, and whose return that was.
+
+        `days` is SQL for the chosen days with their `lender_id`. The `lender` of an estimate is the unit itself.
+        """
+        keys = f"{_KEYS}, unit, lender_id, source = 'observed' AS is_reported, source <> 'closing' AS is_open"
+        if table == "origins":
+            origins = f"(FROM origins WHERE {self._within(self.span)}) USING (establishment_id, date)"
+            keys, days = f"{keys}, origin", f"(SELECT * EXCLUDE ({', '.join(VARIABLES)}) FROM {days}) JOIN {origins}"
+        sums = [f"sum({name}) AS {name}" for name in variables]
+        sums += [f"sum(if({_REPORTED[name]}, {name}, 0)) AS reported_{name}" for name in variables]
+        units = "(SELECT DISTINCT establishment_id AS lender_id, unit AS lender FROM spells)"
+        found = self.tables.read(f"""
+            SELECT * EXCLUDE (lender_id, lender), coalesce(lender, unit) AS lender,
+                lender_id IS NOT NULL AND is_open AND NOT is_reported AS is_copied
+            FROM (SELECT {keys}, {", ".join(sums)} FROM {days} GROUP BY ALL) LEFT JOIN {units} USING (lender_id)
+        """)
+        return found.assign(leaf=self._leaf(found))
 
     def _leaf(self, rows: pd.DataFrame) -> np.ndarray:
         """The leaf of each row, or −1. Rows without an origin are numbered through time × place alone."""
@@ -124,7 +143,7 @@ class Summer:
 
     def _gaps(self) -> list[str]:
         """The months asked for that are not stored or had no returns. Stops if the frame has lost an establishment."""
-        within = self._within((self.span[0].replace(day=1), self.span[1] + pd.offsets.MonthEnd(0)))
+        within = self._within(self.months)
         sql = f"SELECT establishment_id FROM days ANTI JOIN establishments USING (establishment_id) WHERE {within}"
         if len(lost := self.tables.read(f"{sql} LIMIT 1")):
             raise InputError(

@@ -8,7 +8,6 @@ that it moves is hidden.
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
 
 import numpy as np
 from scipy import sparse
@@ -24,8 +23,6 @@ NEARBY_LEAVES = 200
 HIDDEN_COST, TOTAL_COST = 1e-3, 8
 """The cost of moving a cell that is hidden already, and how much dearer a total is than one of its parts."""
 NEGLIGIBLE = 1e-7
-COMPLETED, REPORTED = slice(None, -1), slice(-1, None)
-"""The last variable is the reported part of the nights, which the imputed share tells. It gets a shift of its own."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +35,8 @@ class Additive:
     """Leaves × dimensions: the leaf's place along each."""
     values: np.ndarray
     """Leaves × variables, none negative."""
+    room: np.ndarray
+    """Leaves × variables: how far a leaf can be shifted either way to protect another; at most its value."""
     depth: np.ndarray
     """Per cell, the number of dimensions that it sums over."""
 
@@ -48,28 +47,27 @@ class Additive:
 
 def further_suppressed(table: Additive, hidden: np.ndarray, sensitive: sparse.csr_array) -> np.ndarray:
     """`hidden`, a flag per cell, with the cells that protect each sum in `sensitive` (sums × leaves)."""
-    hidden, totals = hidden.copy(), table.members @ table.values
-    size = totals.sum(axis=1)
+    hidden, capacity = hidden.copy(), table.members @ table.room
+    size = (table.members @ table.values).sum(axis=1)
     price = TOTAL_COST ** table.depth.astype(float) * (1 + size / (size + np.median(size) + 1))
     secrets, of_leaf = sensitive @ table.values, sensitive.tocsc()
     safe = np.zeros(secrets.shape, bool)
-    safe[:, REPORTED] = secrets[:, REPORTED] == 0
     order = np.lexsort((-secrets.sum(axis=1), -np.diff(sensitive.indptr)))
-    for at, variables in progress.track(list(product(order, (COMPLETED, REPORTED))), "Protecting cells"):
-        if safe[at, variables].all():
+    for at in progress.track(list(order), "Protecting cells"):
+        if safe[at].all():
             continue
-        own, secret = sensitive.indices[sensitive.indptr[at] : sensitive.indptr[at + 1]], secrets[at, variables]
+        own, secret = sensitive.indices[sensitive.indptr[at] : sensitive.indptr[at + 1]], secrets[at]
         # A cell too small to take the whole shift is dearer, since others must be hidden with it.
-        takes = (totals[:, variables] / np.maximum(secret, 1)).min(axis=1) / PROTECTION
+        takes = (capacity / np.maximum(secret, 1)).min(axis=1) / PROTECTION
         cost = np.where(hidden, HIDDEN_COST, price) / takes.clip(0.01, 1)
         leaves = _nearby(table, own, cost)
-        shift = _cheapest_shift(
-            table.holders[:, leaves].tocsr(), table.values[leaves, variables], np.isin(leaves, own), secret, cost
-        )
+        is_own = np.isin(leaves, own)
+        room = np.where(is_own[:, None], table.values[leaves], table.room[leaves])
+        shift = _cheapest_shift(table.holders[:, leaves].tocsr(), room, is_own, secret, cost)
         leaves, shift = leaves[shift != 0], shift[shift != 0]
         hidden |= np.abs(table.holders[:, leaves] @ shift) > NEGLIGIBLE
         # Stretched as far as the leaves allow, the same shift often protects other sums too.
-        widest = (table.values[leaves] / np.abs(shift)[:, None]).min(axis=0)
+        widest = (table.room[leaves] / np.abs(shift)[:, None]).min(axis=0)
         moved = np.abs(of_leaf[:, leaves] @ shift)[:, None] * widest
         safe |= (moved > NEGLIGIBLE) & (moved >= PROTECTION * secrets)
     return hidden

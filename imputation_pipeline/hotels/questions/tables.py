@@ -1,8 +1,8 @@
 """The hotel tables behind one DuckDB connection, whether they lie in a warehouse or in a `Result`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -14,7 +14,7 @@ import pandas as pd
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.hotels.frame import Frame
 from imputation_pipeline.project import Project
-from imputation_pipeline.storage import open_warehouse, quoted, stored_settings, stored_tables
+from imputation_pipeline.storage import open_warehouse, quoted, stored_cautions, stored_settings, stored_tables
 
 if TYPE_CHECKING:
     from imputation_pipeline.hotels.results.result import Result
@@ -32,6 +32,8 @@ class Tables:
     connection: duckdb.DuckDBPyConnection
     names: list[str]
     seed: int
+    cautions: Sequence[str] = ()
+    """What a reader of a project's tables must know, such as that some are out of date."""
 
     def read(self, sql: str, *values: object) -> pd.DataFrame:
         """Users' text goes in `values`, never in `sql`."""
@@ -77,7 +79,8 @@ def opened(source: Source) -> Iterator[Tables]:
                 remedy = "Make it with `impute run --select hotels`."
                 raise InputError("has no completed hotel table", file=source.warehouse, remedy=remedy)
             places = {name: quoted("hotels", name) for name in USED + FILLED if name in stored}
-            yield _viewed(connection, places, stored_settings(connection, "hotels", "days")["seed"])
+            tables = _viewed(connection, places, stored_settings(connection, "hotels", "days")["seed"])
+            yield replace(tables, cautions=stored_cautions(connection, "hotels"))
         return
 
     from imputation_pipeline.hotels.results.result import Result

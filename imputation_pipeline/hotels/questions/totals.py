@@ -1,29 +1,27 @@
 """Totals, occupancy rates and mean stay for any cut of a completed survey."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from itertools import combinations
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
 
 from imputation_pipeline.hotels.arrays import ratio
 from imputation_pipeline.hotels.balancing.draws import draw_columns, draw_count
 from imputation_pipeline.hotels.questions.cut import PERIODS, Cut, Day, make_cut
+from imputation_pipeline.hotels.questions.sensitivity import Confidentiality, gather, members
 from imputation_pipeline.hotels.questions.sums import RATED, Leaves, Summer
 from imputation_pipeline.hotels.questions.tables import Source, opened
-from imputation_pipeline.settings import CheckedSettings
+
+if TYPE_CHECKING:
+    from imputation_pipeline.hotels.questions.disclosure import Pattern
 
 TOTAL = "Total"
 CONFIDENTIAL = "confidential"
+WITHHELD = "some columns are withheld"
 STALE = "no rates: the open days have changed since the table was filled; run it again"
-
-
-class Confidentiality(CheckedSettings):
-    """When a cell may not be published."""
-
-    min_establishments: int = Field(ge=1)
-    dominance: float = Field(gt=0, le=1)
 
 
 def query(
@@ -45,21 +43,30 @@ def query(
     month, year, stratum, territory, municipality, category and origin. `margins` adds rows of totals.
 
     `publish` adds them too, and empties every cell that has fewer than `min_establishments` or one with more than the
-    share `dominance`, with as many others as keep those from being worked out. The columns are described in
-    docs/questions.md. Raises `InputError` for a range that leaves the data, or an unknown label.
+    share `dominance`, with as many others as keep those from being worked out. Without it, the column `sensitive` marks
+    the rows that break these rules. The columns are described in docs/questions.md.
+
+    Raises `InputError` for a range that leaves the data, or an unknown label. Warns if a project's tables are out of
+    date, or were filled by different methods.
     """
     rules = Confidentiality(min_establishments=min_establishments, dominance=dominance)
     with opened(source) as tables:
+        for caution in tables.cautions:
+            warnings.warn(caution, stacklevel=2)
         cut = make_cut(tables, first, last, by, where or {})
         summer = Summer(tables, cut)
         leaves = summer.leaves(intervals)
         labels = cut.labels(leaves.sums.index.to_numpy())
         groupings = _groupings(labels, margins or publish)
         table = pd.concat([_rows(cut, leaves, labels, *grouping) for grouping in groupings.items()], ignore_index=True)
-        if publish:
-            from imputation_pipeline.hotels.questions.disclosure import suppressed
+        evidence = gather(summer, leaves, rules)
+    if publish:
+        from imputation_pipeline.hotels.questions.disclosure import Protector  # loads SciPy's optimiser
 
-            table = _published(table, suppressed(summer, leaves, labels, groupings, rules), cut.by)
+        table = _published(table, Protector(evidence, leaves.sums, labels, groupings).pattern(), cut.by)
+    else:
+        unsafe = evidence.any_rule(members(list(groupings.values()))) & table.overnight_stays.notna()
+        table.insert(table.columns.get_loc("note"), "sensitive", unsafe)
     if not (margins or publish):
         table = table.drop(columns="is_total")
     table = table.sort_values(cut.by, na_position="last", ignore_index=True)
@@ -171,12 +178,23 @@ def _interval(
     return list(interval(estimate, draws, least, most))
 
 
-def _published(table: pd.DataFrame, hidden: np.ndarray, by: list[str]) -> pd.DataFrame:
-    """A suppressed row keeps only its labels, and does not say why it was chosen.
+def _published(table: pd.DataFrame, pattern: "Pattern", by: list[str]) -> pd.DataFrame:
+    """A suppressed row keeps only its labels. No row says why it was chosen.
 
     Departures are left out: with them, N(t−1) = N(t) − A(t) + D(t) would give a hidden day from the next.
     """
     table = table.drop(columns="departures")
-    table.loc[hidden, table.columns.difference([*by, "first_day", "last_day", "days", "is_total", "note"])] = np.nan
-    table.insert(table.columns.get_loc("note"), "suppressed", hidden)
-    return table.assign(note=table.note.mask(hidden, CONFIDENTIAL))
+    given = table.notna()
+    lower_ends = [name for name in table if name.endswith("_low") and name != "mean_stay_low"]
+    for rows, columns in (
+        (pattern.suppressed, table.columns.difference([*by, "first_day", "last_day", "days", "is_total", "note"])),
+        (pattern.reported, ["imputed_share", *lower_ends]),
+        (pattern.capacity, table.filter(regex="_occupancy|^beds$|^rooms$").columns),
+        (pattern.room_occupancy, table.filter(like="room_occupancy").columns),
+        (pattern.occupied_rooms, table.filter(like="occupied_rooms").columns),
+    ):
+        table.loc[rows, columns] = np.nan
+    withheld = (given & table.isna()).any(axis=1)
+    note = table.note.mask(withheld, (table.note + "; ").fillna("") + WITHHELD)
+    table.insert(table.columns.get_loc("note"), "suppressed", pattern.suppressed)
+    return table.assign(note=note.mask(pattern.suppressed, CONFIDENTIAL))
