@@ -1,10 +1,11 @@
 """Compiled loops for optimal matching. Each fills the rows `first` to `last` of a matrix, right of its diagonal."""
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
-compiled = numba.njit(cache=True, nogil=True)
+from imputation_pipeline.stats.compiling import compiler
+
+compiled = compiler(nogil=True)
 
 _BITS = 62
 _ONES = (1 << _BITS) - 1

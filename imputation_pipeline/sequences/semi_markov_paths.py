@@ -7,12 +7,13 @@ The odds of moving to j against staying are by_period[t, i, j] · by_history[i, 
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
-compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
-inlined = numba.njit(cache=True, inline="always")
+from imputation_pipeline.stats.compiling import compiler
+
+compiled = compiler(nogil=True, error_model="numpy")
+inlined = compiler(inline="always")
 
 
 class Model(NamedTuple):

@@ -3,10 +3,11 @@
 A series has `count` steps. What lies beyond them is padding, which is zero in every result.
 """
 
-import numba
 import numpy as np
 
-compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+from imputation_pipeline.stats.compiling import compiler
+
+compiled = compiler(nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
 
 
 @compiled
