@@ -1,5 +1,6 @@
 """The `impute` command. A command's module imports its numerical libraries only once it runs."""
 
+import logging
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -10,7 +11,7 @@ from imputation_pipeline import __version__
 from imputation_pipeline.errors import CheckFailed, InputError
 
 COMMANDS = {
-    "The monthly pipeline": ("init", "check", "run", "ui", "revisions", "freeze", "cluster"),
+    "The monthly pipeline": ("init", "check", "run", "ui", "revisions", "freeze", "verify", "cluster"),
     "Questions": ("query", "explain", "backtest"),
     "Files in, files out": ("hotels", "crops", "sequences", "table", "second-phase"),
 }
@@ -38,8 +39,14 @@ def _options(
     """Turn incomplete statistical returns into complete, coherent, traceable tables."""
 
 
+def _is_not_about_cache_folder(record: logging.LogRecord) -> bool:
+    """For an account without a home folder Matplotlib takes a temporary one, which needs no warning on every run."""
+    return record.funcName != "_get_config_or_cache_dir"
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 when done, 2 on bad input or usage, and 1 when the work itself failed."""
+    logging.getLogger("matplotlib").addFilter(_is_not_about_cache_folder)
     try:
         app(arguments, prog_name="impute")
     except (InputError, CheckFailed, OSError) as error:

@@ -31,6 +31,7 @@ def command(
 
     store, chosen = Store(Project.at(folder)), set(map(month, months or []))
     with store.locked():
+        store.require_whole()
         vintage = store.vintage()
         frozen = vintage.frozen.get(DOMAIN, {})
         if through:

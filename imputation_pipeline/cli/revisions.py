@@ -7,6 +7,7 @@ import typer
 
 from imputation_pipeline.cli.pipeline_options import ProjectFolder
 from imputation_pipeline.errors import InputError, suggestion
+from imputation_pipeline.months import described
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -14,8 +15,11 @@ if TYPE_CHECKING:
     from imputation_pipeline.storage import Store, Vintage
     from imputation_pipeline.storage.revisions import Comparison
 
-HEADLINES = {"hotels.overall": ("arrivals", "overnight_stays"), "crops.totals": ("production",)}
-"""The figures shown without being asked for."""
+HEADLINES = {
+    "hotels": (("hotels.overall", "hotels.aggregates"), ("arrivals", "overnight_stays")),
+    "crops": (("crops.totals",), ("area_harvested", "production")),
+}
+"""The figures shown without being asked for: some columns of the first of these tables in which any of them moved."""
 MOST_LINES = 20
 
 
@@ -23,7 +27,7 @@ def command(
     old: Annotated[int | None, typer.Argument(min=0, help="The earlier vintage; by default the last but one.")] = None,
     new: Annotated[int | None, typer.Argument(min=1, help="The later vintage; by default the latest.")] = None,
     folder: ProjectFolder = Path(),
-    listing: Annotated[bool, typer.Option("--list", help="List all vintages instead.")] = False,
+    listing: Annotated[bool, typer.Option("--list", help="List all vintages instead, each with its months.")] = False,
     table: Annotated[str | None, typer.Option(metavar="DOMAIN.TABLE", help="Compare this table cell by cell.")] = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write all of that table's changed cells.")
@@ -32,18 +36,20 @@ def command(
         Path | None, typer.Option(metavar="FILE", help="Write one vintage, whole, as a DuckDB file instead.")
     ] = None,
 ) -> None:
-    """Show what changed between two published vintages, and which inputs and settings differ."""
+    """Show which figures moved between two published vintages, and which inputs and settings differ."""
     from imputation_pipeline.project import Project
     from imputation_pipeline.storage import Store
     from imputation_pipeline.storage.revisions import Comparison
 
     store = Store(Project.at(folder))
+    if not (export and old):  # what is left of a store can still be exported
+        store.require_whole()
     if not store.latest_number():
         raise InputError("has published nothing yet", file=store.project.root, remedy="Start with `impute run`.")
     if output and not table:
         raise InputError("--output writes the changes of one table", remedy="Name it, as --table hotels.aggregates.")
     if listing:
-        print("\n".join(_title(store.vintage(number)) for number in store.numbers()))
+        _list(store)
     elif export:
         _export(store, old, new, export)
     elif old is None and store.latest_number() == 1:
@@ -64,28 +70,57 @@ def _title(vintage: "Vintage") -> str:
     return f"vintage {vintage.number}, {when} UTC, {vintage.reason}{alerts}" if vintage.number else "an empty project"
 
 
+def _list(store: "Store") -> None:
+    from imputation_pipeline.storage import Vintage
+    from imputation_pipeline.storage.vintage import is_month
+
+    previous = Vintage()
+    for vintage in map(store.vintage, store.numbers()):
+        # Release 1.0.0 did not record a run's months, but the files that it replaced show them.
+        replaced = (key for name in vintage.tables for key in vintage.parts_that_differ(previous, name))
+        months = vintage.months or list(filter(is_month, replaced))
+        print(_title(vintage) + (f"; months: {described(months)}" if months else ""))
+        previous = vintage
+
+
 def _summary(comparison: "Comparison") -> None:
     from imputation_pipeline.project import DOMAINS
+    from imputation_pipeline.storage import cautions
 
-    old, new, tables = comparison.old, comparison.new, comparison.tables()
-    tables = {name: parts for name, parts in tables.items() if not name.endswith(".input_files")}
+    tables = {name: parts for name, parts in comparison.tables().items() if not name.endswith(".input_files")}
+    for names, columns in HEADLINES.values():
+        _figures(comparison, [name for name in names if name in tables], columns)
     for domain in DOMAINS:
-        inputs, settings = comparison.inputs(domain), comparison.settings(domain)
-        own = {name: parts for name, parts in tables.items() if name.startswith(f"{domain}.")}
-        was, now = (set(vintage.frozen.get(domain, {})) for vintage in (old, new))
-        if inputs or settings or own or was != now:
-            print(f"\n{domain}")
-            _block("Input files", [f"{how:<8} {name}" for name, how in inputs.items()] or ["the same"])
-            _block("Settings", [f"{name}: {a} -> {b}" for name, (a, b) in settings.items()] or ["the same"])
-            _block("Months", [f"{month} {'frozen' if month in now else 'unfrozen'}" for month in sorted(was ^ now)])
-            _block("Tables", [_table_line(comparison, name, parts) for name, parts in own.items()] or ["the same"])
-            for name in own.keys() & HEADLINES.keys():
-                cells = comparison.cells(name)
-                _block(f"Figures in {name}", _largest(cells[cells.column.isin(HEADLINES[name])]))
-    if new.alerts:
-        print("\nRaised by the later vintage")
-        _block("Alerts", [f"{alert.month}: {alert.message}" for alert in new.alerts])
+        _causes(comparison, domain, {name: parts for name, parts in tables.items() if name.startswith(f"{domain}.")})
+    alerts = [f"{alert.month}: {alert.message}" for alert in comparison.new.alerts]
+    warnings = [sentence for domain in DOMAINS for sentence in cautions(comparison.new, domain)]
+    if alerts or warnings:
+        print("\nIn the later vintage")
+        _block("Alerts", alerts)
+        _block("Warnings", warnings)
     print("\n--table DOMAIN.TABLE compares a table cell by cell." if tables else "\nNo table differs.")
+
+
+def _figures(comparison: "Comparison", tables: list[str], columns: tuple[str, ...]) -> None:
+    for name in tables:
+        cells = comparison.cells(name)
+        if lines := _largest(cells[cells.column.isin(columns)]):
+            print()
+            _block(f"Figures that moved in {name}, largest first", lines, indent="")
+            return
+
+
+def _causes(comparison: "Comparison", domain: str, tables: dict[str, list[str]]) -> None:
+    """The inputs, settings, frozen months and tables of a domain that differ, if any do."""
+    inputs, settings = comparison.inputs(domain), comparison.settings(domain)
+    was, now = (set(vintage.frozen.get(domain, {})) for vintage in (comparison.old, comparison.new))
+    if not (inputs or settings or tables or was != now):
+        return
+    print(f"\n{domain}")
+    _block("Input files", [f"{how:<8} {name}" for name, how in inputs.items()] or ["the same"])
+    _block("Settings", [f"{name}: {a} -> {b}" for name, (a, b) in settings.items()] or ["the same"])
+    _block("Months", [f"{month} {'frozen' if month in now else 'unfrozen'}" for month in sorted(was ^ now)])
+    _block("Tables", [_table_line(comparison, name, parts) for name, parts in tables.items()] or ["the same"])
 
 
 def _table_line(comparison: "Comparison", name: str, parts: list[str]) -> str:
@@ -94,7 +129,7 @@ def _table_line(comparison: "Comparison", name: str, parts: list[str]) -> str:
         for vintage in (comparison.old, comparison.new)
     )
     months = [part for part in parts if part[:4].isdecimal()]
-    where = ", ".join(months) if len(months) <= 4 else f"{len(months)} months from {months[0]} to {months[-1]}"
+    where = ", ".join(months) if len(months) <= 4 else described(months)
     return f"{name}: {before} -> {after} rows" + (f", differs in {where}" if months else "")
 
 
@@ -113,7 +148,7 @@ def _one_table(comparison: "Comparison", name: str, output: Path | None) -> None
 
 
 def _largest(cells: "pd.DataFrame") -> list[str]:
-    """The largest relative changes, in the table's order."""
+    """The cells by their relative change, largest first. A move from zero leads; cells that came or went are last."""
     import pandas as pd
 
     from imputation_pipeline.reporting.page import shown
@@ -121,17 +156,19 @@ def _largest(cells: "pd.DataFrame") -> list[str]:
     if cells.empty:
         return []
     change = cells.iloc[:, -1].astype(float)
-    chosen = change.abs().sort_values(ascending=False, kind="stable").index[: MOST_LINES - 1].sort_values()
+    from_zero = (cells.iloc[:, -3] == 0) & cells.iloc[:, -2].notna()
+    size = change.abs().mask(from_zero, float("inf"))
+    chosen = size.sort_values(ascending=False, kind="stable").index[: MOST_LINES - 1]
     rows = cells.loc[chosen].iloc[:, :-1].map(lambda value: str(value) if isinstance(value, int) else shown(value))
     percent = change[chosen].map(lambda share: "" if pd.isna(share) else f"{share:+.2%}")
     rows.insert(rows.shape[1], "change", percent, allow_duplicates=True)
     return rows.to_string(index=False).splitlines() + [""] * (len(cells) - len(chosen))
 
 
-def _block(heading: str, lines: list[str]) -> None:
+def _block(heading: str, lines: list[str], indent: str = "  ") -> None:
     if lines:
         more = [f"and {len(lines) - MOST_LINES:,} more"] if len(lines) > MOST_LINES else []
-        print("\n    ".join([f"  {heading}", *lines[:MOST_LINES], *more]))
+        print(f"\n{indent}  ".join([indent + heading, *lines[:MOST_LINES], *more]))
 
 
 def _export(store: "Store", number: int | None, second: int | None, path: Path) -> None:

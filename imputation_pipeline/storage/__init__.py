@@ -1,10 +1,12 @@
 """Stage files that never change, vintages that list them, and the DuckDB warehouse built from the latest."""
 
 from imputation_pipeline.storage.caution import cautions, stored_cautions
+from imputation_pipeline.storage.checksums import Damaged
 from imputation_pipeline.storage.draft import Draft
+from imputation_pipeline.storage.opening import open_warehouse
 from imputation_pipeline.storage.store import Conflict, Store
 from imputation_pipeline.storage.vintage import FORMAT, WHOLE, Alert, Change, Part, Provenance, Table, Vintage
-from imputation_pipeline.storage.warehouse import open_warehouse, quoted, stored_settings, stored_tables
+from imputation_pipeline.storage.warehouse import quoted, stored_settings, stored_tables
 
 __all__ = [
     "FORMAT",
@@ -12,6 +14,7 @@ __all__ = [
     "Alert",
     "Change",
     "Conflict",
+    "Damaged",
     "Draft",
     "Part",
     "Provenance",

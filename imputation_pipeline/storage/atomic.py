@@ -5,6 +5,8 @@ import os
 import uuid
 from pathlib import Path
 
+DIGEST_LENGTH = 32
+
 
 def write(path: Path, content: bytes) -> None:
     """Write under a hidden name beside `path`, then rename."""
@@ -36,4 +38,4 @@ def flush_folder(folder: Path) -> None:
 
 def digest(content: bytes) -> str:
     """The name of some content: the first 128 bits of its SHA-256."""
-    return hashlib.sha256(content).hexdigest()[:32]
+    return hashlib.sha256(content).hexdigest()[:DIGEST_LENGTH]

@@ -1,19 +1,18 @@
 """A run's unpublished work. Its own steps see it; nobody else does until all of it is published."""
 
 import functools
+import logging
 import shutil
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
-from imputation_pipeline.storage import atomic, parquet
+from imputation_pipeline.storage import atomic, checksums, parquet
+from imputation_pipeline.storage.archive import Archive
 from imputation_pipeline.storage.vintage import Change, Record, Vintage
-
-if TYPE_CHECKING:
-    from imputation_pipeline.storage.store import Store
 
 
 class Start(Record):
@@ -31,7 +30,7 @@ class Start(Record):
 
 @dataclass(frozen=True)
 class Draft:
-    store: "Store"
+    store: Archive
     run: str
 
     @property
@@ -62,10 +61,14 @@ class Draft:
                 failed.folder.rename(self.folder)
 
     def put(self, content: bytes, suffix: str) -> str:
-        """Keep a stage file, and give its name."""
+        """Keep a stage file, and give its name. If the store has a damaged file of that name, this mends it."""
         name = atomic.digest(content) + suffix
-        if not self.store.file(name).exists():
+        stored = self.store.file(name)
+        if not stored.exists():
             atomic.write(self.folder / "files" / name, content)
+        elif checksums.fault(stored):
+            atomic.write(stored, content)
+            logging.getLogger(__name__).warning("Warning: %s was damaged, and this run has made it again.", stored)
         return name
 
     def record(self, step: str, change: Change) -> None:
@@ -85,6 +88,9 @@ class Draft:
     def file(self, name: str) -> Path:
         own = self.folder / "files" / name
         return own if own.exists() else self.store.file(name)
+
+    def content(self, name: str) -> bytes:
+        return checksums.content(self.file(name))
 
     def read(self, files: Iterable[str], columns: list[str] | None = None) -> pd.DataFrame:
         return parquet.read_frame(map(self.file, files), columns)

@@ -8,6 +8,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from imputation_pipeline.storage import checksums
+
 
 def encoded(frame: pd.DataFrame) -> bytes:
     """The same frame gives the same bytes, so that an unchanged table is stored once."""
@@ -40,8 +42,17 @@ def _written(table: pa.Table) -> bytes:
 
 
 def read_arrow(files: Iterable[Path], columns: list[str] | None = None) -> pa.Table:
-    """Several parts as one table. A column that some parts lack is empty there."""
-    return pa.concat_tables([pq.ParquetFile(file).read(columns) for file in files], promote_options="permissive")
+    """Several stage files, each checked, as one table. A column that some of them lack is empty there."""
+    return pa.concat_tables([_opened(file).read(columns) for file in files], promote_options="permissive")
+
+
+def read_schema(files: Iterable[Path]) -> pa.Schema:
+    """The columns of `read_arrow`."""
+    return pa.unify_schemas([_opened(file).schema_arrow for file in files], promote_options="permissive")
+
+
+def _opened(file: Path) -> pq.ParquetFile:
+    return pq.ParquetFile(pa.BufferReader(checksums.content(file)))
 
 
 def read_frame(files: Iterable[Path], columns: list[str] | None = None) -> pd.DataFrame:

@@ -46,26 +46,27 @@ class Comparison:
         }
 
     def tables(self) -> dict[str, list[str]]:
-        """Each table that differs, with the parts in which it does."""
-        found = {}
-        for name, table in sorted((self.old.tables | self.new.tables).items()):
-            old, new = ({key: part.file for key, part in side.parts(name).items()} for side in (self.old, self.new))
-            parts = sorted(key for key in {*old, *new} if old.get(key) != new.get(key))
-            if parts and not is_page(table):
-                found[name] = parts
-        return found
+        """Each table in which a cell differs, with the parts in which one does."""
+        names = [name for name, table in sorted((self.old.tables | self.new.tables).items()) if not is_page(table)]
+        return {name: parts for name in names if (parts := self._parts_with_revisions(name))}
 
     def cells(self, name: str) -> pd.DataFrame:
         """A row per cell that differs: the row's key, then `column`, `before`, `after` and the relative `change`."""
-        table, parts = (self.old.tables | self.new.tables)[name], self.tables().get(name, [])
+        table, parts = (self.old.tables | self.new.tables)[name], self.old.parts_that_differ(self.new, name)
         before, after = (self._rows(vintage, name, parts, table) for vintage in (self.old, self.new))
-        key = _key(table, before, after)
-        before, after = (_indexed(frame, key) for frame in (before, after))
-        before, after = before.align(after)
-        found = [_differences(before[column], after[column]).assign(column=column) for column in before.columns]
-        columns = ["column", "before", "after", "change"]
-        cells = pd.concat(found)[columns] if found else pd.DataFrame(columns=columns, index=before.index[:0])
-        return cells.sort_index(kind="stable").reset_index(allow_duplicates=True)
+        return _cells(table, before, after)
+
+    def _parts_with_revisions(self, name: str) -> list[str]:
+        """Release 1.0.0 stored a new file even where only its bytes differed, so the names of files do not tell."""
+        old, new = self.old.parts(name), self.new.parts(name)
+
+        def is_revised(key: str) -> bool:
+            rows = [side[key].rows if key in side else 0 for side in (old, new)]
+            if rows[0] != rows[1] or not rows[0]:
+                return any(rows)
+            return _any_cell_differs(self.new.tables[name], *(self.store.read([side[key].file]) for side in (old, new)))
+
+        return list(filter(is_revised, self.old.parts_that_differ(self.new, name)))
 
     def _rows(self, vintage: Vintage, name: str, parts: list[str], table: Table) -> pd.DataFrame:
         files = [part.file for key, part in vintage.parts(name).items() if key in parts]
@@ -74,6 +75,26 @@ class Comparison:
     def _checksums(self, vintage: Vintage, domain: str) -> dict[str, str]:
         files = [part.file for part in vintage.parts(f"{domain}.input_files").values()]
         return dict(self.store.read(files, ["file", "sha256"]).to_numpy()) if files else {}
+
+
+def _any_cell_differs(table: Table, before: pd.DataFrame, after: pd.DataFrame) -> bool:
+    """For frames of equal length. Where their keys stand in the same order, the rows need not be matched."""
+
+    def differs(column: str) -> bool:
+        return not before[column].equals(after[column]) and not _differences(before[column], after[column]).empty
+
+    if table.key and set(before) == set(after) and not any(map(differs, table.key)):
+        return any(map(differs, before.columns))
+    return not _cells(table, before, after).empty
+
+
+def _cells(table: Table, before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
+    key = _key(table, before, after)
+    before, after = _indexed(before, key).align(_indexed(after, key))
+    found = [_differences(before[column], after[column]).assign(column=column) for column in before.columns]
+    columns = ["column", "before", "after", "change"]
+    cells = pd.concat(found)[columns] if found else pd.DataFrame(columns=columns, index=before.index[:0])
+    return cells.sort_index(kind="stable").reset_index(allow_duplicates=True)
 
 
 def _key(table: Table, *frames: pd.DataFrame) -> list[str]:

@@ -1,84 +1,58 @@
-"""The stage store under `output/store`, and publishing: the one moment at which a run's work becomes visible.
+"""Publishing: the one moment at which a run's work becomes visible.
 
 Writing the vintage's file is the commit. The warehouse is built aside before it and swapped in after it, so a full
 disk stops a run before anything changed, and a kill leaves at worst a warehouse that is one vintage behind.
 """
 
-import json
-import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from datetime import UTC, datetime
 from pathlib import Path
 
-import pandas as pd
 from filelock import FileLock
-from pydantic import ValidationError
 
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.project import Project
-from imputation_pipeline.storage import atomic, outdated, parquet, warehouse
+from imputation_pipeline.storage import atomic, checksums, outdated, unchanged, warehouse
+from imputation_pipeline.storage.archive import Archive
+from imputation_pipeline.storage.checksums import Damaged
 from imputation_pipeline.storage.draft import Draft
-from imputation_pipeline.storage.vintage import FORMAT, Vintage, domain_of, require_known_format
+from imputation_pipeline.storage.outputs import Outputs
+from imputation_pipeline.storage.vintage import FORMAT, Change, Vintage, domain_of, is_month, require_known_format
 
 
 class Conflict(OSError):
     """A run cannot be published over what has been published or frozen since it began."""
 
 
-class Store:
-    def __init__(self, project: Project) -> None:
-        self.project = project
-        self.folder = project.output / "store"
-        self.drafts_folder = self.folder / "drafts"
-        self._format_file = self.folder / "format.json"
-        if self._format_file.exists():
-            require_known_format(_json(self._format_file)["format"], self.folder)
-
-    def file(self, name: str) -> Path:
-        return self.folder / "files" / name
-
-    def numbers(self) -> list[int]:
-        return sorted(int(path.stem) for path in self.folder.glob("vintages/*.json") if path.stem.isdecimal())
-
-    def latest_number(self) -> int:
-        return max(self.numbers(), default=0)
-
-    def vintage(self, number: int | None = None) -> Vintage:
-        """A vintage; by default the latest."""
-        number = self.latest_number() if number is None else number
-        if number == 0:
-            return Vintage()
-        path = self._vintage_file(number)
-        if not path.exists():
-            raise InputError(f"there is no vintage {number}", remedy="`impute revisions --list` shows them all.")
-        content = _json(path)
-        require_known_format(content["format"], path)
-        try:
-            return Vintage.model_validate(content)
-        except ValidationError:
-            raise _damaged(path) from None
-
-    def read(self, files: Iterable[str], columns: list[str] | None = None) -> pd.DataFrame:
-        return parquet.read_frame(map(self.file, files), columns)
+class Store(Archive):
+    @property
+    def outputs(self) -> Outputs:
+        return Outputs(self)
 
     def drafts(self) -> list[Draft]:
         return [Draft(self, path.name) for path in sorted(self.drafts_folder.glob("*/"))]
-
-    @contextmanager
-    def locked(self) -> Iterator[None]:
-        """Held briefly by whoever publishes. The system releases it when its holder dies."""
-        self.folder.mkdir(parents=True, exist_ok=True)
-        with FileLock(self.folder / "publish.lock", is_singleton=True):
-            if not self._format_file.exists():
-                atomic.write(self._format_file, json.dumps({"format": FORMAT}).encode())
-            yield
 
     def run_lock(self) -> FileLock:
         """Held throughout by a run in one process, so that such runs take turns."""
         self.folder.mkdir(parents=True, exist_ok=True)
         return FileLock(self.folder / "run.lock", is_singleton=True)
+
+    def require_whole(self) -> None:
+        """Stop if the store has lost the latest of what was published, since going on would forget it for good."""
+        path, seal_file = self.project.warehouse, self.outputs.seal_file
+        # The store is read last: a run that publishes meanwhile then puts it ahead of these two, never behind.
+        held, sealed = warehouse.vintage_in(path), self.outputs.seal().vintage
+        latest = self.vintage()
+        if held:
+            require_known_format(held.format, path)
+        known = {path: held.number if held else 0, seal_file: sealed}
+        if witnesses := [file for file, number in known.items() if number > latest.number]:
+            ends = f"ends at vintage {latest.number}" if latest.number else "holds no vintage"
+            raise self._lost(f"{ends}, but vintage {max(known.values())} has been published", witnesses)
+        if held is None and path.exists() and not latest.number:
+            raise self._lost("holds no vintage, but there is a warehouse, which cannot be read", [path])
+        if held and held.number in self.numbers() and not held.is_same_publication(self.vintage(held.number)):
+            raise self._lost(f"has another vintage {held.number} than the one in the warehouse", [path])
 
     def publish(self, draft: Draft, reason: str, readers: outdated.Readers | None = None) -> Vintage:
         """Make a run's tables the latest. A run that changed nothing adds no vintage.
@@ -86,26 +60,34 @@ class Store:
         `readers` gives the tables made directly from each table. Those that the run leaves behind are marked outdated.
         """
         with self.locked():
+            self.require_whole()
             latest, changes = self.vintage(), draft.changes()
-            new = latest.after(changes)
+            new = unchanged.with_stored_files(latest, latest.after(changes), draft.file)
             new = new.model_copy(update={"outdated": outdated.after_run(latest, new, changes, readers or {})})
-            if new == latest:
-                self._take_files(draft)  # there are some only if the store had lost them
-                self.restore_outputs()
+            _require_intact(new, _files_of_tables(new), draft.file)
+            if unchanged.says_nothing_new(latest, new):
+                self._take_files(draft, latest)  # there are some only if the store had lost them
+                self.outputs.restore(latest)
                 new = latest
             else:
                 _require_no_conflict(self.vintage(draft.start.base), latest, new)
                 alerts = [alert for change in changes for alert in change.alerts]
-                new = self._commit(new.model_copy(update={"run": draft.run, "reason": reason, "alerts": alerts}), draft)
+                about = {"run": draft.run, "reason": reason, "alerts": alerts, "months": _months_written(changes)}
+                new = self._commit(new.model_copy(update=about), draft)
             draft.discard()
             return new
 
     def set_frozen(self, domain: str, months: dict[str, int], reason: str) -> Vintage:
         """Publish the same tables with another set of final months, so that the decision is on record."""
         with self.locked():
+            self.require_whole()
             latest = self.vintage()
+            added = months.keys() - latest.frozen.get(domain, {}).keys()
+            tables = latest.of_domain(domain).values()
+            files = [part.file for table in tables for key, part in table.parts.items() if key in added]
+            _require_intact(latest, files, self.file)
             frozen = latest.frozen | {domain: dict(sorted(months.items()))}
-            decided = {"frozen": frozen, "run": "", "reason": reason, "alerts": []}
+            decided = {"frozen": frozen, "run": "", "reason": reason, "alerts": [], "months": []}
             return self._commit(latest.model_copy(update=decided), None)
 
     def export(self, vintage: Vintage, path: Path) -> None:
@@ -115,74 +97,52 @@ class Store:
             atomic.move(Path(aside, "vintage.duckdb"), path)
 
     def restore_outputs(self) -> None:
-        """Bring the warehouse and the reports up to the latest vintage, after a kill or if they were deleted."""
+        """Bring the warehouse and the reports up to the latest vintage, after a kill or if they were changed."""
         with self.locked():
-            latest = self.vintage()
-            if latest.number and self._untouched_warehouse() != latest.number:
-                with self._built_aside(latest, None) as built:
-                    self._swap(built, latest)
-            self._write_reports(latest)
+            self.require_whole()
+            self.outputs.restore(self.vintage())
 
     def _commit(self, new: Vintage, draft: Draft | None) -> Vintage:
         now = datetime.now(UTC).isoformat(timespec="seconds")
         new = new.model_copy(update={"format": FORMAT, "number": self.latest_number() + 1, "published": now})
-        with self._built_aside(new, draft) as built:
+        with self.outputs.built_aside(new, draft.file if draft else self.file) as built:
             if draft:
-                self._take_files(draft)
-            atomic.write(self._vintage_file(new.number), new.model_dump_json(indent=1).encode())
-            atomic.flush_folder(self.folder / "vintages")
-            self._swap(built, new)
-        self._write_reports(new)
+                self._take_files(draft, new)
+            self._write_vintage(new)
+            self.outputs.swap(built, new)
+        self.outputs.write_reports(new)
         return new
 
-    def _take_files(self, draft: Draft) -> None:
-        files = self.folder / "files"
+    def _take_files(self, draft: Draft, vintage: Vintage) -> None:
+        files, needed = self.folder / "files", vintage.files()
         files.mkdir(exist_ok=True)
-        for path in draft.folder.glob("files/[!.]*"):
-            path.replace(files / path.name)
+        for path in draft.folder.glob("files/*"):
+            if path.name in needed:
+                path.replace(files / path.name)
         atomic.flush_folder(files)
 
-    @contextmanager
-    def _built_aside(self, vintage: Vintage, draft: Draft | None) -> Iterator[Path]:
-        """A new warehouse file. It starts as a copy of the present one, so only tables that changed are loaded."""
-        aside = self.folder / "building"
-        shutil.rmtree(aside, ignore_errors=True)
-        aside.mkdir()
-        try:
-            built, held = aside / self.project.warehouse.name, self._untouched_warehouse()
-            if held:
-                shutil.copyfile(self.project.warehouse, built)
-            else:
-                warehouse.refuse_newer(self.project.warehouse)
-            warehouse.update(built, self.vintage(held), vintage, draft.file if draft else self.file)
-            yield built
-        finally:
-            shutil.rmtree(aside, ignore_errors=True)
+    def _lost(self, cause: str, witnesses: list[Path]) -> InputError:
+        aside = " and ".join(str(file.relative_to(self.project.root)) for file in witnesses)
+        remedy = (
+            "Nothing was changed. Restore output/store from a backup. To go on without the lost vintages and the "
+            f"months that they froze, move {aside} out of the project, and run again."
+        )
+        return InputError(cause, file=self.folder, remedy=remedy)
 
-    def _swap(self, built: Path, vintage: Vintage) -> None:
-        warehouse.log_file(self.project.warehouse).unlink(missing_ok=True)
-        atomic.move(built, self.project.warehouse)
-        stamp = {"vintage": vintage.number, "file": _stamp(self.project.warehouse)}
-        atomic.write(self.folder / "warehouse.json", json.dumps(stamp).encode())
 
-    def _untouched_warehouse(self) -> int:
-        """The vintage that the warehouse holds; 0 if it is absent or somebody else has written to it."""
-        path, record = self.project.warehouse, self.folder / "warehouse.json"
-        if not (path.exists() and record.exists()) or warehouse.log_file(path).exists():
-            return 0
-        stamp = _json(record)
-        return int(stamp["vintage"]) if stamp["file"] == _stamp(path) and stamp["vintage"] in self.numbers() else 0
+def _files_of_tables(vintage: Vintage) -> set[str]:
+    return {file for table in vintage.tables.values() for file in table.files}
 
-    def _write_reports(self, vintage: Vintage) -> None:
-        for name, table in vintage.tables.items():
-            if warehouse.is_page(table):
-                content = self.file(table.files[0]).read_bytes()
-                target = self.project.reports / f"{name.partition('.')[0]}.html"
-                if not target.exists() or target.read_bytes() != content:
-                    atomic.write(target, content)
 
-    def _vintage_file(self, number: int) -> Path:
-        return self.folder / "vintages" / f"{number:06}.json"
+def _require_intact(vintage: Vintage, files: Iterable[str], locate: Callable[[str], Path]) -> None:
+    for name in sorted(files):
+        if fault := checksums.fault(locate(name)):
+            raise Damaged(locate(name), f"{fault}, so nothing was published. It holds {vintage.describe_file(name)}")
+
+
+def _months_written(changes: Iterable[Change]) -> list[str]:
+    keys = {key for change in changes for table in change.tables.values() for key in table.parts}
+    return sorted(filter(is_month, keys))
 
 
 def _require_no_conflict(base: Vintage, latest: Vintage, new: Vintage) -> None:
@@ -202,19 +162,3 @@ def _require_frozen_month_kept(domain: str, month: str, base: Vintage, latest: V
         stored, wanted = latest.parts(name).get(month), new.parts(name).get(month)
         if stored != wanted and not (stored is None and known_to_be_frozen):
             raise Conflict(f"{month} is frozen, and this run would have changed it. Run it again.")
-
-
-def _stamp(path: Path) -> list[int]:
-    status = path.stat()
-    return [status.st_size, status.st_mtime_ns]
-
-
-def _json(path: Path) -> dict:
-    try:
-        return dict(json.loads(path.read_bytes()))
-    except (ValueError, TypeError):
-        raise _damaged(path) from None
-
-
-def _damaged(path: Path) -> InputError:
-    return InputError("is damaged", file=path, remedy="Restore it from a backup.")

@@ -130,11 +130,29 @@ class Vintage(Record):
     """Per domain, its final months and the vintage whose figures each keeps."""
     alerts: list[Alert] = []
     """Those of the run that published it."""
+    months: list[str] = []
+    """The months that this run wrote. Release 1.0.0 recorded neither these nor `outdated`."""
     outdated: list[Outdated] = []
-    """Absent from the vintages of release 1.0.0."""
 
     def parts(self, table: str) -> dict[str, Part]:
         return self.tables[table].parts if table in self.tables else {}
+
+    def is_same_publication(self, other: "Vintage") -> bool:
+        return (self.number, self.published, self.run) == (other.number, other.published, other.run)
+
+    def files(self) -> set[str]:
+        """Every stage file that the vintage needs, the lists of input files behind its parts among them."""
+        lists = {made.inputs for made in self.provenance.values() if made.inputs}
+        return lists.union(*(table.files for table in self.tables.values()))
+
+    def places_of(self, file: str) -> list[tuple[str, str]]:
+        """The tables that hold a stage file, each with the key of the part."""
+        return [(name, key) for name in self.tables for key, part in self.parts(name).items() if part.file == file]
+
+    def describe_file(self, file: str) -> str:
+        """What a stage file holds, as in "hotels.days of 2024-05"."""
+        names = [f"{name} of {key}" if is_month(key) else name for name, key in self.places_of(file)]
+        return names[0] if names else "a list of input files"
 
     def parts_that_differ(self, other: "Vintage", table: str) -> list[str]:
         """The keys of the table's parts that have another file in the other vintage, or that only one of them has."""

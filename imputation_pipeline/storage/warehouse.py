@@ -1,43 +1,77 @@
 """The DuckDB warehouse: real tables, a schema per domain, and a schema `meta` that says where they came from."""
 
 import json
-from collections.abc import Callable, Iterator
+import shutil
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import duckdb
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.project import Project
 from imputation_pipeline.storage import parquet
-from imputation_pipeline.storage.vintage import Table, Vintage, require_known_format
+from imputation_pipeline.storage.vintage import Table, Vintage, domain_of
 
 PARTS_AT_ONCE = 24
-OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
+STORAGE_VERSION = "v1.0.0"
+"""The oldest DuckDB that can read our files. Drivers for R, DBeaver and BI tools lag far behind the Python package."""
 Connection = duckdb.DuckDBPyConnection
+Batch = tuple[pa.Table, str]
+"""Some rows of a table, and the SQL list that gives their columns the names and types of the warehouse."""
+
+
+class Unreadable(OSError):
+    """A file is not a database that this DuckDB can open."""
 
 
 @contextmanager
-def open_warehouse(project: Project) -> Iterator[Connection]:
-    """A read-only connection. It goes on seeing one vintage, whatever is published meanwhile."""
-    if not project.warehouse.exists():
-        raise InputError("there is no warehouse yet", file=project.warehouse, remedy="Make it with `impute run`.")
-    try:
-        connection = duckdb.connect(project.warehouse, read_only=True)
-    except duckdb.Error as error:
-        raise InputError(
-            f"cannot be opened ({str(error).splitlines()[0]})",
-            file=project.warehouse,
-            remedy="Close any program that has it open for writing; if it is damaged, `impute run` builds it anew.",
-        ) from None
-    with connection:
-        if "vintage" not in stored_tables(connection, "meta"):
-            raise InputError("was not made by `impute run`", file=project.warehouse)
-        require_known_format(_format(connection), project.warehouse)
+def reading(path: Path) -> Iterator[Connection]:
+    """A read-only connection to the file as it is now, or to a copy if somebody has it open for writing."""
+    with tempfile.TemporaryDirectory(prefix="impute-") as scratch, _in_memory(Path(scratch)) as connection:
+        try:
+            _attach(connection, path, "READ_ONLY")
+        except duckdb.Error:
+            copy = shutil.copyfile(path, Path(scratch, "copy.duckdb"))
+            try:
+                _attach(connection, copy, "READ_ONLY")
+            except duckdb.Error as error:
+                raise Unreadable(first_line(error).replace(str(copy), path.name)) from None
         yield connection
+
+
+def _in_memory(scratch: Path) -> Connection:
+    """Files are attached to this. `duckdb.connect(path)` would give whichever file the process first opened there."""
+    return duckdb.connect(config={"autoinstall_known_extensions": False, "temp_directory": str(scratch / "spilled")})
+
+
+def _attach(connection: Connection, path: Path, options: str) -> None:
+    connection.execute(f"ATTACH {_literal(str(path.absolute()))} AS warehouse (TYPE duckdb, {options})")
+    connection.execute("USE warehouse")
+
+
+def first_line(error: Exception) -> str:
+    return str(error).partition("\n")[0]
+
+
+def held_vintage(connection: Connection) -> Vintage | None:
+    """The format, number, time and run of the vintage in a warehouse; None if the database is not one of ours."""
+    try:
+        (row,) = connection.execute("SELECT format, number, published, run FROM meta.vintage").fetchall()
+        return Vintage(format=row[0], number=row[1], published=row[2], run=row[3])
+    except (duckdb.Error, ValueError):
+        return None
+
+
+def vintage_in(path: Path) -> Vintage | None:
+    """`held_vintage` of a file; None also if it is absent or damaged."""
+    try:
+        with reading(path) as connection:
+            return held_vintage(connection)
+    except (FileNotFoundError, Unreadable):
+        return None
 
 
 def stored_tables(connection: Connection, domain: str) -> list[str]:
@@ -60,16 +94,6 @@ def quoted(*names: str) -> str:
     return ".".join('"' + name.replace('"', '""') + '"' for name in names)
 
 
-def refuse_newer(path: Path) -> None:
-    """Stop before replacing a warehouse of a later release. One that is absent or unreadable may be replaced."""
-    try:
-        with duckdb.connect(path, read_only=True) as connection:
-            found = _format(connection)
-    except duckdb.Error:
-        return
-    require_known_format(found, path)
-
-
 def log_file(path: Path) -> Path:
     """DuckDB's write-ahead log. It exists only if somebody wrote to the warehouse, and must not meet the next one."""
     return path.with_name(f"{path.name}.wal")
@@ -83,7 +107,8 @@ def update(path: Path, held: Vintage, wanted: Vintage, locate: Callable[[str], P
     """Turn the database at `path`, which nobody else has open, from one vintage into another."""
     old, new = _contents(held), _contents(wanted)
     try:
-        with duckdb.connect(path, config=OFFLINE) as connection:
+        with _in_memory(path.parent) as connection:
+            _attach(connection, path, f"STORAGE_VERSION '{STORAGE_VERSION}'")
             for name in old:
                 if old[name] != new.get(name):
                     connection.execute(f"DROP TABLE {quoted(*name.split('.'))}")
@@ -96,11 +121,34 @@ def update(path: Path, held: Vintage, wanted: Vintage, locate: Callable[[str], P
             connection.execute("COMMIT")
             connection.execute("CHECKPOINT")
     except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
-        raise OSError(f"the warehouse could not be written: {str(error).splitlines()[0]}") from None
+        raise OSError(f"the warehouse could not be written: {first_line(error)}") from None
 
 
-def _format(connection: Connection) -> int:
-    return int(connection.execute("SELECT format FROM meta.vintage").fetchall()[0][0])
+def altered_tables(connection: Connection, vintage: Vintage, locate: Callable[[str], Path]) -> list[str]:
+    """The tables of an open warehouse that do not hold the rows of this vintage. It reads all of both."""
+    expected: dict[str, Iterable[Batch]] = {
+        name: _batches(table, locate) for name, table in vintage.tables.items() if not is_page(table)
+    } | {f"meta.{name}": [(table, "*")] for name, table in _meta_tables(vintage).items()}
+    if not vintage.outdated and "outdated" not in stored_tables(connection, "meta"):  # release 1.0.0 wrote none
+        del expected["meta.outdated"]
+    return [name for name, batches in expected.items() if not _holds(connection, name, batches)]
+
+
+def _holds(connection: Connection, name: str, batches: Iterable[Batch]) -> bool:
+    """Compares the names and types of the columns, the number of rows, and the sum of the rows' hashes."""
+
+    def summary(query: str) -> tuple[object, int, int]:
+        columns = [row[:2] for row in connection.execute(f"DESCRIBE {query}").fetchall()]
+        hashed = f"hash({', '.join(quoted(column) for column, _ in columns)})"
+        ((rows, hashes),) = connection.execute(f"SELECT count(*), sum({hashed}) FROM ({query})").fetchall()
+        return columns, rows, hashes or 0
+
+    wanted = [summary(query) for query in _registered(connection, batches)]
+    try:
+        found = summary(f"FROM {quoted(*name.split('.'))}")
+    except duckdb.Error:
+        return False
+    return found == (wanted[0][0], sum(rows for _, rows, _ in wanted), sum(hashes for _, _, hashes in wanted))
 
 
 def _contents(vintage: Vintage) -> dict[str, object]:
@@ -109,32 +157,41 @@ def _contents(vintage: Vintage) -> dict[str, object]:
 
 
 def _load(connection: Connection, name: str, table: Table, locate: Callable[[str], Path]) -> None:
+    target = quoted(*name.split("."))
+    connection.execute(f"CREATE SCHEMA IF NOT EXISTS {quoted(domain_of(name))}")
+    for count, query in enumerate(_registered(connection, _batches(table, locate))):
+        connection.execute(f"INSERT INTO {target} {query}" if count else f"CREATE TABLE {target} AS {query}")
+    connection.execute(f"COMMENT ON TABLE {target} IS {_literal(table.description)}")
+    for column, *_ in connection.execute(f"DESCRIBE {target}").fetchall():
+        if column in table.columns:
+            comment = _literal(table.columns[column].description)
+            connection.execute(f"COMMENT ON COLUMN {target}.{quoted(column)} IS {comment}")
+
+
+def _batches(table: Table, locate: Callable[[str], Path]) -> Iterator[Batch]:
     """Files go through Arrow: DuckDB would take brackets or `=` in the project's path for patterns."""
-    domain, target = quoted(name.split(".")[0]), quoted(*name.split("."))
     files = [locate(file) for file in table.files]
-    stored = pa.unify_schemas([pq.read_schema(file) for file in files], promote_options="permissive")
-    names = _distinct(stored.names)
+    stored = parquet.read_schema(files)
     dates = {name for name, column in table.columns.items() if column.type == "date"}
     columns = ", ".join(
-        f"c{place}{'::DATE' if header in dates else ''} AS {quoted(names[place])}"
-        for place, header in enumerate(stored.names)
+        f"c{place}{'::DATE' if header in dates else ''} AS {quoted(name)}"
+        for place, (header, name) in enumerate(zip(stored.names, _distinct(stored.names), strict=True))
     )
-    connection.execute(f"CREATE SCHEMA IF NOT EXISTS {domain}")
     for first in range(0, len(files), PARTS_AT_ONCE):
         batch = parquet.read_arrow(files[first : first + PARTS_AT_ONCE])
         arrays = [
             batch[field.name].cast(field.type) if field.name in batch.schema.names else pa.nulls(len(batch), field.type)
             for field in stored
         ]
-        connection.register("batch", pa.table(arrays, names=[f"c{place}" for place in range(len(arrays))]))
-        verb = f"INSERT INTO {target}" if first else f"CREATE TABLE {target} AS"
-        connection.execute(f"{verb} SELECT {columns} FROM batch")
+        yield pa.table(arrays, names=[f"c{place}" for place in range(len(arrays))]), columns
+
+
+def _registered(connection: Connection, batches: Iterable[Batch]) -> Iterator[str]:
+    """A query for each batch, which holds until the next is asked for."""
+    for rows, columns in batches:
+        connection.register("batch", rows)
+        yield f"SELECT {columns} FROM batch"
         connection.unregister("batch")
-    connection.execute(f"COMMENT ON TABLE {target} IS {_literal(table.description)}")
-    for header, shown in zip(stored.names, names, strict=True):
-        if header in table.columns:
-            comment = _literal(table.columns[header].description)
-            connection.execute(f"COMMENT ON COLUMN {target}.{quoted(shown)} IS {comment}")
 
 
 def _distinct(headers: list[str]) -> list[str]:
@@ -157,6 +214,13 @@ def _literal(text: str) -> str:
 
 
 def _describe(connection: Connection, vintage: Vintage) -> None:
+    connection.execute("CREATE SCHEMA IF NOT EXISTS meta")
+    for name, table in _meta_tables(vintage).items():
+        for query in _registered(connection, [(table, "*")]):
+            connection.execute(f"CREATE OR REPLACE TABLE meta.{name} AS {query}")
+
+
+def _meta_tables(vintage: Vintage) -> dict[str, pa.Table]:
     text, whole = pa.string(), pa.int64()
     made = {key: (used.version, json.dumps(used.settings)) for key, used in vintage.provenance.items()}
     tables: dict[str, tuple[dict[str, pa.DataType], list[tuple]]] = {
@@ -183,9 +247,7 @@ def _describe(connection: Connection, vintage: Vintage) -> None:
             [(*mark.table.split("."), mark.part, mark.behind.partition(".")[2]) for mark in vintage.outdated],
         ),
     }
-    connection.execute("CREATE SCHEMA IF NOT EXISTS meta")
-    for name, (types, rows) in tables.items():
-        records = [dict(zip(types, row, strict=True)) for row in rows]
-        connection.register("batch", pa.Table.from_pylist(records, pa.schema(types)))
-        connection.execute(f"CREATE OR REPLACE TABLE meta.{name} AS FROM batch")
-        connection.unregister("batch")
+    return {
+        name: pa.Table.from_pylist([dict(zip(types, row, strict=True)) for row in rows], pa.schema(types))
+        for name, (types, rows) in tables.items()
+    }

@@ -12,9 +12,11 @@ import pytest
 
 from imputation_pipeline.orchestration import launch
 from imputation_pipeline.project import Project
-from imputation_pipeline.storage import Store
+from imputation_pipeline.storage import Store, open_warehouse, stored_cautions
 from imputation_pipeline_tests.orchestration.conftest import rows
 from imputation_pipeline_tests.orchestration.survey import FIGURES, assert_same, changed_months, contents, unbalanced
+from imputation_pipeline_tests.storage.conftest import publish
+from imputation_pipeline_tests.storage.test_opening import FILE_VERSION_OF_DUCKDB_1_0, file_version
 
 NIGHTS = "SELECT month, round(overnight_stays)::INTEGER FROM hotels.overall ORDER BY month"
 PUBLISHED = [("2023-01", 2326), ("2023-02", 2512), ("2023-03", 2757)]
@@ -51,3 +53,18 @@ def test_a_run_goes_on_from_it_and_keeps_its_frozen_month(project):
     assert (after.number, changed_months(before, after)) == (4, ["2023-02", "2023-03"])
     assert rows(project, NIGHTS)[0] == PUBLISHED[0]
     assert not unbalanced(project)
+
+
+def test_it_passes_verification_and_its_runs_are_listed_with_their_months(project, impute):
+    assert impute("verify", "--project", project.root).status == 0
+    listed = impute("revisions", "--list", "--project", project.root).out.splitlines()
+    assert [line.partition("months: ")[2][-7:] for line in listed] == ["2023-02", "", "2023-03"]
+    with open_warehouse(project) as connection:
+        assert stored_cautions(connection, "hotels") == []
+
+
+def test_its_warehouse_is_written_anew_for_old_drivers_even_by_a_run_that_changes_nothing(project):
+    assert file_version(project.warehouse) > FILE_VERSION_OF_DUCKDB_1_0
+    assert publish(Store(project), {}).number == 3
+    assert file_version(project.warehouse) == FILE_VERSION_OF_DUCKDB_1_0
+    assert rows(project, NIGHTS) == PUBLISHED

@@ -136,7 +136,8 @@ def test_a_disk_that_fills_at_any_write_leaves_one_whole_vintage(store, monkeypa
                 publish(store, tables)
                 break
             except OSError:
-                assert rows(store.project, "SELECT a.t.x + b.t.x FROM a.t, b.t") == [(0,)]
+                with duckdb.connect(store.project.warehouse, read_only=True) as outsider:
+                    assert outsider.execute("SELECT a.t.x + b.t.x FROM a.t, b.t").fetchall() == [(0,)]
         publish(store, tables)
         assert rows(store.project, "FROM a.t") == [(allowed + 1,)]
     assert allowed >= 7

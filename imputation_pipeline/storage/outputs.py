@@ -1,0 +1,99 @@
+"""The warehouse and the reports as copies of a vintage: building them, and knowing whether they still are."""
+
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from imputation_pipeline.storage import atomic, checksums, warehouse
+from imputation_pipeline.storage.archive import Archive
+from imputation_pipeline.storage.vintage import Record, Vintage, domain_of
+
+
+class Seal(Record):
+    """What the warehouse was when we put it in place."""
+
+    vintage: int = 0
+    file: tuple[int, ...] = ()
+    """Its size and the times of its last change, by which a reader knows it without going through it."""
+    checksum: str | None = None
+    """Release 1.0.0 wrote none, so its warehouse, which older DuckDB cannot read, is never built upon."""
+
+
+@dataclass(frozen=True)
+class Outputs:
+    archive: Archive
+
+    @property
+    def path(self) -> Path:
+        return self.archive.project.warehouse
+
+    @property
+    def seal_file(self) -> Path:
+        return self.archive.folder / "warehouse.json"
+
+    def seal(self) -> Seal:
+        """An empty one if it is absent or damaged, which costs no more than building the warehouse anew."""
+        try:
+            return Seal.model_validate_json(self.seal_file.read_bytes())
+        except (FileNotFoundError, ValueError):
+            return Seal()
+
+    def sealed_vintage(self, *, quick: bool = False) -> int:
+        """The vintage that the warehouse holds; 0 if it is absent or has been written to since we built it."""
+        seal = self.seal()
+        if not (seal.checksum and self.path.exists()) or warehouse.log_file(self.path).exists():
+            return 0
+        is_untouched = (quick and seal.file == _stamp(self.path)) or seal.checksum == checksums.of_file(self.path)
+        return seal.vintage if is_untouched else 0
+
+    def restore(self, latest: Vintage) -> None:
+        if latest.number and self.sealed_vintage() != latest.number:
+            with self.built_aside(latest, self.archive.file) as built:
+                self.swap(built, latest)
+        self.write_reports(latest)
+
+    @contextmanager
+    def built_aside(self, vintage: Vintage, locate: Callable[[str], Path]) -> Iterator[Path]:
+        """A new warehouse file. It starts as a copy of the present one, so only tables that changed are loaded."""
+        aside = self.archive.folder / "building"
+        shutil.rmtree(aside, ignore_errors=True)
+        aside.mkdir()
+        try:
+            built, held = aside / self.path.name, self.archive.vintage(self.sealed_vintage())
+            if held.number:
+                shutil.copyfile(self.path, built)
+            warehouse.update(built, held, vintage, locate)
+            yield built
+        finally:
+            shutil.rmtree(aside, ignore_errors=True)
+
+    def swap(self, built: Path, vintage: Vintage) -> None:
+        checksum = checksums.of_file(built)
+        warehouse.log_file(self.path).unlink(missing_ok=True)
+        atomic.move(built, self.path)
+        seal = Seal(vintage=vintage.number, file=_stamp(self.path), checksum=checksum)
+        atomic.write(self.seal_file, seal.model_dump_json().encode())
+
+    def write_reports(self, vintage: Vintage) -> None:
+        for target, file in self.reports_that_differ(vintage).items():
+            atomic.write(target, self.archive.content(file))
+
+    def reports_that_differ(self, vintage: Vintage) -> dict[Path, str]:
+        """Each report that is absent or is not the vintage's, with the stage file that it should equal."""
+        reports = {
+            self.archive.project.reports / f"{domain_of(name)}.html": table.files[0]
+            for name, table in vintage.tables.items()
+            if warehouse.is_page(table)
+        }
+        return {
+            target: file
+            for target, file in reports.items()
+            if not target.exists() or checksums.of_file(target) != Path(file).stem
+        }
+
+
+def _stamp(path: Path) -> tuple[int, ...]:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
