@@ -28,7 +28,8 @@ def command(
     ] = 60,
 ) -> None:
     """Start workers, PostgreSQL, Redis and the UI, so that runs spread over processes or machines."""
-    from imputation_pipeline.orchestration import cluster, options, processes
+    from imputation_pipeline.orchestration import options, processes
+    from imputation_pipeline.orchestration.cluster import services
     from imputation_pipeline.project import Project
 
     project = Project.at(folder)
@@ -37,9 +38,9 @@ def command(
         raise InputError("a cluster needs a worker", remedy="Give --workers 1 or more.")
     with processes.until_stopped():
         if join:
-            cluster.join(project, say, workers=workers)
+            services.join(project, say, workers=workers)
         else:
-            cluster.lead(
+            services.lead(
                 project,
                 say,
                 workers=workers,

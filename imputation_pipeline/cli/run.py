@@ -38,14 +38,24 @@ def command(
     words = [word for given in (*(select or ()), *(more or ())) for word in given.replace(",", " ").split()]
     first, last, configured = first and month(first), last and month(last), _by_asset(config or [])
 
-    from imputation_pipeline.orchestration import launch
+    from imputation_pipeline.orchestration import launch, selection
     from imputation_pipeline.storage import Store
 
     store = Store(project)
     before = store.latest_number()
+    failed: dict[str, str] = {}
     with showing_progress():
-        vintage = launch.run(project, words, first=first, last=last, config=configured, cluster=cluster, say=_tell)
-    _summarise(store, vintage, before, [domain.name for domain in launch.domains_of(project, words)])
+        vintage = launch.run(
+            project,
+            words,
+            first=first,
+            last=last,
+            config=configured,
+            cluster=cluster,
+            say=_tell,
+            failed_check=failed.__setitem__,
+        )
+    _summarise(store, vintage, before, selection.domains(project, words), failed)
 
 
 def _tell(line: str) -> None:
@@ -53,9 +63,10 @@ def _tell(line: str) -> None:
     print(("\r\033[K" if sys.stderr.isatty() else "") + line, file=sys.stderr, flush=True)
 
 
-def _summarise(store: "Store", vintage: "Vintage", before: int, domains: list[str]) -> None:
+def _summarise(store: "Store", vintage: "Vintage", before: int, domains: list[str], failed: dict[str, str]) -> None:
     from imputation_pipeline import schemas
     from imputation_pipeline.results import NOTES, REJECTED
+    from imputation_pipeline.storage import cautions
 
     for domain in domains:
         files = [[part.file for part in vintage.parts(f"{domain}.{name}").values()] for name in ("rejected", "notes")]
@@ -66,8 +77,14 @@ def _summarise(store: "Store", vintage: "Vintage", before: int, domains: list[st
         if len(rejected) or (notes.level == "warning").any():
             _tell(f"In {domain}:")
             print_warnings(rejected, notes)
+    for check, text in failed.items():
+        if "tables_agree" not in check:  # its cautions follow, whether or not the run had that check
+            _tell(f"Warning: the check {check} fails. {text}")
+    for caution in (caution for domain in domains for caution in cautions(vintage, domain)):
+        _tell(f"Warning: {caution}")
     news = "Published" if vintage.number > before else "Nothing changed; the latest is"
-    say(f"{news} vintage {vintage.number}.\nWarehouse: {store.project.warehouse}")
+    checks = f" Failed checks: {'; '.join(failed)}." if failed else ""
+    say(f"{news} vintage {vintage.number}.{checks}\nWarehouse: {store.project.warehouse}")
     for domain in domains:
         if f"{domain}.report" in vintage.tables:
             say(f"Report:    {store.project.reports / domain}.html")

@@ -10,7 +10,9 @@ import dagster as dg
 
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.hotels import Settings
-from imputation_pipeline.orchestration import hotels_months, killed, months, runs, sources
+from imputation_pipeline.hotels.monthly import months as hotels_months
+from imputation_pipeline.months import described, shifted, spans
+from imputation_pipeline.orchestration import months, sources, turns
 from imputation_pipeline.orchestration.options import Pipeline, Schedule
 from imputation_pipeline.project import Project
 from imputation_pipeline.storage import Store
@@ -35,7 +37,7 @@ def monthly_schedules(project: Project) -> list[dg.ScheduleDefinition]:
     @monthly(job_name=MONTHLY_JOB)
     def monthly_run(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
         """Fills the month that has ended, and revises the one before, whose last night the new returns fix."""
-        month = months.shifted(f"{context.scheduled_execution_time:%Y-%m}", -1)
+        month = shifted(f"{context.scheduled_execution_time:%Y-%m}", -1)
         if not project.input_files("hotels"):
             return dg.SkipReason(f"There is no input in {project.data('hotels')}.")
         try:
@@ -44,16 +46,16 @@ def monthly_schedules(project: Project) -> list[dg.ScheduleDefinition]:
             return _reading_run(f"schedule for {month}")
         if month not in known:
             return dg.SkipReason(
-                f"There are no returns for {month}, so it has no figures. They cover {months.described(known)}."
+                f"There are no returns for {month}, so it has no figures. They cover {described(known)}."
             )
-        return _monthly_run([other for other in (months.shifted(month, -1), month) if other in known], "schedule")
+        return _monthly_run([other for other in (shifted(month, -1), month) if other in known], "schedule")
 
     @monthly(job_name="crops")
     def monthly_crops() -> dg.RunRequest | dg.SkipReason:
         """Completes the crop tables from the present input and settings."""
         if not project.input_files("crops"):
             return dg.SkipReason(f"There is no input in {project.data('crops')}.")
-        return dg.RunRequest(tags=RETRIED_IF_KILLED | {runs.REASON_TAG: "schedule: crops"})
+        return dg.RunRequest(tags=RETRIED_IF_KILLED | {turns.REASON_TAG: "schedule: crops"})
 
     return [monthly_run, monthly_crops]
 
@@ -61,12 +63,12 @@ def monthly_schedules(project: Project) -> list[dg.ScheduleDefinition]:
 def input_sensor(project: Project, jobs: Sequence[Any]) -> dg.SensorDefinition:
     def input_files(context: dg.SensorEvaluationContext) -> dg.SensorResult:
         watching = project.settings("pipeline", Pipeline)
-        killed.bury_killed_runs(Store(project), context.instance)
+        turns.end_dead_runs(Store(project), context.instance)
         seen, sections = json.loads(context.cursor or "{}"), project.sections()
         requests, events, waiting = [], [], []
         for name in project.domains():
             events += sources.changes(context.instance, project, name, sections.get(name, {}))
-            version = sources.version(sources.listing(project, name))
+            version = sources.version(project, name)
             if seen.get(name, {}).get("version") != version:
                 seen[name] = {"version": version, "since": time(), "handled": False}
             settled = time() - seen[name]["since"] >= watching.settle_seconds
@@ -93,7 +95,8 @@ def input_sensor(project: Project, jobs: Sequence[Any]) -> dg.SensorDefinition:
 
 def _hotel_months(project: Project, instance: dg.DagsterInstance) -> dict[str, str]:
     """The input's months with their checksums. They become the partitions."""
-    _, edited = hotels_months.read(project, project.settings("hotels", Settings))
+    settings, version = project.settings("hotels", Settings), sources.version(project, "hotels")
+    _, edited = hotels_months.read(project.data("hotels"), settings, version)
     current = hotels_months.checksums(hotels_months.describe(edited))
     months.register(instance, list(current))
     return current
@@ -106,31 +109,31 @@ def _hotel_runs(project: Project, instance: dg.DagsterInstance) -> list[dg.RunRe
         return [_reading_run("sensor")]
     vintage = Store(project).vintage()
     frozen = vintage.frozen.get("hotels", {})
-    spans = months.spans(month for month in hotels_months.outdated(vintage, current) if month not in frozen)
-    if len(spans) > MOST_RUNS:
-        spans = [[spans[0][0], spans[-1][-1]]]
-    if not spans and _files_differ(project, "hotels"):
+    changed = spans(month for month in hotels_months.outdated(vintage, current) if month not in frozen)
+    if len(changed) > MOST_RUNS:
+        changed = [[changed[0][0], changed[-1][-1]]]
+    if not changed and _files_differ(project, "hotels"):
         # No month that may change has: only rejected rows, file names, a frozen month or the first month differ.
-        spans = [[max(current)]]
-    return [_monthly_run(span, "sensor") for span in spans]
+        changed = [[max(current)]]
+    return [_monthly_run(span, "sensor") for span in changed]
 
 
 def _whole_run(project: Project, domain: str) -> list[dg.RunRequest]:
-    tags = RETRIED_IF_KILLED | {runs.REASON_TAG: f"sensor: {domain}"}
+    tags = RETRIED_IF_KILLED | {turns.REASON_TAG: f"sensor: {domain}"}
     return [dg.RunRequest(job_name=domain, tags=tags)] if _files_differ(project, domain) else []
 
 
 def _monthly_run(span: Sequence[str], by: str) -> dg.RunRequest:
     reason = f"{by}: hotels {span[0]}" + (f" to {span[-1]}" if len(span) > 1 else "")
     return dg.RunRequest(
-        job_name=MONTHLY_JOB, tags=months.range_tags(span) | RETRIED_IF_KILLED | {runs.REASON_TAG: reason}
+        job_name=MONTHLY_JOB, tags=months.range_tags(span) | RETRIED_IF_KILLED | {turns.REASON_TAG: reason}
     )
 
 
 def _reading_run(by: str) -> dg.RunRequest:
     """Input that cannot be read gets a run too, so that its failure and message show where people look."""
     selection = [dg.AssetKey(["hotels", "returns"])]
-    return dg.RunRequest(job_name=MONTHLY_JOB, asset_selection=selection, tags={runs.REASON_TAG: f"{by}: hotels"})
+    return dg.RunRequest(job_name=MONTHLY_JOB, asset_selection=selection, tags={turns.REASON_TAG: f"{by}: hotels"})
 
 
 def _files_differ(project: Project, domain: str) -> bool:

@@ -7,38 +7,49 @@ from typing import Any
 
 import dagster as dg
 
-from imputation_pipeline.orchestration import assets, runs
-from imputation_pipeline.orchestration.domain import Domain
-from imputation_pipeline.orchestration.profile import Profile
+from imputation_pipeline.orchestration import checks, io_manager, publishing, sources
+from imputation_pipeline.orchestration.types import COSTLY
 from imputation_pipeline.project import DOMAINS, Project
 
 
-def declared(names: Sequence[str] = DOMAINS) -> list[Domain[Any]]:
-    """The asset modules' declarations. Only the domains named are imported."""
-    return [import_module(f"{__package__}.{name}").DOMAIN for name in names]
+def steps(domain: str) -> list[dg.AssetsDefinition]:
+    """The assets and checks in a domain's module, in the order in which they stand there."""
+    module = import_module(f"{__package__}.defs.{domain}")
+    return [found for found in vars(module).values() if isinstance(found, dg.AssetsDefinition)]
 
 
-def definitions(project: Project, domains: Sequence[Domain[Any]], workers: int = 0) -> dg.Definitions:
-    """The assets of some domains, and their jobs. Without workers, a run is one process."""
+def definitions(project: Project, domains: Sequence[str] = DOMAINS, workers: int = 0) -> dg.Definitions:
+    """The assets, checks and jobs of some domains. With workers, some steps are spread over them."""
+    own = [step.with_hooks({checks.report_broken_schema}) for domain in domains for step in steps(domain)]
+    resources: dict[str, Any] = {
+        "io_manager": io_manager.table_io_manager,
+        "work": publishing.work_resource(project, own),
+    }
+    if workers:
+        from imputation_pipeline.orchestration.cluster import fan_out
+
+        own, resources["shares"] = [fan_out.spread(step, workers) for step in own], fan_out.shares
     return dg.Definitions(
-        assets=[asset for domain in domains for asset in assets.domain_assets(domain, workers)],
+        assets=[*(source for domain in domains for source in sources.source_assets(domain)), *own],
+        asset_checks=[checks.of_domain(domain, steps(domain)) for domain in domains],
         jobs=[job for domain in domains for job in _jobs(domain)],
-        resources={"work": runs.work_resource(project, workers), "io_manager": runs.draft_io_manager},
+        resources=resources,
     )
 
 
 def whole_project(project: Project, *, cluster: bool) -> dg.Definitions:
-    """All domains, with the schedule and the sensor, on this machine or on the distributed profile."""
+    """All domains, with the schedules and the sensor, on this machine or on the distributed profile."""
     from imputation_pipeline.orchestration import automation
 
-    domains, workers, executor = declared(), 0, dg.in_process_executor
+    workers, executor = 0, dg.in_process_executor
     if cluster:
-        profile = Profile.of(project)
-        from dagster_celery import celery_executor
+        from imputation_pipeline.orchestration.cluster.profile import Profile
 
-        queue = {"broker": profile.redis, "backend": profile.redis, "config_source": profile.celery()}
-        workers, executor = profile.workers, celery_executor.configured(lambda _: queue, config_schema={})
-    defined = definitions(project, domains, workers)
+        profile = Profile.of(project)
+        from imputation_pipeline.orchestration.cluster.executor import celery_executor
+
+        workers, executor = profile.workers, celery_executor(project, profile)
+    defined = definitions(project, workers=workers)
     started_by = dg.Definitions(
         schedules=automation.monthly_schedules(project),
         sensors=[automation.input_sensor(project, list(defined.jobs or ()))],
@@ -55,15 +66,13 @@ def cluster_job(root: str) -> dg.JobDefinition:
 def as_one_job(defined: dg.Definitions) -> dg.JobDefinition:
     """Every asset, in one process unless the definitions name an executor."""
     job = dg.define_asset_job("impute_run", executor_def=defined.executor or dg.in_process_executor)  # type: ignore[arg-type]
-    return dg.Definitions(assets=defined.assets, resources=defined.resources, jobs=[job]).resolve_job_def(job.name)
+    alone = dg.Definitions(defined.assets, asset_checks=defined.asset_checks, resources=defined.resources, jobs=[job])
+    return alone.resolve_job_def(job.name)
 
 
-def _jobs(domain: Domain[Any]) -> Iterator[Any]:
-    group = dg.AssetSelection.groups(domain.name)
-    yield dg.define_asset_job(domain.name, group, description=f"Every stage of {domain.name}.")
-    if domain.months:
-        costly = [
-            dg.AssetKey([domain.name, name]) for stage in domain.stages if not stage.routine for name in stage.assets
-        ]
-        routine = group - dg.AssetSelection.assets(*costly) if costly else group
-        yield dg.define_asset_job(f"{domain.name}_monthly", routine, description="Read the input and fill some months.")
+def _jobs(domain: str) -> Iterator[Any]:
+    everything = dg.AssetSelection.key_prefixes(domain)
+    yield dg.define_asset_job(domain, everything, description=f"Every asset of {domain}.")
+    if any(step.partitions_def for step in steps(domain)):
+        routine = everything - dg.AssetSelection.tag(COSTLY, "")
+        yield dg.define_asset_job(f"{domain}_monthly", routine, description="Read the input and fill some months.")

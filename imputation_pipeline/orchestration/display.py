@@ -1,13 +1,15 @@
 """What the UI shows of a table: its columns, rules, size, first rows and chart."""
 
 import re
+from collections.abc import Callable
 from typing import Any
 
 import dagster as dg
 import pandas as pd
 
-from imputation_pipeline.orchestration.domain import Chart
+from imputation_pipeline.project import Project
 from imputation_pipeline.schemas import Schema
+from imputation_pipeline.storage import Table
 
 MOST_COLUMNS = 200
 PREVIEW_ROWS, PREVIEW_COLUMNS = 5, 12
@@ -26,8 +28,10 @@ def rules(schema: Schema) -> str:
     return "Checked before the table is written:\n\n" + "\n".join(f"- {statement}" for statement in statements)
 
 
-def written(frame: pd.DataFrame, schema: Schema, chart: Chart | None) -> dict[str, Any]:
+def written(frame: pd.DataFrame | None, schema: Schema, chart: Callable[[pd.DataFrame], Any] | None) -> dict[str, Any]:
     """The metadata of a materialisation. The columns are the frame's, so they include the user's own."""
+    if frame is None:
+        return {"not_made": "This run has no such table."}
     columns = [_column(str(name), schema, dtype) for name, dtype in frame.dtypes.iloc[:MOST_COLUMNS].items()]
     metadata: dict[str, Any] = {"dagster/row_count": len(frame), "dagster/column_schema": dg.TableSchema(columns)}
     if len(frame):
@@ -38,6 +42,16 @@ def written(frame: pd.DataFrame, schema: Schema, chart: Chart | None) -> dict[st
         with charts.styled():
             metadata["chart"] = dg.MetadataValue.md(f"![Chart of {schema.name}]({charts.data_uri(chart(frame), 80)})")
     return metadata
+
+
+def month(whole: Table, name: str) -> dict[str, Any]:
+    """The metadata of one month's materialisation. It also speaks of the whole table, as the asset's page shows it."""
+    own = {"dagster/partition_row_count": whole.parts[name].rows} if name in whole.parts else {}
+    return own | {"dagster/row_count": whole.rows, "latest_month": max(whole.parts)} if whole.parts else {}
+
+
+def page(project: Project, domain: str) -> dict[str, Any]:
+    return {"path": dg.MetadataValue.path(project.reports / f"{domain}.html")}
 
 
 def _column(name: str, schema: Schema, dtype: object) -> dg.TableColumn:

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from typing import Any
 
 import sqlalchemy
-from dagster._core.storage.event_log import ConsolidatedSqliteEventLogStorage
-from dagster._core.storage.event_log.polling_event_watcher import SqlPollingEventWatcher
+
+from imputation_pipeline.orchestration.internals import ConsolidatedSqliteEventLogStorage, SqlPollingEventWatcher
 
 SECONDS_TO_WAIT = 60
 

@@ -7,12 +7,12 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 import dagster as dg
-from dagster._core.instance.ref import InstanceRef
 from filelock import FileLock, Timeout
 
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.orchestration import profile
+from imputation_pipeline.orchestration.cluster import profile
 from imputation_pipeline.orchestration.event_log import EventLog
+from imputation_pipeline.orchestration.internals import InstanceRef
 from imputation_pipeline.project import Project
 from imputation_pipeline.storage import Store, atomic
 
@@ -32,6 +32,14 @@ retention:
     purge_after_days:
       skipped: 7
 """
+MONITORING = """\
+run_monitoring:
+  enabled: true
+  start_timeout_seconds: 180
+  cancel_timeout_seconds: 180
+  poll_interval_seconds: 20
+"""
+"""With this, Dagster's daemon ends the runs that hang while they start or are cancelled."""
 EMBEDDED = """\
 event_log_storage:
   module: imputation_pipeline.orchestration.event_log
@@ -43,10 +51,12 @@ event_log_storage:
 
 
 def open_instance(project: Project) -> dg.DagsterInstance:
-    """The embedded instance, in `.dagster`. Its `dagster.yaml` is written once, and is then the user's to edit."""
+    """The embedded instance, in `.dagster`. What the user has set in its `dagster.yaml` stays."""
     with Store(project).locked():  # two first runs at once would both lay out Dagster's database
-        if not (project.dagster_home / "dagster.yaml").exists():
-            atomic.write(project.dagster_home / "dagster.yaml", (SETTINGS + EMBEDDED).encode())
+        path = project.dagster_home / "dagster.yaml"
+        text = path.read_text("utf-8") if path.exists() else SETTINGS + EMBEDDED
+        if "run_monitoring" not in text:
+            atomic.write(path, f"{text.rstrip()}\n{MONITORING}".encode())
         home = os.fspath(project.dagster_home)
         log = {"module": EventLog.__module__, "class": EventLog.__name__, "config": {"base_dir": home}}
         return dg.DagsterInstance.from_ref(InstanceRef.from_dir(home, overrides={"event_log_storage": log}))

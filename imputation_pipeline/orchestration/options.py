@@ -5,6 +5,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, field_validator
 
+from imputation_pipeline.hotels.monthly.limits import Limits
 from imputation_pipeline.project import Project
 from imputation_pipeline.settings import CheckedSettings
 
@@ -31,15 +32,9 @@ class Schedule(CheckedSettings):
         return name
 
 
-class Quality(CheckedSettings):
+class Quality(Limits):
     """Limits past which a month of the hotel survey fails its check and raises an alert. It is still published."""
 
-    max_imputed_share: float = Field(default=0.9, ge=0, le=1)
-    """Largest share of a month's overnight stays that may be imputed."""
-    max_rejected_share: float = Field(default=0.05, ge=0, le=1)
-    """Largest share of a month's returned rows that may be set aside."""
-    max_revision: float = Field(default=0.05, ge=0)
-    """Largest relative change in a published month's overnight stays."""
     command: tuple[str, ...] = ()
     """A program and its arguments, as ["python", "alert.py"], run in the project folder with the alert as its input."""
     webhook: str | None = Field(default=None, pattern=r"^https?://")

@@ -12,8 +12,9 @@ import pandas as pd
 
 import imputation_pipeline
 from imputation_pipeline import schemas
-from imputation_pipeline.project import Project
+from imputation_pipeline.project import DOMAINS, Project
 from imputation_pipeline.storage.atomic import digest
+from imputation_pipeline.storage.view import checksum_of
 
 INPUT_FILES = schemas.table(
     "input_files",
@@ -33,7 +34,9 @@ def source_assets(domain: str) -> list[dg.AssetSpec]:
         "input_files": f"The files under `data/{domain}/`. The warehouse table lists those used, with checksums.",
         "settings": f"The table `[{domain}]` of `imputation.toml`.",
     }
-    return [dg.AssetSpec([domain, name], description=text, group_name=domain) for name, text in described.items()]
+    return [
+        dg.AssetSpec([domain, name], description=text, group_name=f"{domain}/input") for name, text in described.items()
+    ]
 
 
 def listing(project: Project, domain: str) -> list[tuple[str, int, int, int]]:
@@ -55,16 +58,18 @@ def checksums(project: Project, domain: str) -> pd.DataFrame:
     return schemas.typed(pd.DataFrame(rows, columns=list(INPUT_FILES.columns)), INPUT_FILES)
 
 
-def version(value: object) -> str:
-    return digest(json.dumps(value, sort_keys=True, default=str).encode())[:12]
+def version(project: Project, domain: str) -> str:
+    """Changes whenever an input file does."""
+    return checksum_of(listing(project, domain))
 
 
 @cache
 def code_version(domain: str) -> str:
-    """A checksum of the code that can change a domain's tables."""
-    package = Path(imputation_pipeline.__file__).parent
-    files = [path for folder in (domain, "files", "stats") for path in sorted((package / folder).rglob("*.py"))]
-    files += sorted((package / "orchestration").glob(f"{domain}*.py"))
+    """A checksum of all that can change a domain's tables: the package, but for the commands and the other domains."""
+    package, others = Path(imputation_pipeline.__file__).parent, {"cli", *DOMAINS} - {domain}
+    foreign = [package / name for name in others] + [package / "orchestration" / "defs" / f"{o}.py" for o in others]
+    files = [path for path in sorted(package.rglob("*.*")) if path.is_file() and "__pycache__" not in path.parts]
+    files = [path for path in files if not any(map(path.is_relative_to, foreign))]
     return f"{imputation_pipeline.__version__}+{digest(b''.join(path.read_bytes() for path in files))[:8]}"
 
 
@@ -74,8 +79,8 @@ def changes(
     """An event for each source that differs from what Dagster last saw. It would overlook a mere observation."""
     files = listing(project, domain)
     now: dict[str, tuple[str, dict[str, Any]]] = {
-        "input_files": (version(files), {"files": len(files), "bytes": sum(file[1] for file in files)}),
-        "settings": (version(settings), {"settings": json.loads(json.dumps(settings, default=str))}),
+        "input_files": (checksum_of(files), {"files": len(files), "bytes": sum(file[1] for file in files)}),
+        "settings": (checksum_of(settings), {"settings": json.loads(json.dumps(settings, default=str))}),
     }
     events = []
     for name, (current, metadata) in now.items():

@@ -6,7 +6,7 @@ import pytest
 
 from imputation_pipeline.cli.init import settings_text
 from imputation_pipeline.jobs import job
-from imputation_pipeline.orchestration import build, launch, options
+from imputation_pipeline.orchestration import options, selection
 from imputation_pipeline.project import DOMAINS, Project
 from imputation_pipeline.storage import Store
 from imputation_pipeline_tests.conftest import CHECKOUT
@@ -38,8 +38,8 @@ def test_the_checkout_is_a_project_with_the_samples_settings():
 
 @pytest.mark.parametrize("word", ["days", "hotels/days", "hotels.days"])
 def test_select_takes_an_asset_in_three_spellings(word):
-    chosen = launch.selected(build.declared(["hotels"]), [word])
-    assert [key.path[1] for key in chosen] == ["days", "origins", "proposals", "draws"]
+    [step] = selection.steps(["hotels"], [word])
+    assert {key.path[1] for key in step.keys} == {"days", "origins", "proposals", "draws"}
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ import pytest
 
 from imputation_pipeline.orchestration import launch
 from imputation_pipeline.orchestration.instance import open_instance
-from imputation_pipeline.orchestration.killed import bury_killed_runs
+from imputation_pipeline.orchestration.turns import end_dead_runs
 from imputation_pipeline.storage import Store
 from imputation_pipeline_tests.orchestration.conftest import rows, skip_rendering
 from imputation_pipeline_tests.orchestration.survey import FIGURES, Office, assert_same, contents, unbalanced
@@ -24,7 +24,7 @@ pytestmark = [pytest.mark.system, pytest.mark.skipif(os.name != "posix", reason=
 SUMS = """SELECT (SELECT count(*) FROM hotels.input_files), (SELECT count(*) FROM hotels.returns),
     (SELECT round(sum(overnight_stays), 4) FROM hotels.days), (SELECT round(sum(arrivals), 4) FROM hotels.origins),
     (SELECT round(sum(overnight_stays), 4) FROM hotels.overall)"""
-PRELOADED = [__name__, "imputation_pipeline.orchestration.hotels", "hypothesis", "structlog", "upath"]
+PRELOADED = [__name__, "imputation_pipeline.orchestration.defs.hotels", "hypothesis", "structlog", "upath"]
 processes = multiprocessing.get_context("forkserver" if os.name == "posix" else "spawn")
 
 
@@ -134,11 +134,11 @@ def test_a_run_killed_while_it_waits_its_turn_is_marked_as_failed(tmp_path):
         while not instance.get_runs(dg.RunsFilter(statuses=[dg.DagsterRunStatus.STARTED])):
             assert time.monotonic() < deadline
             time.sleep(0.1)
-        bury_killed_runs(Store(project), instance)
+        end_dead_runs(Store(project), instance)
         assert [run.is_finished for run in instance.get_runs()] == [False]
         process.kill()
         process.join()
-        bury_killed_runs(Store(project), instance)
+        end_dead_runs(Store(project), instance)
         assert [run.is_failure for run in instance.get_runs()] == [True]
 
 

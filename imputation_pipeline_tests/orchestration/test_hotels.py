@@ -76,9 +76,9 @@ def test_the_warehouse_and_report_equal_the_one_off_command(impute, tmp_path):
 def test_checks_run_alone_judge_all_stored_months(office):
     office.project.settings_file.write_text(f"{SETTINGS}[quality]\nmax_imputed_share = 0")
     keys = {dg.AssetCheckKey(dg.AssetKey(["hotels", "aggregates"]), name) for name in ("schema", "imputation_rate")}
-    job = build.as_one_job(build.definitions(office.project, build.declared(["hotels"])))
+    job = build.as_one_job(build.definitions(office.project, ["hotels"]))
     result = job.get_subset(asset_selection=set(), asset_check_selection=keys).execute_in_process(launch.QUIET)
-    schema, rate = result.get_asset_check_evaluations()
+    rate, schema = sorted(result.get_asset_check_evaluations(), key=lambda verdict: verdict.check_name)
     assert (schema.passed, rate.passed, rate.description.count("are imputed")) == (True, False, 4)
     assert Store(office.project).numbers() == [1]
 

@@ -1,19 +1,18 @@
 """The hotel survey's months: which there are, and which were filled from input that has since changed."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from imputation_pipeline import schemas
-from imputation_pipeline.errors import InputError
 from imputation_pipeline.hotels import Settings
 from imputation_pipeline.hotels.editing.edits import Edited, edit
 from imputation_pipeline.hotels.reading.read import RawSurvey, read_folder
 from imputation_pipeline.hotels.survey import Survey
-from imputation_pipeline.orchestration import sources
-from imputation_pipeline.project import Project
-from imputation_pipeline.storage import WHOLE, Store, Vintage
+from imputation_pipeline.storage import Vintage
+from imputation_pipeline.storage.view import MonthPlan, checksum_of
 
 MONTHS = schemas.table(
     "months",
@@ -29,29 +28,20 @@ MONTHS = schemas.table(
 )
 
 _read_ahead: dict[str, tuple[RawSurvey, Edited]] = {}
-"""`impute run` reads the input to learn its months, and the first stage then need not read it again."""
+"""`impute run` reads the input to learn its months, and the first step then need not read it again."""
 
 
-def read(project: Project, settings: Settings, *, ahead: bool = False) -> tuple[RawSurvey, Edited]:
-    key = sources.version([project.root, sources.listing(project, "hotels"), settings.model_dump(mode="json")])
+def read(folder: Path, settings: Settings, version: str, *, ahead: bool = False) -> tuple[RawSurvey, Edited]:
+    """The survey as read and as edited. `version` changes whenever a file in the folder does."""
+    key = checksum_of([folder, version, settings.model_dump(mode="json")])
     found = _read_ahead.get(key)
     _read_ahead.clear()
     if found is None:
-        raw = read_folder(project.data("hotels"), settings)
+        raw = read_folder(folder, settings)
         found = raw, edit(raw, settings)
     if ahead:
         _read_ahead[key] = found
     return found
-
-
-def with_input(project: Project, from_files: bool) -> list[str]:
-    if from_files:
-        _, edited = read(project, project.settings("hotels", Settings), ahead=True)
-        return [str(month) for month in edited.survey.months]
-    store = Store(project)
-    if not (parts := store.vintage().parts("hotels.months")):
-        raise InputError("the returns have not been read yet", remedy="Run `impute run --select hotels` first.")
-    return list(store.read([parts[WHOLE].file]).month)
 
 
 def describe(edited: Edited) -> pd.DataFrame:
@@ -84,6 +74,28 @@ def outdated(vintage: Vintage, current: Mapping[str, str], tables: tuple[str, ..
     ]
 
 
+def final(vintage: Vintage, current: Mapping[str, str], table: str) -> set[str]:
+    """The months of a table that no run may write.
+
+    A table that lacks a frozen month may still gain it, as long as the input is that from which its days were filled.
+    """
+    changed = set(outdated(vintage, current, ("days",)))
+    stored = vintage.parts(f"hotels.{table}")
+    return {month for month in vintage.frozen.get("hotels", {}) if month in stored or month in changed}
+
+
+def plan(vintage: Vintage, current: Mapping[str, str], table: str, asked: Collection[str]) -> MonthPlan:
+    """Replace the months asked for that have input, and drop those that the input no longer reaches."""
+    kept = final(vintage, current, table)
+    replaced = {month: current[month] for month in sorted(asked) if month in current and month not in kept}
+    return MonthPlan(replaced, sorted(set(vintage.parts(f"hotels.{table}")) - set(current) - kept))
+
+
+def withdrawal(vintage: Vintage, table: str) -> MonthPlan:
+    """Drop every month of a table that is no longer wanted, but for the frozen ones."""
+    return MonthPlan({}, sorted(vintage.parts(f"hotels.{table}").keys() - vintage.frozen.get("hotels", {}).keys()))
+
+
 def _checksums(survey: Survey) -> list[str]:
     """Sums of row hashes, so that neither the order of the rows nor the files they came in matter."""
 
@@ -96,6 +108,6 @@ def _checksums(survey: Survey) -> list[str]:
     frame = np.where(survey.whole.is_open, periods[survey.whole.period], np.uint64(0)).sum(axis=1)
     everywhere = [int(hashed(survey.frame.neighbours).sum()), survey.has_origins, survey.has_flows, survey.has_rooms]
     return [
-        sources.version([everywhere, frame[days].tolist(), returns[days.start : days.stop + 1].tolist()])
+        checksum_of([everywhere, frame[days].tolist(), returns[days.start : days.stop + 1].tolist()])
         for days in map(survey.rows_of, survey.months)
     ]

@@ -1,4 +1,4 @@
-"""A Celery worker for a project's steps: `celery -A imputation_pipeline.orchestration.worker worker`."""
+"""A Celery worker for a project's steps: `celery -A imputation_pipeline.orchestration.cluster.worker worker`."""
 
 import os
 import time
@@ -10,11 +10,12 @@ from dagster_celery.make_app import make_app
 from dagster_celery.tasks import create_task
 
 from imputation_pipeline.orchestration import build
-from imputation_pipeline.orchestration.profile import Profile
+from imputation_pipeline.orchestration.cluster.profile import Profile
 from imputation_pipeline.orchestration.server import PROJECT_VARIABLE
 from imputation_pipeline.project import Project
 
-profile = Profile.of(Project(Path(os.environ[PROJECT_VARIABLE])))
+project = Project(Path(os.environ[PROJECT_VARIABLE]))
+profile = Profile.of(project)
 
 
 class Heartbeat(bootsteps.StartStopStep):
@@ -49,4 +50,6 @@ options = profile.celery()["broker_transport_options"] | {"unacked_mutex_expire"
 app.conf.update(profile.celery() | {"broker_transport_options": options})
 app.steps["consumer"].add(Heartbeat)
 execute_plan = create_task(app)
-build.declared()  # imported before the worker says that it is ready, not during its first step
+build.definitions(
+    Project(Path(os.environ[PROJECT_VARIABLE]))
+)  # imported before the worker says that it is ready, not during its first step

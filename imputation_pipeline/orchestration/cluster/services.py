@@ -14,9 +14,10 @@ from pathlib import Path
 from typing import Any
 
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.orchestration import instance, profile, server
+from imputation_pipeline.orchestration import instance, server
+from imputation_pipeline.orchestration.cluster import profile
+from imputation_pipeline.orchestration.cluster.profile import Profile
 from imputation_pipeline.orchestration.processes import LOOPBACK, Service, free_port, listening
-from imputation_pipeline.orchestration.profile import Profile
 from imputation_pipeline.project import Project
 
 Say = Callable[[str], None]
@@ -43,7 +44,7 @@ def lead(
         services: list[Service] = []
         redis = redis or _start_redis(stack, home, services)
         postgres = postgres or _start_postgres(stack, home, services)
-        Profile(redis, postgres, workers + elsewhere, lost_after).save(project, instance.SETTINGS)
+        Profile(redis, postgres, workers + elsewhere, lost_after).save(project, instance.SETTINGS + instance.MONITORING)
         stack.callback((home / "profile.json").unlink, missing_ok=True)
         _require_services(project)
         started = _start_workers(stack, project, workers, say)

@@ -1,0 +1,255 @@
+"""The hotel survey's assets: raw returns → returns → trajectories → distances → days → aggregates.
+
+The published method's `donor_days` stands beside `days`, and `comparison` sets them side by side.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import dagster as dg
+import pandas as pd
+
+from imputation_pipeline.errors import InputError
+from imputation_pipeline.hotels import Settings, schemas
+from imputation_pipeline.hotels.donor.distances import measure_distances
+from imputation_pipeline.hotels.donor.trajectories import Trajectories, fit_trajectories
+from imputation_pipeline.hotels.frame import Frame
+from imputation_pipeline.hotels.monthly import charts, filling, quality, summing
+from imputation_pipeline.hotels.monthly import months as survey_months
+from imputation_pipeline.hotels.results import report_charts, report_page
+from imputation_pipeline.hotels.results.backtesting import backtest_survey
+from imputation_pipeline.hotels.results.comparison import COMPARED_COLUMNS, COMPARISON
+from imputation_pipeline.hotels.survey import Survey
+from imputation_pipeline.orchestration import checks, sources
+from imputation_pipeline.orchestration import months as partitions
+from imputation_pipeline.orchestration.defs.remarks import gathered
+from imputation_pipeline.orchestration.options import Quality
+from imputation_pipeline.orchestration.publishing import Context, Work, WorkResource
+from imputation_pipeline.orchestration.types import COSTLY, READ_FIRST, inputs, page, table, tables
+from imputation_pipeline.reporting.charts import backtest_chart
+from imputation_pipeline.results import BACKTEST
+from imputation_pipeline.schemas import empty
+
+DOMAIN = "hotels"
+FRAME = ("establishments", "closures")
+"""The tables from which `_survey` makes the frame."""
+FILLING = ("returns", *FRAME, "months", "trajectories", "fits", "distances")
+SUMMING = ("returns", *FRAME, "months", "days", "origins", "draws")
+MONTHLY: dict[str, Any] = {"partitions_def": partitions.MONTHS, "backfill_policy": dg.BackfillPolicy.single_run()}
+
+
+def _keys(*names: str) -> set[dg.AssetKey]:
+    return {dg.AssetKey([DOMAIN, name]) for name in names}
+
+
+def _edges(taken: tuple[str, ...], main: str, *others: str) -> dict[str, set[dg.AssetKey]]:
+    """A step's tables all come from what it takes. The edge from `settings` is drawn once, to the main table."""
+    return {main: _keys(*taken, "settings")} | {name: _keys(*taken) for name in others}
+
+
+@dg.multi_asset(
+    name="hotels__returns",
+    outs=tables(DOMAIN, "input", schemas.RAW_RETURNS, schemas.ESTABLISHMENTS, schemas.CLOSURES, schemas.NEIGHBOURS)
+    | tables(DOMAIN, "input", schemas.RETURNS, survey_months.MONTHS),
+    deps=sorted(_keys("input_files", "settings")),
+    internal_asset_deps={name: _keys("input_files") for name in ("raw_returns", *FRAME, "neighbours")}
+    | {"returns": _keys("raw_returns", *FRAME, "settings"), "months": _keys("returns", *FRAME, "neighbours")},
+    can_subset=True,
+    op_tags=READ_FIRST,
+)
+def returns(context: dg.AssetExecutionContext, work: WorkResource) -> Iterator[Any]:
+    """Read the frame and the returns, and apply the edit rules. As one step, so `returns` always follows the files."""
+    if work.has_input(DOMAIN):
+        with work.reading(context, DOMAIN):
+            version = sources.version(work.project, DOMAIN)
+            raw, edited = survey_months.read(work.project.data(DOMAIN), work.settings(DOMAIN, Settings), version)
+        months = survey_months.describe(edited)
+        if not partitions.are_named(context.run):
+            partitions.register(context.instance, list(months.month))
+        work.remark(context, "01-returns", edited.rejected, edited.notes)
+        accepted = {"raw_returns": raw.raw_returns, "returns": edited.survey.returns, "months": months}
+        yield from work.outputs(context, vars(edited.survey.frame) | accepted)
+
+
+@dg.multi_asset(
+    name="hotels__trajectories",
+    ins=inputs(DOMAIN, "returns", *FRAME),
+    outs=tables(DOMAIN, "method", schemas.TRAJECTORIES, schemas.FITS),
+    deps=_keys("settings"),
+    internal_asset_deps=_edges(("returns", *FRAME), "trajectories", "fits"),
+    can_subset=True,
+)
+def trajectories(context: dg.AssetExecutionContext, work: WorkResource, **survey: pd.DataFrame) -> Iterator[Any]:
+    """Fit each establishment's year, weekday, Easter and seasonal effects."""
+    yield from work.outputs(context, vars(fit_trajectories(_survey(**survey), work.settings(DOMAIN, Settings))))
+
+
+@dg.asset(
+    **table(DOMAIN, "method", schemas.DISTANCES),
+    ins=inputs(DOMAIN, "trajectories", "fits", "establishments", "neighbours"),
+    deps=_keys("settings"),
+    required_resource_keys={"work"},
+)
+def distances(context: dg.AssetExecutionContext, **taken: pd.DataFrame) -> pd.DataFrame:
+    """Rank each establishment's donor candidates. A cluster shares the strata out among its workers."""
+    return distances_in(context, None, **taken)
+
+
+def strata(_: Context, establishments: pd.DataFrame, **__: pd.DataFrame) -> list[str]:
+    return sorted(establishments.stratum.unique())
+
+
+def distances_in(
+    context: Context,
+    some: list[str] | None,
+    trajectories: pd.DataFrame,
+    fits: pd.DataFrame,
+    establishments: pd.DataFrame,
+    neighbours: pd.DataFrame,
+) -> pd.DataFrame:
+    frame, settings = Frame(establishments, empty(schemas.CLOSURES), neighbours), context.resources.work.settings
+    return measure_distances(frame, Trajectories(trajectories, fits), settings(DOMAIN, Settings), some)
+
+
+def joined_distances(_: Context, parts: list[pd.DataFrame], **__: pd.DataFrame) -> Iterator[Any]:
+    yield dg.Output(pd.concat(parts).sort_values("establishment_id", kind="stable", ignore_index=True))
+
+
+@dg.multi_asset(
+    name="hotels__days",
+    ins=inputs(DOMAIN, *FILLING),
+    outs=tables(DOMAIN, "results", schemas.DAYS, month="date", chart=charts.daily)
+    | tables(DOMAIN, "results", schemas.ORIGINS, schemas.DRAWS, month="date", optional=True)
+    | tables(DOMAIN, "diagnostics", schemas.PROPOSALS, month="date"),
+    deps=_keys("settings"),
+    internal_asset_deps=_edges(FILLING, "days", "origins", "proposals", "draws"),
+    check_specs=checks.specs([DOMAIN, "days"], filling.CHECKS),
+    can_subset=True,
+    **MONTHLY,
+)
+def days(context: dg.AssetExecutionContext, work: WorkResource, **taken: pd.DataFrame) -> Iterator[Any]:
+    """Fill and balance the establishment × day table, joined to the stored months on either side."""
+    filled = filling.fill(_material(work, **taken), work.view(), _months(context, work))
+    work.plan(context, filled.plan, filled.alerts, quality.of_days(filled.tables["days"], filled.plan))
+    work.remark(context, filling.REJECTED_PART, filled.rejected)
+    yield from work.outputs(context, filled.tables)
+    yield from checks.by_alerts(context, [*filled.alerts, *filled.left_behind])
+
+
+@dg.multi_asset(
+    name="hotels__donor_days",
+    ins=inputs(DOMAIN, *FILLING),
+    outs=tables(DOMAIN, "method", schemas.DONOR_DAYS, filling.DONOR_SEAMS, month="date", optional=True),
+    can_subset=True,
+    **MONTHLY,
+)
+def donor_days(context: dg.AssetExecutionContext, work: WorkResource, **taken: pd.DataFrame) -> Iterator[Any]:
+    """Fill the same table by the published donor method, unless the setting `comparison` is off."""
+    filled = filling.fill_by_donors(_material(work, **taken), work.view(), _months(context, work))
+    work.plan(context, filled.plan, measures=quality.of_days(filled.tables.get("donor_days"), filled.plan))
+    yield from work.outputs(context, filled.tables)
+
+
+@dg.multi_asset(
+    name="hotels__aggregates",
+    ins=inputs(DOMAIN, *SUMMING),
+    outs=tables(DOMAIN, "results", schemas.AGGREGATES, schemas.TERRITORIES, month="month")
+    | tables(DOMAIN, "results", schemas.OVERALL, month="month", chart=report_charts.monthly),
+    deps=_keys("settings"),
+    internal_asset_deps=_edges(SUMMING, "aggregates", "territories", "overall"),
+    check_specs=checks.specs([DOMAIN, "aggregates"], quality.CHECKS),
+    can_subset=True,
+    **MONTHLY,
+)
+def aggregates(
+    context: dg.AssetExecutionContext,
+    work: WorkResource,
+    months: pd.DataFrame,
+    days: pd.DataFrame,
+    origins: pd.DataFrame | None,
+    draws: pd.DataFrame | None,
+    **survey: pd.DataFrame,
+) -> Iterator[Any]:
+    """Sum the run's months by stratum, by territory and overall, and put them through the quality gate."""
+    view, limits = work.view(), work.settings("quality", Quality)
+    plan = summing.plan_sums(view, months, _months(context, work))
+    totals = summing.sum_months(_survey(**survey), days, origins, draws, plan, work.settings(DOMAIN, Settings))
+    measured = quality.measure(totals.overall, view.earlier("hotels.overall", plan.replaced), months)
+    alerts = list(quality.gate(measured, limits))
+    work.plan(context, plan, alerts, quality.plotted(measured))
+    yield from work.outputs(context, vars(totals))
+    yield from checks.by_alerts(context, alerts, quality.worst(measured))
+
+
+@dg.asset(
+    **table(DOMAIN, "diagnostics", COMPARISON, month="month", optional=True, chart=report_charts.comparison),
+    ins=inputs(DOMAIN, "returns", *FRAME, "months", days=[*COMPARED_COLUMNS], donor_days=[*COMPARED_COLUMNS]),
+    **MONTHLY,
+)
+def comparison(
+    context: dg.AssetExecutionContext,
+    work: WorkResource,
+    months: pd.DataFrame,
+    days: pd.DataFrame,
+    donor_days: pd.DataFrame | None,
+    **survey: pd.DataFrame,
+) -> pd.DataFrame | None:
+    view = work.view()
+    plan = summing.plan_comparison(view, months, _months(context, work))
+    work.plan(context, plan)
+    return summing.compare_months(_survey(**survey), days, donor_days, plan, view)
+
+
+@dg.asset(
+    **table(DOMAIN, "diagnostics", BACKTEST, chart=backtest_chart),
+    ins=inputs(DOMAIN, "returns", *FRAME, "neighbours"),
+    deps=_keys("settings"),
+    tags={COSTLY: ""},
+)
+def backtest(work: WorkResource, **survey: pd.DataFrame) -> pd.DataFrame:
+    """Hide reported days from each method, and score what it fills in."""
+    return backtest_survey(_survey(**survey), work.settings(DOMAIN, Settings))
+
+
+remarks = gathered(DOMAIN, rejecting=["returns", "days"], noting=["returns"], rejected=schemas.REJECTED)
+SHOWN = ("establishments", "aggregates", "territories", "overall", "trajectories", "fits", "comparison")
+
+
+@dg.asset(**page(DOMAIN), ins=inputs(DOMAIN, *SHOWN, "rejected", "notes", days=["source"]))
+def report(work: WorkResource, days: pd.DataFrame, **shown: pd.DataFrame | None) -> str:
+    """The report on all stored months. It lists the settings with which the latest month was filled."""
+    view = work.view()
+    settings = Settings.parse(max(view.settings("hotels.days").items())[1])
+    return report_page.page(
+        **shown, sources=days.source, settings=settings, cautions=work.cautions(DOMAIN, but="report")
+    )
+
+
+def _survey(
+    returns: pd.DataFrame, establishments: pd.DataFrame, closures: pd.DataFrame, neighbours: pd.DataFrame | None = None
+) -> Survey:
+    """Only distances need the table of neighbours."""
+    return Survey(
+        Frame(establishments, closures, empty(schemas.NEIGHBOURS) if neighbours is None else neighbours), returns
+    )
+
+
+def _material(
+    work: Work,
+    months: pd.DataFrame,
+    trajectories: pd.DataFrame,
+    fits: pd.DataFrame,
+    distances: pd.DataFrame,
+    **survey: pd.DataFrame,
+) -> filling.Material:
+    settings = work.settings(DOMAIN, Settings)
+    return filling.Material(_survey(**survey), Trajectories(trajectories, fits), distances, months, settings)
+
+
+def _months(context: dg.AssetExecutionContext, work: Work) -> list[str]:
+    """The months that a step is asked for. Checks that run without their assets judge all stored months."""
+    if partitions.are_named(context.run):
+        return work.months(context.assets_def, context.partition_keys)
+    if context.selected_asset_keys:
+        raise InputError("this run names no months", remedy="Choose partitions, or use `impute run`.")
+    return list(work.view().vintage.parts("hotels.days"))

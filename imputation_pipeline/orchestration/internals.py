@@ -1,0 +1,51 @@
+"""All that we use of Dagster beyond its public API. `test_internals.py` shows when an upgrade moves any of it."""
+
+from collections.abc import Mapping
+from types import SimpleNamespace
+from typing import Any
+
+import dagster as dg
+from dagster._core.definitions.job_base import IJob, InMemoryJob
+from dagster._core.execution.api import execute_run_iterator
+from dagster._core.execution.retries import RetryMode
+from dagster._core.instance.ref import InstanceRef
+from dagster._core.storage.event_log import ConsolidatedSqliteEventLogStorage
+from dagster._core.storage.event_log.polling_event_watcher import SqlPollingEventWatcher
+
+__all__ = [
+    "ConsolidatedSqliteEventLogStorage",
+    "IJob",
+    "InMemoryJob",
+    "InstanceRef",
+    "RetryMode",
+    "SqlPollingEventWatcher",
+    "assets_of_run",
+    "assets_of_step",
+    "execute_run_iterator",
+    "materialise_in_order",
+]
+
+
+def assets_of_run(context: dg.OutputContext) -> list[dg.AssetsDefinition]:
+    """The definitions in the run's job, each narrowed to what was selected."""
+    return list(context.step_context.job_def.asset_layer.asset_graph.assets_defs)
+
+
+def assets_of_step(context: dg.InputContext) -> dg.AssetsDefinition | None:
+    """The definition that an input is loaded for. None outside a run, and for a plain op."""
+    step = context._step_context
+    return step.job_def.asset_layer.get_assets_def_for_node(step.node_handle) if step else None
+
+
+def materialise_in_order(context: dg.OutputContext, metadata_by_month: Mapping[str, Mapping[str, Any]]) -> None:
+    """Have Dagster record an output for these months, in this order, each with metadata of its own.
+
+    Left alone it goes through the run's months in random order, and an asset's page shows whichever came last.
+    """
+    context._asset_partitions_subset = SimpleNamespace(get_partition_keys=metadata_by_month.keys)  # type: ignore[assignment]
+    step = context.step_context
+    for month, metadata in metadata_by_month.items():
+        # `add_asset_metadata` would refuse a month beside the run's, and ask the database for every other one.
+        step._metadata_accumulator = step._metadata_accumulator.with_additional_asset_metadata(
+            asset_key=context.asset_key, metadata=metadata, partition_key=month
+        )

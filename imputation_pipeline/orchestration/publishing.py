@@ -1,0 +1,252 @@
+"""The resource `work`: a run takes its turn and works in a draft, and the last of its steps publishes."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from time import monotonic
+from typing import Any, TypeVar
+
+import dagster as dg
+import pandas as pd
+
+from imputation_pipeline import jobs, progress, schemas
+from imputation_pipeline.errors import InputError
+from imputation_pipeline.orchestration import alerts, sources, turns
+from imputation_pipeline.orchestration.types import COSTLY, TableType, stored_types
+from imputation_pipeline.orchestration.writing import StepOutput
+from imputation_pipeline.project import Project
+from imputation_pipeline.settings import CheckedSettings
+from imputation_pipeline.storage import Alert, Draft, Store, Vintage, cautions, outdated
+from imputation_pipeline.storage.view import MonthPlan, View
+
+C = TypeVar("C", bound=CheckedSettings)
+Context = dg.AssetExecutionContext | dg.OpExecutionContext
+SECONDS_BETWEEN_LINES = 10
+
+
+@dataclass
+class Work:
+    """What a step knows of the project and of its run. Outside a run it has no draft, and can only read."""
+
+    store: Store
+    draft: Draft | None
+    steps: Mapping[str, dg.AssetsDefinition]
+    """The project's own steps, by name."""
+    _made: dict[str, StepOutput] = field(default_factory=dict)
+
+    @property
+    def project(self) -> Project:
+        return self.store.project
+
+    def settings(self, section: str, kind: type[C]) -> C:
+        """A table of `imputation.toml`, as it was when the run began."""
+        sections = self.draft.start.settings if self.draft and self.draft.exists() else self.project.sections()
+        return kind.parse(sections.get(section, {}), file=f"{self.project.settings_file} [{section}]")
+
+    def view(self) -> View:
+        """The published tables, with what this run's finished steps have made."""
+        if self.draft and self.draft.exists():
+            return View(self.draft.state(), self.draft.read)
+        return View(self.store.vintage(), self.store.read)
+
+    def content(self, file: str) -> bytes:
+        return (self.draft or self.store).content(file)
+
+    def cautions(self, domain: str, but: str = "") -> list[str]:
+        """Where the domain's tables do not belong together, once this run's finished steps are published.
+
+        `but` names the asset that asks, which is being made and so is not outdated.
+        """
+        with self.store.locked():
+            vintage = self.view().vintage
+            marks = vintage.outdated
+            if self.draft and self.draft.exists():
+                marks = outdated.after_run(self.store.vintage(), vintage, self.draft.changes(), self.readers())
+        others = [mark for mark in marks if mark.table != f"{domain}.{but}"]
+        return cautions(vintage.model_copy(update={"outdated": others}), domain)
+
+    def has_input(self, domain: str) -> bool:
+        """A step that reads a domain without input gives no output, and Dagster then skips the rest of the domain."""
+        return domain in self._open_draft().start.domains
+
+    @contextmanager
+    def reading(self, context: Context, domain: str) -> Iterator[None]:
+        """Around the reading of input files: records their checksums, and fails if they change meanwhile."""
+        try:
+            before, checksums = sources.listing(self.project, domain), sources.checksums(self.project, domain)
+            yield
+            if sources.listing(self.project, domain) != before:
+                remedy = "Run again once it is complete."
+                raise InputError("changed while it was being read", file=self.project.data(domain), remedy=remedy)
+        except InputError as error:
+            raise dg.Failure(str(error), {"fault": "InputError"}, allow_retries=False) from None
+        self.output_of(step_of(context)).add_input_files(checksums)
+
+    def remark(
+        self, context: Context, part: str, rejected: pd.DataFrame | None = None, notes: pd.DataFrame | None = None
+    ) -> None:
+        """Replace this step's rows in the domain's `rejected` and `notes`.
+
+        `part` names the step's rows there, and orders them among the others. Stored projects hold it: never change it.
+        """
+        made = self.output_of(step_of(context))
+        gathered = stored_types(self.steps[f"{made.domain}__gather"])
+        for name, rows in {"rejected": rejected, "notes": notes}.items():
+            made.add_rows(gathered[name], part, rows)
+        if rejected is not None:
+            made.alerts += alerts.unread_files(made.with_short_paths(rejected))
+
+    def plan(
+        self,
+        context: Context,
+        plan: MonthPlan,
+        found: Sequence[Alert] = (),
+        measures: Mapping[str, Mapping[str, float]] | None = None,
+    ) -> None:
+        """Say which months a step's tables replace, which of them fail a check, and what to plot for each."""
+        made = self.output_of(step_of(context))
+        made.plan, made.measures = plan, measures or {}
+        made.alerts += found
+
+    def months(self, assets: dg.AssetsDefinition, asked: Sequence[str]) -> list[str]:
+        """The months that a step works on: those asked for, and any for which this run has remade its inputs."""
+        changes = self.draft.changes() if self.draft else []
+        taken = {".".join(key.path) for key in assets.dependency_keys if self._is_monthly(key)}
+        remade = [table for change in changes for name, table in change.tables.items() if name in taken]
+        return sorted({*asked, *(month for table in remade for month in table.parts)})
+
+    def outputs(self, context: Context, frames: Mapping[str, Any]) -> Iterator[Any]:
+        """The outputs of a multi-asset, from its frames by name. An optional table may be absent.
+
+        A step's tables belong together, so any that the run did not select is stored too.
+        """
+        selected, kinds = context.selected_asset_keys, stored_types(self.steps[step_of(context)])
+        for name, kind in kinds.items():
+            if selected and kind.asset_key not in selected and isinstance(kind, TableType):
+                kind.validate(frames.get(name))
+                shown = self.output_of(step_of(context)).add(kind, frames.get(name))
+                for month, metadata in shown.items():
+                    yield dg.AssetMaterialization(kind.asset_key, partition=month, metadata=metadata)
+        for name, kind in kinds.items():
+            if kind.asset_key in selected:
+                yield dg.Output(frames.get(name), name)
+
+    def output_of(self, step: str) -> StepOutput:
+        """What a step has made so far."""
+        if step not in self._made:
+            domain = step.partition("__")[0]
+            if not self.has_input(domain):
+                raise InputError("has no input files", file=self.project.data(domain), remedy="Put yours there.")
+            self._made[step] = StepOutput(self._open_draft(), domain, self.settings(domain, jobs.job(domain).settings))
+        return self._made[step]
+
+    def finish(self, step: str, awaited: set[str], run: dg.DagsterRun) -> Vintage | None:
+        """Record a step. If the others are done too, publish: a run with a failed or killed step never gets there."""
+        draft = self._open_draft()
+        with self.store.locked():
+            draft.record(step, self._made.pop(step).change())
+            if {name for name in awaited if self.has_input(name.partition("__")[0])} - draft.finished_steps():
+                return None
+            return self.store.publish(draft, turns.reason_of(run), self.readers())
+
+    def readers(self) -> dict[str, list[str]]:
+        """For each table, the tables that are made from it, but for the costly ones that are left behind on purpose."""
+        found: dict[str, list[str]] = defaultdict(list)
+        for assets in self.steps.values():
+            made = [".".join(spec.key.path) for spec in assets.specs if COSTLY not in spec.tags]
+            for name, key in assets.keys_by_input_name.items():
+                if not assets.node_def.input_def_named(name).dagster_type.is_nothing:
+                    found[".".join(key.path)] += made
+        return found
+
+    def _is_monthly(self, key: dg.AssetKey) -> bool:
+        return any(key in assets.keys and assets.partitions_def for assets in self.steps.values())
+
+    def _open_draft(self) -> Draft:
+        if not (self.draft and self.draft.exists()):
+            raise InputError("this run's unpublished work is gone", remedy="Run it again, with all of its steps.")
+        return self.draft
+
+
+WorkResource = dg.ResourceParam[Work]
+"""The annotation of an asset's parameter `work`."""
+
+
+def step_of(context: Context) -> str:
+    op = context.op_execution_context if isinstance(context, dg.AssetExecutionContext) else context
+    return str(op.op_handle.root)
+
+
+def work_resource(project: Project, steps: Sequence[dg.AssetsDefinition]) -> dg.ResourceDefinition:
+    """On a cluster the executor begins the run, and each worker only joins it."""
+    by_name = {assets.node_def.name: assets for assets in steps}
+    kinds = [kind for assets in steps for kind in stored_types(assets).values()]
+
+    @dg.resource(description="The project folder and this run's unpublished tables.")
+    def work(context: dg.InitResourceContext) -> Iterator[Work]:
+        store, instance, run = Store(project), context.instance, context.run
+        if instance is None or run is None:
+            yield Work(store, None, by_name)
+            return
+        with ExitStack() as held:
+            if not (cluster := turns.CLUSTER_TAG in run.tags):
+                held.enter_context(running(store, instance, run, alone=True))
+            if cluster or turns.TERMINAL_TAG not in run.tags:
+                held.enter_context(progress.reported_to(_log_lines(context)))
+            held.enter_context(schemas.checked_when_stored([k.schema for k in kinds if isinstance(k, TableType)]))
+            yield Work(store, Draft(store, run.run_id), by_name)
+
+    return work
+
+
+@contextmanager
+def running(store: Store, instance: dg.DagsterInstance, run: dg.DagsterRun, *, alone: bool) -> Iterator[None]:
+    """Held by the process that leads a run: it waits for its turn, and then begins the run's draft."""
+    draft = Draft(store, run.run_id)
+    with turns.alive(store, run.run_id), turns.turn(store, instance, run, alone=alone):
+        turns.end_dead_runs(store, instance)
+        store.require_whole()
+        with store.locked():
+            if turns.domains_of(run) and not draft.exists():
+                _begin(store, draft, run, instance, exclusive=alone)
+        try:
+            yield
+        finally:
+            if not draft.finished_steps():
+                draft.discard()
+
+
+def _begin(store: Store, draft: Draft, run: dg.DagsterRun, instance: dg.DagsterInstance, *, exclusive: bool) -> None:
+    project = store.project
+    if run.parent_run_id and (redone := turns.steps_of(run)):
+        draft.resume(Draft(store, run.parent_run_id), redone)
+        if not draft.folder.exists() and _unpublished_steps(run.parent_run_id, store, instance) - redone:
+            cause = "the failed run's finished steps were cleared by a later run"
+            raise InputError(cause, remedy="Re-execute all steps.")
+    turns.discard_ended_drafts(store, instance, but=draft.run)
+    sections, domains = project.sections(), project.domains()
+    for domain in set(turns.domains_of(run)) & set(domains):
+        for event in sources.changes(instance, project, domain, sections.get(domain, {})):
+            instance.report_runless_asset_event(event)
+    draft.begin(domains, sections, exclusive=exclusive)
+
+
+def _unpublished_steps(run_id: str, store: Store, instance: dg.DagsterInstance) -> set[str]:
+    run = instance.get_run_by_id(run_id)
+    if run is None or run.is_success or any(store.vintage(number).run == run_id for number in store.numbers()[-20:]):
+        return set()
+    events = instance.all_logs(run_id, dg.DagsterEventType.STEP_SUCCESS)
+    return {str(event.step_key).partition(".")[0] for event in events}
+
+
+def _log_lines(context: dg.InitResourceContext) -> progress.Listener:
+    last = monotonic()
+
+    def line(description: str, done: int, total: int) -> None:
+        nonlocal last
+        if context.log and monotonic() - last >= SECONDS_BETWEEN_LINES:
+            last = monotonic()
+            context.log.info(f"{description}: {done} of {total}")
+
+    return line
