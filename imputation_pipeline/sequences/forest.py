@@ -5,20 +5,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from imputation_pipeline.sequences.logit import Rows
+from imputation_pipeline.stats.logit_designs import SparseDesign
 
 
 class Forest(NamedTuple):
     trees: list[Any]
     state_count: int
 
-    def probabilities(self, rows: Rows) -> NDArray:
+    def probabilities(self, rows: SparseDesign) -> NDArray:
         features = _dense(rows)
         votes = np.eye(self.state_count)[[tree.predict(features) for tree in self.trees]]
         return votes.mean(axis=0)
 
 
-def fit_forest(rows: Rows, counts: NDArray, trees: int, random: np.random.Generator) -> Forest:
+def fit_forest(rows: SparseDesign, counts: NDArray, trees: int, random: np.random.Generator) -> Forest:
     """Each tree sees a bootstrap sample of the training cells, drawn as new counts for the distinct rows."""
     from sklearn.tree import DecisionTreeClassifier
 
@@ -31,5 +31,5 @@ def fit_forest(rows: Rows, counts: NDArray, trees: int, random: np.random.Genera
     return Forest(fitted, counts.shape[1])
 
 
-def _dense(rows: Rows) -> NDArray:
-    return rows.matrix().astype(np.float32).toarray()
+def _dense(rows: SparseDesign) -> NDArray:
+    return rows.matrix.astype(np.float32).toarray()

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from imputation_pipeline.results import Note
 from imputation_pipeline.sequences.forest import Forest, fit_forest
 from imputation_pipeline.sequences.gaps import find_gaps
-from imputation_pipeline.sequences.logit import MOST_ITERATIONS, Logit, fit_logit
 from imputation_pipeline.sequences.mict_design import NO_WINDOW, WIDER_FRAME, Predictors
 from imputation_pipeline.sequences.mict_plan import Step, Window, plan
 from imputation_pipeline.sequences.panel import Draws, Panel, in_parallel
 from imputation_pipeline.sequences.settings import Settings
+from imputation_pipeline.stats.logit import MOST_ITERATIONS, Logit, fit_logit
 
 _FALLBACK_NOTES = {
     WIDER_FRAME: "had no training data in their time frame, which was widened until it held some",
@@ -35,7 +35,7 @@ def draw(panel: Panel, settings: Settings, seed: np.random.SeedSequence) -> Draw
 
     def fit(window: Window, random: np.random.Generator | None = None) -> _Model:
         rows, counts, offsets, fallback = predictors.training(window)
-        fitted = fit_logit(rows, counts) if random is None else fit_forest(rows, counts, settings.trees, random)
+        fitted = fit_logit(rows, counts.T) if random is None else fit_forest(rows, counts, settings.trees, random)
         return _Model(fitted, offsets, fallback)
 
     logits = {}

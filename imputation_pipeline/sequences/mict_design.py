@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from imputation_pipeline.sequences.logit import Rows
 from imputation_pipeline.sequences.mict_plan import Window
 from imputation_pipeline.sequences.panel import Panel, row_numbers
 from imputation_pipeline.sequences.settings import Settings
+from imputation_pipeline.stats.logit_designs import SparseDesign
 
 WIDER_FRAME, NO_WINDOW = "wider time frame", "without a window"
 
 
 class Training(NamedTuple):
-    rows: Rows
+    rows: SparseDesign
     """The distinct rows of predictors."""
     counts: NDArray
     """(rows, states): how often each state was reported with them."""
@@ -37,7 +37,7 @@ class Predictors:
             if absent.any():
                 self.categorical.append((absent.astype(np.int8), 2))
 
-    def rows(self, codes: NDArray, offsets: tuple[int, ...], units: NDArray, periods: NDArray) -> Rows:
+    def rows(self, codes: NDArray, offsets: tuple[int, ...], units: NDArray, periods: NDArray) -> SparseDesign:
         """The predictors of some cells of `codes`."""
         return self._rows(*self._columns(codes, offsets, units, periods), len(units))
 
@@ -109,7 +109,7 @@ class Predictors:
         return shares
 
     @staticmethod
-    def _rows(levels: list[tuple[NDArray, int]], numbers: list[NDArray], count: int) -> Rows:
+    def _rows(levels: list[tuple[NDArray, int]], numbers: list[NDArray], count: int) -> SparseDesign:
         """An intercept, an indicator for each level, then the numbers."""
         features = np.zeros((count, 1 + len(levels) + len(numbers)), np.int32)
         values = np.ones(features.shape)
@@ -121,4 +121,4 @@ class Predictors:
         for slot, column in enumerate(numbers, 1 + len(levels)):
             features[:, slot], values[:, slot] = width, column
             width += 1
-        return Rows(features, values, int(width))
+        return SparseDesign(features, values, int(width))

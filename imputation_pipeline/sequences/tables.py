@@ -4,7 +4,7 @@ import pandas as pd
 
 from imputation_pipeline import schemas
 from imputation_pipeline.sequences.gaps import TYPES
-from imputation_pipeline.stats import pooling
+from imputation_pipeline.stats import regression
 
 RAW = schemas.table("raw", "The sequences as read, under the user's own column names.", {}, strict=False)
 
@@ -87,17 +87,7 @@ CLUSTER_QUALITY = schemas.table(
     key=["clusters"],
 )
 
-POOLED = schemas.table(
-    "pooled",
-    pooling.POOLED.description or "",
-    {
-        "outcome": schemas.text("What the regression explains."),
-        "model": schemas.text("The kind of regression.", values=["logit", "linear"]),
-        **pooling.POOLED.columns,
-    },
-    key=["outcome", "term"],
-    rules=pooling.POOLED.checks,
-)
+POOLED = regression.POOLED
 
 MIDS = schemas.table(
     "mids",

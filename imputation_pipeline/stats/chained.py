@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 from imputation_pipeline import progress
 from imputation_pipeline.stats import chained_models as models
 from imputation_pipeline.stats.chained_models import Floats, Indices
+from imputation_pipeline.stats.logit import Logit, fit_logit
+from imputation_pipeline.stats.logit_designs import DenseDesign
 from imputation_pipeline.stats.threads import one_thread
 
 MOST_PREDICTORS = 50
@@ -216,7 +218,8 @@ class _State:
         self.moments = self.design[:, :training] @ self.design[:, :training].T
         self.single = self.design.astype(np.float32)
         """The design again, in the single precision that suffices for the logistic fits."""
-        self.logits: dict[_Equation, models.Logit] = {}
+        self.logits: dict[_Equation, Logit] = {}
+        """Each category's last fit, from which the next round starts."""
 
     def redraw(self, equation: _Equation) -> Floats:
         """Draw a column's gaps given all other columns, and return the new values."""
@@ -256,9 +259,9 @@ class _State:
         if equation.model == "discriminant":
             logits = models.discriminant_logits(known[1:], column.codes, weights, wanted[1:])
         else:
-            if equation not in self.logits:
-                self.logits[equation] = models.Logit.start(column.codes, len(known))
-            self.logits[equation].fit(known, weights)
-            logits = self.logits[equation].logits(wanted)
+            counts = (column.codes == np.arange(len(column.distinct))[:, None]) * weights
+            earlier = self.logits.get(equation)
+            fitted = fit_logit(DenseDesign(known), counts, models.LOGIT_PRECISION, start=earlier, rough=True)
+            self.logits[equation], logits = fitted, fitted.log_odds(DenseDesign(wanted))
         codes = models.draw_classes(logits, self.rng)
         return column.distinct[codes], column.encoded[:, codes]

@@ -1,7 +1,5 @@
 """The conditional models of the chained equations. Each draws its parameters first, so that imputations are proper."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -84,74 +82,6 @@ def _sorted(numbers: Floats) -> tuple[Floats, Indices]:
     order = bits & (2**29 - 1)
     bits ^= order
     return keys, order
-
-
-@dataclass
-class Logit:
-    """A multinomial logistic regression that is refitted each round, starting from where it last ended."""
-
-    outcomes: Floats
-    """(classes − 1, rows) indicators. The first class is the reference and has none."""
-    coefficients: Floats
-    """(classes − 1, terms), the intercept first."""
-    inverse_hessian: Floats | None = None
-
-    @classmethod
-    def start(cls, classes: Indices, terms: int) -> "Logit":
-        """The model without slopes, for classes numbered from 0 that all occur."""
-        counts = np.bincount(classes)
-        coefficients = np.zeros((len(counts) - 1, terms))
-        coefficients[:, 0] = np.log(counts[1:] / counts[0])
-        return cls((classes == np.arange(1, len(counts))[:, None]).astype(np.float32), coefficients)
-
-    def fit(self, design: Floats, weights: Floats) -> None:
-        """Maximise the weighted, penalised likelihood on `design`, (terms, rows), by Newton's method.
-
-        The Hessian is the main cost, so an old one serves while it still shrinks the Newton decrement fast.
-        """
-        prior = np.full(self.coefficients.shape, LOGIT_PRECISION)
-        prior[:, 0] = 1e-4
-        weighted = self.outcomes * weights
-
-        def evaluate(coefficients: Floats) -> tuple[float, Floats]:
-            logits = coefficients.astype(design.dtype) @ design
-            top = np.maximum(logits.max(axis=0), 0)
-            odds = np.exp(np.maximum(logits - top, -30))
-            total = odds.sum(axis=0) + np.exp(-np.minimum(top, 30))
-            losses = weights * (top + np.log(total)) - (weighted * logits).sum(axis=0)
-            return losses.sum(dtype=float) + (prior * coefficients**2).sum() / 2, odds / total
-
-        loss, shares = evaluate(self.coefficients)
-        previous = np.inf
-        for _ in range(50):
-            gradient = ((weighted - shares * weights) @ design.T - prior * self.coefficients).ravel()
-            if self.inverse_hessian is None or gradient @ self.inverse_hessian @ gradient > previous / 3:
-                self.inverse_hessian = np.linalg.inv(_information(design, shares, weights) + np.diag(prior.ravel()))
-            step = self.inverse_hessian @ gradient
-            previous = gradient @ step
-            if previous < 0.1 * len(step):  # a tenth of the posterior's own variance, which this last step removes
-                self.coefficients = self.coefficients + step.reshape(prior.shape)
-                return
-            for length in 0.5 ** np.arange(12):
-                trial = self.coefficients + length * step.reshape(prior.shape)
-                trial_loss, trial_shares = evaluate(trial)
-                if trial_loss < loss:
-                    self.coefficients, loss, shares = trial, trial_loss, trial_shares
-                    break
-
-    def logits(self, design: Floats) -> Floats:
-        """(classes, rows) log odds against the first class."""
-        return np.vstack([np.zeros(design.shape[1]), self.coefficients @ design])
-
-
-def _information(design: Floats, shares: Floats, weights: Floats) -> Floats:
-    """Minus the Hessian of the multinomial likelihood, whose block (a, b) is X' diag(w·p_a·(δ_ab − p_b)) X."""
-    classes, terms = len(shares), len(design)
-    blocks = np.empty((classes, terms, classes, terms))
-    for a in range(classes):
-        for b in range(a + 1):
-            blocks[a, :, b] = blocks[b, :, a] = (design * (weights * shares[a] * ((a == b) - shares[b]))) @ design.T
-    return blocks.reshape(classes * terms, -1)
 
 
 def discriminant_logits(predictors: Floats, classes: Indices, weights: Floats, wanted: Floats) -> Floats:

@@ -1,11 +1,11 @@
-"""A linear regression on each imputation, pooled by Rubin's rules."""
+"""A regression on each imputation, a logit if the response has two values, pooled by Rubin's rules."""
 
-import numpy as np
 import pandas as pd
 
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.stats import formula as formulas
-from imputation_pipeline.stats.pooling import pool
+from imputation_pipeline.stats import regression
+from imputation_pipeline.stats.pooling import POOLED
 from imputation_pipeline.tables import kinds
 from imputation_pipeline.tables.reading import Table
 from imputation_pipeline.tables.schemas import MODELLED
@@ -25,17 +25,6 @@ def check(table: Table, formula: str) -> None:
 
 
 def pooled_regression(imputations: pd.DataFrame, formula: str) -> pd.DataFrame:
-    """Least squares in each imputation, with variances σ̂²·diag((X'X)⁻¹), as a `POOLED` table."""
-    parsed = formulas.parse(formula)
-    design, estimates, variances = parsed.design(imputations), [], []
-    for _, completed in imputations.groupby("imputation"):
-        completed = completed.set_axis(pd.RangeIndex(1, len(completed) + 1))
-        terms, response = design.matrix(completed), parsed.response_values(completed)
-        freedom, norms = len(terms) - terms.shape[1], np.linalg.norm(terms, axis=0)
-        if freedom < 1 or not norms.all() or np.linalg.matrix_rank(terms / norms) < terms.shape[1]:
-            cause = f"the {terms.shape[1]} terms of the formula cannot all be estimated from {len(terms)} rows"
-            raise InputError(cause, remedy="Drop a term that repeats others, or merge rare categories.")
-        solver = np.linalg.pinv(terms / norms) / norms[:, None]
-        estimates.append(solver @ response)
-        variances.append(((response - terms @ estimates[-1]) ** 2).sum() / freedom * (solver**2).sum(axis=1))
-    return pool(estimates, variances, terms=design.names, complete_df=freedom)
+    """A `POOLED` table with a row per term."""
+    numbered = imputations.set_axis(imputations.groupby("imputation").cumcount() + 1)
+    return regression.pooled_regression(numbered, formulas.parse(formula)).pooled[list(POOLED.columns)]

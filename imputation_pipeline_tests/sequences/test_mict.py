@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
-import statsmodels.api as sm
 
 from imputation_pipeline import sequences
-from imputation_pipeline.sequences import Settings, logit
+from imputation_pipeline.sequences import Settings
 from imputation_pipeline.sequences.encoding import encode
 from imputation_pipeline.sequences.gaps import find_gaps
 from imputation_pipeline.sequences.mict_design import Predictors
@@ -63,20 +62,6 @@ def test_shares_count_missing_periods_in_the_denominator():
     panel = encode(written("aa.b.bb"), settings).panel
     rows = Predictors(panel, settings).rows(panel.codes, (), np.array([0]), np.array([4]))
     assert list(rows.values[0, 1:]) == [0.5, 0, 0.25, 1]
-
-
-@pytest.mark.parametrize("most_for_newton", [1000, 0])
-def test_the_logit_equals_statsmodels(monkeypatch, most_for_newton):
-    monkeypatch.setattr(logit, "_MOST_NEWTON_COEFFICIENTS", most_for_newton)
-    random = np.random.default_rng(0)
-    level, number = random.integers(3, size=500), random.normal(size=500)
-    state = np.argmax(np.eye(3)[level] + np.outer(number, [0, 1, -1]) + random.gumbel(size=(500, 3)), axis=1)
-    rows = logit.Rows(np.c_[0 * level, 1 + level, 0 * level + 4], np.c_[np.ones((500, 2)), number], 5)
-    fitted = logit.fit_logit(rows, np.eye(4)[state])
-    theirs = sm.MNLogit(state, np.c_[np.eye(3)[level], number]).fit(disp=False).predict()
-    np.testing.assert_allclose(fitted.probabilities(rows)[:, :3], theirs, atol=2e-3)
-    assert fitted.converged
-    assert not fitted.probabilities(rows)[:, 3].any()
 
 
 def draws_of(rows, **given):

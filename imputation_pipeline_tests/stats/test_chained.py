@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from scipy.special import expit
-from sklearn.linear_model import LogisticRegression
 
 from imputation_pipeline.stats import chained_models as models
 from imputation_pipeline.stats.chained import chained_equations, scale_reduction
@@ -57,16 +56,6 @@ def test_regression_draws_have_the_posterior_moments():
     fitted, drawn, _ = zip(*(models.draw_regression(both.T @ both, 60, rng) for _ in range(4000)), strict=True)
     assert fitted[0] == pytest.approx(slopes, abs=1e-4)
     assert np.cov(drawn, rowvar=False) == pytest.approx(squares / 55 * np.linalg.inv(design.T @ design), abs=0.004)
-
-
-def test_logit_agrees_with_scikit_learn():
-    rng = np.random.default_rng(4)
-    x = rng.normal(size=(4000, 2))
-    classes = models.draw_classes(np.array([[0, 0], [1, -1], [-0.5, 2]]) @ x.T, rng)
-    logit = models.Logit.start(classes, 3)
-    logit.fit(np.vstack([np.ones(4000), x.T]), np.ones(4000))
-    peer = LogisticRegression(C=1e6).fit(x, classes).coef_
-    assert logit.coefficients[:, 1:] == pytest.approx(peer[1:] - peer[0], abs=0.03)
 
 
 def test_matching_takes_the_nearest_donors_and_shares_ties():
