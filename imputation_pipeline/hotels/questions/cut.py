@@ -3,7 +3,7 @@
 import datetime
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,10 +11,12 @@ import pandas as pd
 
 from imputation_pipeline.errors import InputError, suggestion
 from imputation_pipeline.hotels.questions.tables import Tables
-from imputation_pipeline.hotels.vocabulary import ATTRIBUTES
+from imputation_pipeline.hotels.vocabulary import ATTRIBUTES, UNKNOWN_ORIGIN
 
 PERIODS = {"day": "%Y-%m-%d", "week": "%G-W%V", "month": "%Y-%m", "year": "%Y"}
-DIMENSIONS = (*PERIODS, *ATTRIBUTES, "origin")
+GUESTS = ("residence", "origin")
+DIMENSIONS = (*PERIODS, *ATTRIBUTES, *GUESTS)
+TOTAL, RESIDENTS, NON_RESIDENTS = "Total", "residents", "non_residents"
 MOST_CELLS = 2_000_000
 Day = str | int | datetime.date
 
@@ -37,14 +39,36 @@ class Cut:
     calendar: pd.DataFrame
     """The days from the first to the last asked for: `date`, and its label in each of `PERIODS`."""
     origins: pd.Index | None
-    """None unless the query is cut or filtered by origin."""
+    """None unless the query is cut or filtered by origin or residence."""
     time: Axis
     place: Axis
     origin: Axis
+    by_weeks: bool
+    """Whether the query is cut or filtered by week."""
 
     @cached_property
     def shape(self) -> tuple[int, int, int]:
         return len(self.time.labels), len(self.place.labels), len(self.origin.labels)
+
+    @property
+    def dates(self) -> pd.Series:
+        """The days asked for."""
+        return self.calendar.date[self.time.cell >= 0]
+
+    def establishments(
+        self, open_units: tuple[np.ndarray, np.ndarray], leaves: pd.Index, row: np.ndarray
+    ) -> np.ndarray:
+        """How many are open on at least one day of each row, given the row that each of the `leaves` adds to.
+
+        `open_units` pairs time × place cells with establishments. Rows that differ only in origin have the same count.
+        """
+        (cell, unit), (times, places, origins) = open_units, self.shape
+        place, first_leaf = leaves.to_numpy() // origins, np.unique(row, return_index=True)[1]
+        lead = np.zeros(times * places, np.int64)
+        lead[place[::origins]] = row[::origins]
+        units = unit.max(initial=0) + 1
+        counts = np.bincount(pd.unique(lead[cell] * units + unit) // units, minlength=len(first_leaf))
+        return counts[lead[place[first_leaf]]]
 
     def labels(self, leaves: np.ndarray) -> pd.DataFrame:
         axes = zip((self.time, self.place, self.origin), np.unravel_index(leaves, self.shape), strict=True)
@@ -60,7 +84,7 @@ def make_cut(
             remedy = suggestion(name, DIMENSIONS) or f"The dimensions are {', '.join(DIMENSIONS)}."
             raise InputError(f"unknown dimension '{name}'", remedy=remedy)
     dates = _range(tables.dates, first, last)
-    calendar = pd.DataFrame({name: dates.strftime(form) for name, form in PERIODS.items()})
+    calendar = _calendar(dates)
     time = _axis(calendar, by, where)
     asked = slice(*np.flatnonzero(time.cell >= 0)[[0, -1]] + [0, 1])
 
@@ -68,19 +92,46 @@ def make_cut(
     for name in places:
         if (name in by or name in where) and places[name].isna().all():
             raise InputError(f"no establishment has a {name}", remedy="Add that column to the establishments.")
-    origins = _origins(tables) if "origin" in by or "origin" in where else None
+    guests = _guests(tables, {*by, *where})
     cut = Cut(
         by,
         calendar.assign(date=dates).iloc[asked].reset_index(drop=True),
-        origins,
+        pd.Index(guests.origin) if "origin" in guests else None,
         Axis(time.cell[asked], time.labels),
         _axis(places.astype("str").fillna("unknown"), by, where),
-        _axis(pd.DataFrame(index=[0]) if origins is None else pd.DataFrame({"origin": origins}), by, where),
+        _axis(guests, by, where),
+        "week" in (*by, *where),
     )
     if (cells := int(np.prod(cut.shape))) > MOST_CELLS:
         remedy = "Shorten the range, or cut by fewer dimensions."
         raise InputError(f"the table would have {cells:,} rows, and the most is {MOST_CELLS:,}", remedy=remedy)
     return cut
+
+
+def year_before(cut: Cut, stored: pd.DatetimeIndex) -> Cut:
+    """The same cells with the days of a year earlier: the same dates, or the same weekdays of the same ISO weeks.
+
+    29 February goes with the 28th, so that a whole February is set against a whole one. A table by day leaves it out.
+    """
+    dates = pd.date_range(
+        cut.dates.iloc[0] - pd.Timedelta(days=372), cut.dates.iloc[-1] - pd.Timedelta(days=363), unit="s"
+    )
+    if cut.by_weeks:
+        iso = dates.isocalendar()
+        later = pd.Index([f"{year + 1} {week:02} {day}" for year, week, day in iso.itertuples(index=False)])
+        at = pd.Index(cut.calendar.date.dt.strftime("%G %V %u")).get_indexer(later)
+    else:
+        at = pd.Index(cut.calendar.date).get_indexer(dates + pd.DateOffset(years=1))
+        at[(dates.strftime("%m-%d") == "02-29") & ("day" in cut.by)] = -1
+    cell = np.where(at >= 0, cut.time.cell[at], -1)
+    if not dates[cell >= 0].isin(stored).any():
+        remedy = f"They start on {stored[0].date()}. Ask for a later period, or leave out the change."
+        raise InputError("the data do not hold the same period a year before", remedy=remedy)
+    return replace(cut, calendar=_calendar(dates).assign(date=dates), time=Axis(cell, cut.time.labels))
+
+
+def _calendar(dates: pd.DatetimeIndex) -> pd.DataFrame:
+    return pd.DataFrame({name: dates.strftime(form) for name, form in PERIODS.items()})
 
 
 def period(given: Day) -> pd.Period:
@@ -120,10 +171,20 @@ def _range(stored: pd.DatetimeIndex, first: Day | None, last: Day | None) -> pd.
     return stored[(stored >= start) & (stored <= end)]
 
 
-def _origins(tables: Tables) -> pd.Index:
+def _guests(tables: Tables, asked: set[str]) -> pd.DataFrame:
+    """A row for each origin, with its residence if that is asked for. One row without columns if neither is."""
+    if asked.isdisjoint(GUESTS):
+        return pd.DataFrame(index=[0])
     if "origins" not in tables.names:
         raise InputError("the survey has no origins", remedy="Give the returns a column `origin`.")
-    return pd.Index(tables.read("SELECT DISTINCT origin FROM origins ORDER BY 1").origin, dtype="str")
+    guests = tables.read("SELECT DISTINCT origin FROM origins ORDER BY 1").astype("str")
+    if "residence" not in asked:
+        return guests
+    if not (resident := tables.are_resident(pd.Index(guests.origin))).any():
+        remedy = 'Name them in `[hotels]`, as resident_origins = ["PRT"], and run the project again.'
+        raise InputError("no origin counts as resident", remedy=remedy)
+    residence = np.select([resident, guests.origin == UNKNOWN_ORIGIN], [RESIDENTS, UNKNOWN_ORIGIN], NON_RESIDENTS)
+    return guests.assign(residence=residence)
 
 
 def _axis(items: pd.DataFrame, by: list[str], where: Mapping[str, object]) -> Axis:

@@ -31,6 +31,16 @@ class Pattern:
     room_occupancy: np.ndarray
     occupied_rooms: np.ndarray
 
+    def emptied(self) -> list[tuple[np.ndarray, str]]:
+        """Each set of rows, with a regular expression for the columns of a query that are left empty in them."""
+        return [
+            (self.suppressed, ""),
+            (self.reported, "^imputed_share$|(?<!mean_stay)(?<!change)_low$"),
+            (self.capacity, "^beds$|^rooms$|_occupancy"),
+            (self.room_occupancy, "^room_occupancy"),
+            (self.occupied_rooms, "^occupied_rooms"),
+        ]
+
 
 class Protector:
     """Finds what to leave empty in one table. `evidence`, `sums` and `labels` have a row for each of its leaves."""

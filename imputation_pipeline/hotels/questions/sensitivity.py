@@ -22,6 +22,8 @@ POOLS = {
     Source.survey_month_mean: "month",
 }
 """The sources that fill a day from a pool of others' reports, and what the reports in one pool have in common."""
+_FITTED = "contains(coalesce(adjustments, ''), 'fitted_to_total')"
+"""The day is part of a month whose total the establishment returned."""
 _MONTH = "date_trunc('month', date) AS month"
 
 
@@ -161,15 +163,16 @@ def _lenders(summer: Summer, rules: Confidentiality) -> str:
     days = summer.rows("days")
     present = set(summer.tables.read(f"SELECT DISTINCT source FROM {days}").source)
     pooled = {source.name: keys for source, keys in POOLS.items() if source.name in present}
-    own = "if(starts_with(source, 'model'), NULL, establishment_id)"
+    own = f"if(starts_with(source, 'model') AND NOT {_FITTED}, NULL, establishment_id)"
     parts = [f"SELECT *, {own} AS lender_id FROM {days} WHERE NOT list_contains({list(pooled)}, source)"]
     for source, keys in pooled.items():
         parts.append(f"""
             SELECT d.* EXCLUDE (month),
-                if(largest IS NOT NULL OR s.place = d.place, coalesce(donor_id, largest), NULL) AS lender_id
+                CASE WHEN {_FITTED} THEN d.establishment_id
+                WHEN largest IS NOT NULL OR s.place = d.place THEN coalesce(donor_id, largest) END AS lender_id
             FROM (SELECT *, {_MONTH} FROM {days} WHERE source = '{source}') d
             LEFT JOIN ({_unsafe_pools(summer, keys, rules)}) USING ({keys})
-            LEFT JOIN spells s ON s.establishment_id = donor_id AND d.date >= since AND d.date < until
+            LEFT JOIN {summer.spells} s ON s.establishment_id = donor_id AND d.date >= since AND d.date < until
         """)
     return f"({' UNION ALL BY NAME '.join(parts)})"
 

@@ -1,6 +1,6 @@
 """Everything additive about a query's leaves: capacity from the frame, and counts and their errors from DuckDB."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,6 @@ _REPORTED = {
     "occupied_rooms": _UNLESS.format(Adjustment.rooms_from_ratio.name),
 }
 _KEYS = "slot, place, has_rooms"
-_IN_SPELL = "JOIN spells s ON s.establishment_id = t.establishment_id AND t.date >= since AND t.date < until"
 RATED = "rated_rooms"
 """Occupied rooms of the establishments whose rooms are known, which alone enter the occupancy rate."""
 
@@ -41,7 +40,7 @@ class Leaves:
 
 
 class Summer:
-    """Registers the cut with DuckDB as `calendar` and `spells`, and sums the tables over it.
+    """Registers the cut with DuckDB as the tables `calendar` and `spells`, and sums the tables over it, grossed up.
 
     Sums are taken by slot, the part of a time cell in one month, since months may have been filled with other settings.
     """
@@ -54,34 +53,47 @@ class Summer:
         self.unit = positions(frame.establishments.establishment_id, frame.ids)
         self.span = days.date.iloc[0], days.date.iloc[-1]
         self.months = self.span[0].replace(day=1), self.span[1] + pd.offsets.MonthEnd(0)
+        self.weights = frame.establishments.reindex(columns=["weight"]).weight.astype(float).fillna(1).to_numpy()
+        self.calendar = f"calendar_{self.span[0]:%Y%m%d}"  # a query of two years holds two
+        self.spells = f"spells_{self.span[0]:%Y%m%d}"
         for name, table, dates in (
-            ("calendar", days[["date"]].assign(slot=slots.ngroup()), "date::DATE AS date"),
-            ("spells", self._spells(), "since::DATE AS since, until::DATE AS until"),
+            (self.calendar, days[["date"]].assign(slot=slots.ngroup()), "date::DATE AS date"),
+            (self.spells, self._spells(), "since::DATE AS since, until::DATE AS until"),
         ):
             tables.connection.register("given", table)
             tables.connection.execute(f"CREATE OR REPLACE TEMP TABLE {name} AS SELECT * REPLACE ({dates}) FROM given")
 
     def _spells(self) -> pd.DataFrame:
         """The rows of the frame. Each lasts until the next, so guests who leave on a closed day have a place."""
-        rows = self.tables.frame.establishments.assign(place=self.cut.place.cell, unit=self.unit)
+        rows = self.tables.frame.establishments.assign(place=self.cut.place.cell, unit=self.unit, weight=self.weights)
         rows = rows.sort_values(["unit", "valid_from"], na_position="first")
         since = rows.valid_from.where(rows.unit.duplicated(), self.months[0])
         until = since.shift(-1).where(rows.unit.duplicated(keep="last"), self.months[1] + pd.Timedelta(days=1))
-        spells = rows[["establishment_id", "unit", "place"]].assign(since=since, until=until)
+        spells = rows[["establishment_id", "unit", "place", "weight"]].assign(since=since, until=until)
         groups = {name: pd.factorize(rows[name])[0] for name in ("stratum", "territory")}
         return spells.assign(has_rooms=rows.rooms.notna(), **groups)
 
     def rows(self, table: str, span: tuple[pd.Timestamp, pd.Timestamp] | None = None) -> str:
         """SQL for the chosen rows of a table, each with its `slot` and the columns of its spell."""
         return f"""(
-            SELECT t.*, slot, place, unit, has_rooms, stratum, territory
-            FROM (FROM {table} WHERE {self._within(span or self.span)}) t JOIN calendar USING (date) {_IN_SPELL}
-            WHERE place >= 0
+            SELECT t.*, slot, place, unit, has_rooms, weight, stratum, territory
+            FROM (FROM {table} WHERE {self._within(span or self.span)}) t JOIN {self.calendar} USING (date)
+            {self._in_spell} WHERE place >= 0
         )"""
 
     def placed_days(self) -> str:
         """SQL for the days of all places in the months that the cut touches, each with its stratum and territory."""
-        return f"(SELECT t.*, stratum, territory FROM (FROM days WHERE {self._within(self.months)}) t {_IN_SPELL})"
+        return f"(SELECT t.*, stratum, territory FROM (FROM days WHERE {self._within(self.months)}) t {self._in_spell})"
+
+    @property
+    def _in_spell(self) -> str:
+        return f"JOIN {self.spells} s ON s.establishment_id = t.establishment_id AND t.date >= since AND t.date < until"
+
+    def _sum(self, expression: str) -> str:
+        return f"sum({expression} * weight)" if (self.weights != 1).any() else f"sum({expression})"
+
+    def _reported(self, name: str) -> str:
+        return self._sum(f"if({_REPORTED[name]}, {name}, 0)")
 
     @staticmethod
     def _within(span: tuple[pd.Timestamp, pd.Timestamp]) -> str:
@@ -101,18 +113,30 @@ class Summer:
         sums["stale"] &= ~in_gap
         return Leaves(self._with_origins(sums, count) if by_origin else sums, open_units, gaps)
 
+    def widened(self, leaves: Leaves, wanted: pd.Index) -> Leaves:
+        """With more leaves, in which nothing was open. A time cell with a gap, or without any day, has no figures."""
+        sums = leaves.sums.astype(float).reindex(wanted, fill_value=0)
+        time, slots = wanted // (self.cut.shape[1] * self.cut.shape[2]), self.slots
+        lacking = time.isin(slots.time[slots.month.isin(leaves.gaps)]) | ~time.isin(slots.time)
+        counts = sums.columns.difference(["open_days", "bed_days", "room_days", "stale"])
+        sums.loc[lacking, counts] = np.nan
+        sums[counts[leaves.sums[counts].isna().all() & (len(leaves.sums) > 0)]] = np.nan
+        return replace(leaves, sums=sums)
+
     def contributions(self, table: str, variables: list[str], days: str) -> pd.DataFrame:
         """What each establishment (`unit`) adds to each `leaf` of `days` or `origins`, and whose return that was.
 
         `days` is SQL for the chosen days with their `lender_id`. The `lender` of an estimate is the unit itself.
         """
-        keys = f"{_KEYS}, unit, lender_id, source = 'observed' AS is_reported, source <> 'closing' AS is_open"
+        keys = (
+            f"{_KEYS}, unit, lender_id, ({_REPORTED['overnight_stays']}) AS is_reported, source <> 'closing' AS is_open"
+        )
         if table == "origins":
             origins = f"(FROM origins WHERE {self._within(self.span)}) USING (establishment_id, date)"
             keys, days = f"{keys}, origin", f"(SELECT * EXCLUDE ({', '.join(VARIABLES)}) FROM {days}) JOIN {origins}"
-        sums = [f"sum({name}) AS {name}" for name in variables]
-        sums += [f"sum(if({_REPORTED[name]}, {name}, 0)) AS reported_{name}" for name in variables]
-        units = "(SELECT DISTINCT establishment_id AS lender_id, unit AS lender FROM spells)"
+        sums = [f"{self._sum(name)} AS {name}" for name in variables]
+        sums += [f"{self._reported(name)} AS reported_{name}" for name in variables]
+        units = f"(SELECT DISTINCT establishment_id AS lender_id, unit AS lender FROM {self.spells})"
         found = self.tables.read(f"""
             SELECT * EXCLUDE (lender_id, lender), coalesce(lender, unit) AS lender,
                 lender_id IS NOT NULL AND is_open AND NOT is_reported AS is_copied
@@ -136,7 +160,7 @@ class Summer:
         open_days = np.bincount((cut.time.cell[:, None] * periods + period)[is_open], minlength=times * periods)
         time, row = np.divmod(np.flatnonzero(open_days), periods)
         cell, days = time * places + cut.place.cell[row], open_days[open_days > 0]
-        beds, rooms = (np.nan_to_num(frame.capacity(name, row)) for name in ("beds", "rooms"))
+        beds, rooms = (np.nan_to_num(frame.capacity(name, row)) * self.weights[row] for name in ("beds", "rooms"))
         offered = {"open_days": days, "bed_days": days * beds, "room_days": days * rooms}
         capacity = {name: np.bincount(cell, amounts, times * places) for name, amounts in offered.items()}
         return pd.DataFrame(capacity), (cell, self.unit[row])
@@ -162,8 +186,8 @@ class Summer:
         return sorted(set(self.slots.month) - set(filled.index))
 
     def _day_sums(self, count: int, with_errors: bool) -> pd.DataFrame:
-        sums = {name: f"sum({name})" for name in VARIABLES}
-        sums |= {f"reported_{name}": f"sum(if({test}, {name}, 0))" for name, test in _REPORTED.items()}
+        sums = {name: self._sum(name) for name in VARIABLES}
+        sums |= {f"reported_{name}": self._reported(name) for name in _REPORTED}
         sums["listed"] = "count_if(source <> 'closing')"
         sums["surely_open"] = "count_if(source <> 'closing' AND (source <> 'observed' OR overnight_stays > 0))"
         found = self._grouped(sums, self.rows("days"))
@@ -178,14 +202,14 @@ class Summer:
 
     def _errors(self, estimates: pd.DataFrame, count: int, names: list[str]) -> pd.DataFrame:
         """Draw less estimate, and the number of imputed days that are `undrawn`, as after a run of another method."""
-        sums = {name: f"coalesce(sum({name}), 0)" for name in names}
+        sums = {name: f"coalesce({self._sum(name)}, 0)" for name in names}
         sums["undrawn"] = "count_if(source NOT IN ('observed', 'closing'))"
         drawn_days = f"(SELECT establishment_id, date FROM draws WHERE {self._within(self.span)})"
         others = f"{self.rows('days')} ANTI JOIN {drawn_days} USING (establishment_id, date)"
         fixed = self._grouped(sums, others).reindex(estimates.index, fill_value=0)
         if not names:
             return fixed
-        sums = {column: f"sum({column})" for name in names for column in draw_columns(name, count)}
+        sums = {column: self._sum(column) for name in names for column in draw_columns(name, count)}
         drawn = self._grouped(sums, self.rows("draws")).reindex(estimates.index, fill_value=0)
         parts = [drawn[draw_columns(name, count)].add(fixed[name] - estimates[name], axis=0) for name in names]
         return pd.concat([*parts, fixed.undrawn], axis=1)
@@ -201,11 +225,11 @@ class Summer:
         leaves = (whole.index.to_numpy()[:, None] * width + np.arange(width)).ravel()
         whole = whole.loc[leaves // width].set_axis(leaves)
         keys = "slot, place, origin"
-        parts = [self._grouped({name: f"sum({name})" for name in FLOWS}, self.rows("origins"), keys)]
+        parts = [self._grouped({name: self._sum(name) for name in FLOWS}, self.rows("origins"), keys)]
         for name in ("overnight_stays", "arrivals")[: 1 + bool(count)]:
             days = f"(SELECT establishment_id, date FROM {self.rows('days')} WHERE {_REPORTED[name]})"
             rows = f"{self.rows('origins')} SEMI JOIN {days} USING (establishment_id, date)"
-            parts.append(self._grouped({f"reported_{name}": f"sum({name})"}, rows, keys))
+            parts.append(self._grouped({f"reported_{name}": self._sum(name)}, rows, keys))
         parts = [part.groupby(self._leaf(part.index.to_frame())).sum() for part in parts]
         parts += [self._origin_errors(count)] if count else []
         sums = pd.concat([part.reindex(leaves, fill_value=0) for part in parts], axis=1)
@@ -217,14 +241,16 @@ class Summer:
         """Draws by origin are not stored, so they are made again, a month at a time."""
         from imputation_pipeline.hotels.balancing.draws_by_origin import origin_draws
 
-        names, parts = ("overnight_stays", "arrivals"), []
+        parts = []
         unused = ", ".join(["unit", *(name for name in self.tables.columns("draws") if "occupied_rooms" in name)])
+        columns = [column for name in ("overnight_stays", "arrivals") for column in draw_columns(name, count)]
         for month in progress.track(self.slots.month.unique(), "Drawing origins"):
             span = pd.Period(month).start_time, pd.Period(month).end_time
             origins = self.tables.read(f"FROM {self.rows('origins', span)}")
             draws = self.tables.read(f"SELECT * EXCLUDE ({unused}) FROM {self.rows('draws', span)}")
             drawn = origin_draws(origins, draws, self.tables.seed)
-            drawn = drawn.merge(draws[["establishment_id", "date", "slot", "place"]], how="left")
-            errors = pd.concat([drawn[draw_columns(name, count)].sub(drawn[name], axis=0) for name in names], axis=1)
+            drawn = drawn.merge(draws[["establishment_id", "date", "slot", "place", "weight"]], how="left")
+            estimates = drawn[["overnight_stays", "arrivals"]].to_numpy().repeat(count, axis=1)
+            errors = (drawn[columns] - estimates).mul(drawn.weight, axis=0)
             parts.append(errors.groupby(self._leaf(drawn)).sum(skipna=False))
         return pd.concat(parts).groupby(level=0).sum(skipna=False)

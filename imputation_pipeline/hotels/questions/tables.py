@@ -1,14 +1,15 @@
 """The hotel tables behind one DuckDB connection, whether they lie in a warehouse or in a `Result`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import duckdb
+import numpy as np
 import pandas as pd
 
 from imputation_pipeline.errors import InputError
@@ -23,6 +24,8 @@ Source: TypeAlias = "Result | Project | str | PathLike[str]"
 """A result in memory, a project folder, or a warehouse file."""
 USED = ("establishments", "closures", "raw_returns", "returns", "rejected", "notes", "distances")
 FILLED = ("days", "origins", "proposals", "draws")
+PROVISIONAL, FINAL, CONFIDENTIAL = "provisional", "final", "confidential"
+"""The status of a figure. It is final once all its months are frozen."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +34,22 @@ class Tables:
 
     connection: duckdb.DuckDBPyConnection
     names: list[str]
-    seed: int
+    settings: Mapping[str, Any]
+    """Those with which the latest month was filled."""
+    final: Sequence[str] = ()
+    """The frozen months."""
     cautions: Sequence[str] = ()
     """What a reader of a project's tables must know, such as that some are out of date."""
+
+    @property
+    def seed(self) -> int:
+        return int(self.settings["seed"])
+
+    def are_resident(self, origins: pd.Index) -> np.ndarray:
+        from imputation_pipeline.hotels.editing.edit_notes import is_resident  # loads pandera
+        from imputation_pipeline.hotels.settings import Settings
+
+        return is_resident(origins, Settings(resident_origins=self.settings["resident_origins"]))
 
     def read(self, sql: str, *values: object) -> pd.DataFrame:
         """Users' text goes in `values`, never in `sql`."""
@@ -79,8 +95,9 @@ def opened(source: Source) -> Iterator[Tables]:
                 remedy = "Make it with `impute run --select hotels`."
                 raise InputError("has no completed hotel table", file=source.warehouse, remedy=remedy)
             places = {name: quoted("hotels", name) for name in USED + FILLED if name in stored}
-            tables = _viewed(connection, places, stored_settings(connection, "hotels", "days")["seed"])
-            yield replace(tables, cautions=stored_cautions(connection, "hotels"))
+            tables = _viewed(connection, places, stored_settings(connection, "hotels", "days"))
+            final = list(tables.read("SELECT month FROM meta.frozen WHERE domain = 'hotels'").month)
+            yield replace(tables, final=final, cautions=stored_cautions(connection, "hotels"))
         return
 
     from imputation_pipeline.hotels.results.result import Result
@@ -88,15 +105,21 @@ def opened(source: Source) -> Iterator[Tables]:
     if not isinstance(source, Result):
         remedy = "Give what `hotels.impute` returned, a project folder or a warehouse file."
         raise InputError(f"a {type(source).__name__} is not a completed hotel survey", remedy=remedy)
-    frames = vars(source) | vars(source.frame)
+    with of_frames(vars(source) | vars(source.frame), source.settings.model_dump()) as tables:
+        yield tables
+
+
+@contextmanager
+def of_frames(frames: Mapping[str, Any], settings: Mapping[str, Any]) -> Iterator[Tables]:
+    """Data frames by the names of their tables. Other names, and tables that are None, are passed over."""
     with duckdb.connect() as connection:
         places = {name: f"given_{name}" for name in USED + FILLED if frames.get(name) is not None}
         for name, place in places.items():
             connection.register(place, frames[name])
-        yield _viewed(connection, places, source.settings.seed)
+        yield _viewed(connection, places, settings)
 
 
-def _viewed(connection: duckdb.DuckDBPyConnection, places: dict[str, str], seed: int) -> Tables:
+def _viewed(connection: duckdb.DuckDBPyConnection, places: dict[str, str], settings: Mapping[str, Any]) -> Tables:
     connection.execute("SET enable_progress_bar = false")
     for name, place in places.items():
         table = connection.sql(f"FROM {place}")
@@ -105,7 +128,7 @@ def _viewed(connection: duckdb.DuckDBPyConnection, places: dict[str, str], seed:
             for column, kind in zip(table.columns, table.types, strict=True)
         ]
         connection.execute(f"CREATE TEMP VIEW {name} AS SELECT {', '.join(columns)} FROM {place}")
-    return Tables(connection, list(places), seed)
+    return Tables(connection, list(places), settings)
 
 
 def _cast(kind: str) -> str:

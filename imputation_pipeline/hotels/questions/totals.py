@@ -8,20 +8,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from imputation_pipeline.hotels.arrays import ratio
-from imputation_pipeline.hotels.balancing.draws import draw_columns, draw_count
-from imputation_pipeline.hotels.questions.cut import PERIODS, Cut, Day, make_cut
-from imputation_pipeline.hotels.questions.sensitivity import Confidentiality, gather, members
-from imputation_pipeline.hotels.questions.sums import RATED, Leaves, Summer
-from imputation_pipeline.hotels.questions.tables import Source, opened
+from imputation_pipeline.errors import InputError
+from imputation_pipeline.hotels.questions import figures
+from imputation_pipeline.hotels.questions.cut import PERIODS, TOTAL, Cut, Day, make_cut, year_before
+from imputation_pipeline.hotels.questions.sensitivity import Confidentiality, Evidence, gather, members
+from imputation_pipeline.hotels.questions.sums import Leaves, Summer
+from imputation_pipeline.hotels.questions.tables import CONFIDENTIAL, FINAL, PROVISIONAL, Source, Tables, opened
 
 if TYPE_CHECKING:
-    from imputation_pipeline.hotels.questions.disclosure import Pattern
+    from imputation_pipeline.hotels.questions.disclosure import Groupings, Pattern
 
-TOTAL = "Total"
-CONFIDENTIAL = "confidential"
 WITHHELD = "some columns are withheld"
 STALE = "no rates: the open days have changed since the table was filled; run it again"
+NO_YEAR_BEFORE = "no change: the same days a year before have no figures"
 
 
 def query(
@@ -36,15 +35,17 @@ def query(
     publish: bool = False,
     min_establishments: int = 3,
     dominance: float = 0.85,
+    change: bool = False,
 ) -> pd.DataFrame:
     """Sum a `Result`, a project folder or a warehouse file over the days from `first` to `last`, both included.
 
     `by` names the table's dimensions, and `where` gives a label or a list of labels for any: day, week (2024-W13),
-    month, year, stratum, territory, municipality, category and origin. `margins` adds rows of totals.
+    month, year, stratum, territory, municipality, category, residence and origin. `margins` adds rows of totals, and
+    `change` adds each figure's change on the same period a year before.
 
-    `publish` adds them too, and empties every cell that has fewer than `min_establishments` or one with more than the
-    share `dominance`, with as many others as keep those from being worked out. Without it, the column `sensitive` marks
-    the rows that break these rules. The columns are described in docs/questions.md.
+    `publish` adds the totals too, and empties every cell that has fewer than `min_establishments` or one with more than
+    the share `dominance`, with as many others as keep those from being worked out. Without it, the column `sensitive`
+    marks the rows that break these rules. The columns are described in docs/questions.md.
 
     Raises `InputError` for a range that leaves the data, or an unknown label. Warns if a project's tables are out of
     date, or were filled by different methods.
@@ -54,31 +55,53 @@ def query(
         for caution in tables.cautions:
             warnings.warn(caution, stacklevel=2)
         cut = make_cut(tables, first, last, by, where or {})
-        summer = Summer(tables, cut)
-        leaves = summer.leaves(intervals)
-        labels = cut.labels(leaves.sums.index.to_numpy())
-        groupings = _groupings(labels, margins or publish)
-        table = pd.concat([_rows(cut, leaves, labels, *grouping) for grouping in groupings.items()], ignore_index=True)
-        evidence = gather(summer, leaves, rules)
+        cuts = [cut, _year_before(tables, cut, publish)] if change else [cut]
+        years, evidence = _summed(tables, cuts, intervals, rules)
+
+    labels = cut.labels(years[0].sums.index.to_numpy())
+    groupings = _groupings(labels, margins or publish)
+    parts = [_rows(cut, years, labels, *grouping, tables.final) for grouping in groupings.items()]
+    table = pd.concat(parts, ignore_index=True)
     if publish:
         from imputation_pipeline.hotels.questions.disclosure import Protector  # loads SciPy's optimiser
 
-        table = _published(table, Protector(evidence, leaves.sums, labels, groupings).pattern(), cut.by)
+        protectors = (Protector(one, year.sums, labels, groupings) for one, year in zip(evidence, years, strict=True))
+        table = _published(table, cut.by, [protector.pattern() for protector in protectors])
     else:
-        unsafe = evidence.any_rule(members(list(groupings.values()))) & table.overnight_stays.notna()
-        table.insert(table.columns.get_loc("note"), "sensitive", unsafe)
+        unsafe = np.any([one.any_rule(members(list(groupings.values()))) for one in evidence], axis=0)
+        table.insert(table.columns.get_loc("note"), "sensitive", unsafe & table.overnight_stays.notna())
     if not (margins or publish):
         table = table.drop(columns="is_total")
     table = table.sort_values(cut.by, na_position="last", ignore_index=True)
-    return table.astype(dict.fromkeys([*cut.by, "note"], "str")).fillna(dict.fromkeys(cut.by, TOTAL))
+    return table.astype(dict.fromkeys([*cut.by, "status", "note"], "str")).fillna(dict.fromkeys(cut.by, TOTAL))
 
 
-def _groupings(labels: pd.DataFrame, margins: bool) -> dict[tuple[str, ...], np.ndarray]:
+def _year_before(tables: Tables, cut: Cut, publish: bool) -> Cut:
+    earlier = year_before(cut, tables.dates)
+    if publish and earlier.dates.isin(cut.dates).any():
+        cause = "a published table with changes may span one year at most, or the changes would reveal its hidden rows"
+        raise InputError(cause, remedy="Ask for one year at a time.")
+    return earlier
+
+
+def _summed(
+    tables: Tables, cuts: list[Cut], intervals: bool, rules: Confidentiality
+) -> tuple[list[Leaves], list[Evidence]]:
+    """The same leaves in each cut, so that a place which was open in only one of the years counts in the totals."""
+    summers = [Summer(tables, cut) for cut in cuts]
+    years = [summer.leaves(intervals) for summer in summers]
+    if len(years) > 1:
+        either = years[0].sums.index.union(years[1].sums.index)
+        years = [summer.widened(year, either) for summer, year in zip(summers, years, strict=True)]
+    return years, [gather(summer, year, rules) for summer, year in zip(summers, years, strict=True)]
+
+
+def _groupings(labels: pd.DataFrame, margins: bool) -> "Groupings":
     """For each set of dimensions that has rows in the table, the row that each leaf adds to. The finest comes first.
 
     A set whose rows would only repeat others is left out, such as the stratum alone when strata lie within territories.
     """
-    found: dict[tuple[str, ...], np.ndarray] = {}
+    found: Groupings = {}
     for size in range(labels.shape[1], -1, -1) if margins and len(labels) else [labels.shape[1]]:
         for names in combinations(labels.columns, size):
             row = labels.groupby(list(names)).ngroup().to_numpy() if names else np.zeros(len(labels), int)
@@ -87,23 +110,34 @@ def _groupings(labels: pd.DataFrame, margins: bool) -> dict[tuple[str, ...], np.
     return found
 
 
-def _rows(cut: Cut, leaves: Leaves, labels: pd.DataFrame, names: tuple[str, ...], row: np.ndarray) -> pd.DataFrame:
-    first_leaf = np.unique(row, return_index=True)[1]
+def _rows(
+    cut: Cut, years: list[Leaves], labels: pd.DataFrame, names: tuple[str, ...], row: np.ndarray, final: Sequence[str]
+) -> pd.DataFrame:
+    """One grouping's rows. `years` has the leaves, and then those of the year before if the change is wanted."""
+    first_leaf, leaves = np.unique(row, return_index=True)[1], years[0]
     keys = labels.iloc[first_leaf].reset_index(drop=True)
     for name in set(cut.by) - set(names):
         keys[name] = keys[name].where(np.zeros(len(keys), bool))
-    sums = leaves.sums.groupby(row).sum(skipna=False).reset_index(drop=True)
+    sums, *before = (year.sums.groupby(row).sum(skipna=False).reset_index(drop=True) for year in years)
     time = np.unravel_index(leaves.sums.index[first_leaf], cut.shape)[0]
-    spans = _spans(cut, [name for name in names if name in PERIODS], leaves.gaps).iloc[time].reset_index(drop=True)
-    figures = pd.DataFrame(_figures(sums), index=sums.index)
-    figures.loc[spans.pop("has_gap").to_numpy(bool)] = np.nan
-    notes = spans.pop("note").str.cat(np.where(sums.stale > 0, STALE, ""), "; ").str.strip("; ")
-    counts = pd.Series(_establishments(cut, leaves, row, first_leaf), name="establishments", dtype="Int64")
-    table = pd.concat([keys, spans, counts, figures], axis=1)
-    return table.assign(is_total=len(names) < len(cut.by), note=notes.where(notes != ""))
+    spans = _spans(cut, [name for name in names if name in PERIODS], leaves.gaps, final).iloc[time].set_axis(sums.index)
+
+    shown = pd.DataFrame(figures.figures(sums) | (figures.changes(sums, *before) if before else {}), index=sums.index)
+    shown.loc[spans.has_gap.to_numpy(bool)] = np.nan
+    counts = pd.Series(cut.establishments(leaves.open_units, leaves.sums.index, row), dtype="Int64")
+    offered = pd.DataFrame({"establishments": counts} | figures.on_offer(sums, spans.days.to_numpy()))
+    notes = _noted(spans.note.where(spans.note != ""), sums.stale > 0, STALE)
+    if before:
+        notes = _noted(notes, before[0].overnight_stays.isna() & ~spans.has_gap, NO_YEAR_BEFORE)
+    table = pd.concat([keys, spans[["first_day", "last_day", "days"]], offered, shown], axis=1)
+    return table.assign(status=spans.status, is_total=len(names) < len(cut.by), note=notes)
 
 
-def _spans(cut: Cut, names: list[str], gaps: list[str]) -> pd.DataFrame:
+def _noted(notes: pd.Series, rows: pd.Series, note: str) -> pd.Series:
+    return notes.astype("str").mask(rows, (notes.astype("str") + "; ").fillna("") + note)
+
+
+def _spans(cut: Cut, names: list[str], gaps: list[str], final: Sequence[str]) -> pd.DataFrame:
     """For each time cell, the days of the row that it falls in when the table is cut by `names`, and what they lack."""
     asked = cut.time.cell >= 0
     days = cut.calendar[asked]
@@ -120,81 +154,23 @@ def _spans(cut: Cut, names: list[str], gaps: list[str]) -> pd.DataFrame:
             f"no figures: {', '.join(months)} had no returns or {'is' if len(months) == 1 else 'are'} not filled"
         )
     spans["has_gap"] = spans.index.isin(lacking.index)
+    spans["status"] = np.where(days.month.isin(final).groupby(group).all(), FINAL, PROVISIONAL)
     return spans.iloc[group.groupby(cut.time.cell[asked]).first()]
 
 
-def _establishments(cut: Cut, leaves: Leaves, row: np.ndarray, first_leaf: np.ndarray) -> np.ndarray:
-    """How many are open on at least one day of each row. Rows that differ only in origin have the same."""
-    cell, unit = leaves.open_units
-    place = leaves.sums.index.to_numpy() // cut.shape[2]
-    lead = np.zeros(cut.shape[0] * cut.shape[1], np.int64)
-    lead[place[:: cut.shape[2]]] = row[:: cut.shape[2]]
-    units = unit.max(initial=0) + 1
-    counts = np.bincount(pd.unique(lead[cell] * units + unit) // units, minlength=len(first_leaf))
-    return counts[lead[place[first_leaf]]]
-
-
-def _figures(sums: pd.DataFrame) -> dict[str, np.ndarray]:
-    count = draw_count(sums)
-
-    def total(name: str) -> np.ndarray:
-        return sums[name].to_numpy(float)
-
-    def drawn(name: str) -> np.ndarray:
-        errors = sums.reindex(columns=draw_columns(name, count)).to_numpy(float)
-        return np.where(total("undrawn")[:, None] > 0, np.nan, total(name)[:, None] + errors)
-
-    def bounded(name: str, most: np.ndarray | float = np.inf) -> list[np.ndarray]:
-        ends = _interval(total(name), drawn(name), total(f"reported_{name}"), most) if count else [unknown] * 2
-        return [total(name), *ends]
-
-    unknown, nights = np.full(len(sums), np.nan), total("overnight_stays")
-    figures = {"arrivals": bounded("arrivals"), "departures": [total("departures")]}
-    figures["overnight_stays"] = bounded("overnight_stays")
-    if "bed_days" in sums:
-        bed_days, room_days = (np.where(sums.stale > 0, np.nan, total(name)) for name in ("bed_days", "room_days"))
-        figures["occupied_rooms"] = bounded("occupied_rooms")
-        figures["bed_occupancy"] = [100 * ratio(end, bed_days) for end in figures["overnight_stays"]]
-        figures["room_occupancy"] = [100 * ratio(end, room_days) for end in bounded(RATED, total("room_days"))]
-    stay = ratio(nights, total("arrivals"))
-    ends = _interval(stay, ratio(drawn("overnight_stays"), drawn("arrivals")), 1.0, np.inf) if count else [unknown] * 2
-    figures["mean_stay"] = [stay, *ends]
-    imputed = ratio(nights - total("reported_overnight_stays"), nights).clip(0, 1)
-    figures["imputed_share"] = [np.where(nights == 0, 0, imputed)]
-    return {
-        name + ending: column
-        for name, columns in figures.items()
-        for ending, column in zip(("", "_low", "_high"), columns, strict=False)
-    }
-
-
-def _interval(
-    estimate: np.ndarray, draws: np.ndarray, least: np.ndarray | float, most: np.ndarray | float
-) -> list[np.ndarray]:
-    from imputation_pipeline.hotels.results.intervals import (
-        interval,  # loads SciPy, which a query without draws can spare
-    )
-
-    return list(interval(estimate, draws, least, most))
-
-
-def _published(table: pd.DataFrame, pattern: "Pattern", by: list[str]) -> pd.DataFrame:
-    """A suppressed row keeps only its labels. No row says why it was chosen.
+def _published(table: pd.DataFrame, by: list[str], patterns: list["Pattern"]) -> pd.DataFrame:
+    """A suppressed row keeps only its labels. No row says why it was chosen. `patterns` are those of the years.
 
     Departures are left out: with them, N(t−1) = N(t) − A(t) + D(t) would give a hidden day from the next.
     """
     table = table.drop(columns="departures")
     given = table.notna()
-    lower_ends = [name for name in table if name.endswith("_low") and name != "mean_stay_low"]
-    for rows, columns in (
-        (pattern.suppressed, table.columns.difference([*by, "first_day", "last_day", "days", "is_total", "note"])),
-        (pattern.reported, ["imputed_share", *lower_ends]),
-        (pattern.capacity, table.filter(regex="_occupancy|^beds$|^rooms$").columns),
-        (pattern.room_occupancy, table.filter(like="room_occupancy").columns),
-        (pattern.occupied_rooms, table.filter(like="occupied_rooms").columns),
-    ):
-        table.loc[rows, columns] = np.nan
-    withheld = (given & table.isna()).any(axis=1)
-    note = table.note.mask(withheld, (table.note + "; ").fillna("") + WITHHELD)
-    table.insert(table.columns.get_loc("note"), "suppressed", pattern.suppressed)
-    return table.assign(note=note.mask(pattern.suppressed, CONFIDENTIAL))
+    measured = table.columns.difference([*by, "first_day", "last_day", "days", "is_total", "note"])
+    changes = measured[measured.str.contains("_change")]
+    # A change tells the figure of the year before, so it is withheld wherever that figure would be.
+    for pattern, columns in zip(patterns, (measured, changes), strict=False):
+        for rows, names in pattern.emptied():
+            table.loc[rows, columns[columns.str.contains(names)]] = np.nan
+    note = _noted(table.note, (given & table.isna()).any(axis=1), WITHHELD)
+    table.insert(table.columns.get_loc("note"), "suppressed", patterns[0].suppressed)
+    return table.assign(note=note.mask(patterns[0].suppressed, CONFIDENTIAL))
