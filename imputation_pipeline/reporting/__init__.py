@@ -1,4 +1,4 @@
-"""The page template and chart kit that give all reports one look."""
+"""The page template, chart kit and workbook style that give all reports one look."""
 
 from imputation_pipeline.reporting.page import Page
 

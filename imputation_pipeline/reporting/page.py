@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib.resources import files
 from typing import Any
 
@@ -14,6 +14,8 @@ from matplotlib.figure import Figure
 
 from imputation_pipeline import __version__
 from imputation_pipeline.reporting import charts
+from imputation_pipeline.reporting.describing import described
+from imputation_pipeline.results import is_whole_file
 from imputation_pipeline.settings import CheckedSettings
 
 
@@ -24,21 +26,46 @@ class Page:
     title: str
     subtitle: str = ""
     blocks: list[dict[str, Any]] = field(default_factory=list)
+    state: str = ""
+    """A few words for the index of reports. `closing` sets them if nothing else has."""
+    month: str = ""
+    """The month whose status, provisional or final, a stored report names beside its vintage."""
+    glossary: dict[str, str] = field(default_factory=dict)
 
-    def section(self, heading: str, text: str = "") -> None:
-        self.blocks.append({"kind": "heading", "text": heading})
+    def section(self, heading: str, text: str = "", *, new_page: bool = False) -> None:
+        self.blocks.append({"kind": "heading", "text": heading, "new_page": new_page})
         if text:
             self.text(text)
 
     def text(self, text: str, *, warning: bool = False) -> None:
         self.blocks.append({"kind": "text", "text": text, "warning": warning})
 
-    def headline(self, figures: Mapping[str, object]) -> None:
-        """A row of key figures, by label."""
-        self.blocks.append({"kind": "headline", "figures": {label: shown(value) for label, value in figures.items()}})
+    def items(self, lines: Sequence[str], heading: str = "") -> None:
+        self.blocks.append({"kind": "list", "heading": heading, "lines": lines})
 
-    def chart(self, drawing: Figure, caption: str) -> None:
-        self.blocks.append({"kind": "chart", "image": charts.data_uri(drawing), "caption": caption})
+    def verdict(self, verdict: str, text: str, reasons: Sequence[str]) -> None:
+        """A banner in the colour of `ready`, `look` or `hold`."""
+        self.blocks.append({"kind": "verdict", "verdict": verdict, "text": text, "reasons": reasons})
+
+    def headline(self, figures: Mapping[str, object]) -> None:
+        """A row of key figures, by label. A tuple is a figure and lines of detail."""
+        lines = {label: value if isinstance(value, tuple) else (shown(value),) for label, value in figures.items()}
+        self.blocks.append({"kind": "headline", "figures": lines})
+
+    def chart(self, drawing: Figure, caption: str, alt: str = "") -> None:
+        """`alt` says what the chart shows to a reader who cannot see it. By default it is read off the chart."""
+        image = charts.data_uri(drawing)
+        self.blocks.append({"kind": "chart", "image": image, "caption": caption, "alt": alt or described(drawing)})
+
+    def terms(self, meanings: Mapping[str, str]) -> None:
+        """Explain terms in plain words. All that a page has been given are listed in one section at its end."""
+        self.glossary |= meanings
+
+    def figures(self, headers: Sequence[str], rows: Sequence[Sequence[str | tuple[str, ...]]], caption: str) -> None:
+        """A whole table of a label and figures that are already written out. A tuple is a figure and its details."""
+        numeric = [place > 0 for place in range(len(headers))]
+        table = {"kind": "table", "caption": caption, "headers": headers, "numeric": numeric, "rows": rows}
+        self.blocks.append(table | {"whole": True})
 
     def table(
         self,
@@ -67,34 +94,56 @@ class Page:
 
     def backtest(self, scores: pd.DataFrame) -> None:
         """A `backtest` table, with its chart."""
+        self.terms(
+            {"backtest": "Reported values are hidden, filled in again by each method, and compared with the truth."}
+        )
         self.chart(charts.backtest_chart(scores), "Each method's error on hidden values; the lowest is blue.")
         if scores.coverage.isna().all():
-            self.table(scores.drop(columns="coverage"))
+            self.table(scores.drop(columns="coverage"), "Each method's error on the hidden values.")
         else:
             self.table(scores, "Coverage is the share of hidden values inside their 90% interval.", shares=["coverage"])
 
     def closing(self, rejected: pd.DataFrame, notes: pd.DataFrame, settings: CheckedSettings) -> None:
         """The sections that end every report: rows set aside, notes, and the settings used."""
+        self.state = self.state or _state(rejected, notes)
         self.section("Rejected rows", "" if len(rejected) else "No input row was set aside.")
         if len(rejected):
-            self.table(rejected.groupby("reason").size().sort_values(ascending=False).reset_index(name="rows"))
-            self.table(rejected.dropna(axis=1, how="all"), "The table `rejected` lists them all.", most=50)
+            counts = rejected.groupby("reason").size().sort_values(ascending=False)
+            self.table(counts.reset_index(name="rows"), "How many rows were set aside, by reason.")
+            self.table(
+                rejected.dropna(axis=1, how="all"),
+                "The rows that were set aside. The table `rejected` lists them all.",
+                most=50,
+            )
         self.section("Warnings and decisions", "" if len(notes) else "There is nothing to note.")
         if len(notes):
             ordered = notes.sort_values("level", ascending=False, kind="stable")
             first = ordered.groupby(["level", "topic"], sort=False).head(10)
             if len(first) < len(notes):
-                self.table(ordered.groupby(["level", "topic"], sort=False).size().reset_index(name="notes"))
+                counts = ordered.groupby(["level", "topic"], sort=False).size()
+                self.table(counts.reset_index(name="notes"), "How many notes there are, by topic.")
             self.table(first, "Up to ten of each topic; the table `notes` lists them all.")
         used = {name: str(value) for name, value in settings.model_dump(mode="json").items() if _is_set(value)}
         self.section("Settings")
-        self.table(pd.DataFrame({"setting": list(used), "value": list(used.values())}))
+        self.table(
+            pd.DataFrame({"setting": list(used), "value": list(used.values())}), "The settings that made these results."
+        )
 
     def html(self) -> str:
         source = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
         environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
         environment.filters["prose"] = _prose
-        return environment.from_string(source).render(page=self, version=__version__)
+        terms = dict(sorted(self.glossary.items(), key=lambda item: item[0].lower()))
+        glossary = [{"kind": "heading", "text": "Terms"}, {"kind": "terms", "terms": terms}] if terms else []
+        page = replace(self, blocks=[*self.blocks, *glossary])
+        return environment.from_string(source).render(page=page, version=__version__)
+
+
+def _state(rejected: pd.DataFrame, notes: pd.DataFrame) -> str:
+    unread, warned = int(is_whole_file(rejected).sum()), int((notes.level == "warning").sum())
+    counts = {"unread file": unread, "rejected row": len(rejected) - unread, "warning": warned}
+    found = [f"{count:,} {what}{'s' * (count > 1)}" for what, count in counts.items() if count]
+    return f"Done, with {', '.join(found)}." if found else "Done, without warnings."
 
 
 def shown(value: Any, form: str | None = None) -> str:

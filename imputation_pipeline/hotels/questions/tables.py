@@ -70,6 +70,10 @@ class Tables:
             raise InputError("the hotel table has no open day")
         return pd.date_range(first.replace(day=1), last, unit="s")
 
+    @cached_property
+    def months(self) -> set[str]:
+        return set(self.dates.strftime("%Y-%m"))
+
 
 class _WarehouseFile(Project):
     """A warehouse that is named directly, and may have been copied out of its project."""
