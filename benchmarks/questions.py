@@ -85,6 +85,7 @@ def write_warehouse(path: Path, size: tuple[int, int, int]) -> int:
             connection.register("given", table)
             connection.execute(f"CREATE TABLE hotels.{name} AS SELECT {columns} FROM given")
         connection.execute("CREATE TABLE meta.vintage AS SELECT ? AS format", [FORMAT])
+        connection.execute("CREATE TABLE meta.frozen (domain VARCHAR, month VARCHAR)")
         part = """SELECT 'hotels' AS domain, 'days' AS "table", '' AS part, ? AS settings"""
         connection.execute(f"CREATE TABLE meta.parts AS {part}", [json.dumps({"seed": result.settings.seed})])
     return len(result.days)

@@ -15,8 +15,12 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MOST_ROWS_PRINTED = 2000
+MOST_ROWS_FORMATTED = 20_000
+"""A longer table is for a program, and its workbook has only the sheet of plain data."""
 SHOWN = {
     "establishments": ("open", "{:,.0f}"),
+    "beds": ("beds", "{:,.0f}"),
+    "rooms": ("rooms", "{:,.0f}"),
     "arrivals": ("arrivals", "{:,.0f}"),
     "overnight_stays": ("nights", "{:,.0f}"),
     "occupied_rooms": ("room-nights", "{:,.0f}"),
@@ -45,9 +49,14 @@ def command(
     last: Annotated[str | None, typer.Option("--to", metavar="DATE", help="The last, which is included.")] = None,
     by: Annotated[
         list[str] | None,
-        typer.Option(metavar="A,B", help="day, week, month, year, stratum, territory, municipality, category, origin."),
+        typer.Option(
+            metavar="A,B",
+            help="The table's dimensions: day, week, month, year, stratum, territory, municipality, category, "
+            "residence or origin.",
+        ),
     ] = None,
     margins: Annotated[bool, typer.Option("--margins", help="Add rows of totals.")] = False,
+    change: Annotated[bool, typer.Option("--change", help="Add the change on the same period a year before.")] = False,
     intervals: Annotated[bool, typer.Option(help="Give 90% intervals.")] = True,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write a .csv, .xlsx or .parquet file.")
@@ -60,23 +69,26 @@ def command(
     territory: Annotated[list[str] | None, _filter()] = None,
     municipality: Annotated[list[str] | None, _filter()] = None,
     category: Annotated[list[str] | None, _filter()] = None,
+    residence: Annotated[list[str] | None, _filter("residents|non_residents")] = None,
     origin: Annotated[list[str] | None, _filter()] = None,
     publish: Annotated[bool, _rule("Add totals, and suppress confidential cells.", None, "--publish")] = False,
-    min_establishments: Annotated[int | None, _rule("The fewest in a cell shown; 3 unless set.", "N")] = None,
-    dominance: Annotated[float | None, _rule("The largest share of one; 0.85 unless set.", "SHARE")] = None,
+    min_establishments: Annotated[
+        int | None, _rule("The fewest establishments that a published cell may rest on (3).", "N")
+    ] = None,
+    dominance: Annotated[float | None, _rule("The largest share of a cell that one may have (0.85).", "SHARE")] = None,
 ) -> None:
     """Sum the hotel survey over any days, places and origins, with 90% intervals."""
     from imputation_pipeline.hotels import query
 
     filters = {"day": day, "week": week, "month": month, "year": year, "stratum": stratum, "territory": territory}
-    filters |= {"municipality": municipality, "category": category, "origin": origin}
+    filters |= {"municipality": municipality, "category": category, "residence": residence, "origin": origin}
     rules: dict[str, Any] = {"min_establishments": min_establishments, "dominance": dominance}
     rules = {name: value for name, value in rules.items() if value is not None}
     if rules and not publish:
         raise InputError(f"--{next(iter(rules)).replace('_', '-')} suppresses nothing alone", remedy="Add --publish.")
     where = {name: labels for name, labels in filters.items() if labels}
     names = list(dict.fromkeys(name for given in by or () for name in given.replace(",", " ").split()))
-    options = {"margins": margins, "intervals": intervals, "publish": publish} | rules
+    options = {"margins": margins, "intervals": intervals, "publish": publish, "change": change} | rules
     with showing_progress(), warnings.catch_warnings(record=True) as cautions:
         warnings.simplefilter("always", UserWarning)
         table = query(source, first=first, last=last, by=names, where=where, **options)
@@ -92,12 +104,26 @@ def command(
         _print(table, names, where)
         return
 
-    from imputation_pipeline.files import write_table
-
-    write_table(table, output)
+    _write(table, names, where, output)
     for note, count in table.note.value_counts().head(10).items():
         print(f"Note, in {count:,} of the rows: {note}.", file=sys.stderr)
     print(f"Wrote {len(table):,} {'row' if len(table) == 1 else 'rows'} to {output}")
+
+
+def _write(table: "pd.DataFrame", by: list[str], where: dict[str, list[str]], output: Path) -> None:
+    from imputation_pipeline.files import write_outputs, write_table
+
+    if output.suffix.lower() == ".xlsx" and 0 < len(table) <= MOST_ROWS_FORMATTED:
+        from imputation_pipeline.hotels.questions.workbook import query_workbook
+
+        write_outputs(output.parent, {}, pages={output.name: query_workbook(table, by, _scope(table, where))})
+    else:
+        write_table(table, output)
+
+
+def _scope(table: "pd.DataFrame", where: dict[str, list[str]]) -> str:
+    filters = "".join(f"; {name} {', '.join(labels)}" for name, labels in where.items())
+    return printable(f"{table.first_day.min().date()} to {table.last_day.max().date()}{filters}")
 
 
 def _print(table: "pd.DataFrame", by: list[str], where: dict[str, list[str]]) -> None:
@@ -106,22 +132,37 @@ def _print(table: "pd.DataFrame", by: list[str], where: dict[str, list[str]]) ->
         return
     if len(table) > MOST_ROWS_PRINTED:
         raise InputError(f"{len(table):,} rows are too many to print", remedy="Write them to a file with -o.")
-    filters = "".join(f"; {name} {', '.join(labels)}" for name, labels in where.items())
-    print(printable(f"{table.first_day.min().date()} to {table.last_day.max().date()}{filters}"), end="\n\n")
-    names = [name for name in SHOWN if name in table and table[name].notna().any()]
-    remarks = ["note"] if table.note.notna().any() else []
-    figures = table.astype(dict.fromkeys(names, float)).fillna({"note": ""}).to_dict("records")
-    rows = [[*(row[n] for n in by), *(_figure(row, n) for n in names), *(row[n] for n in remarks)] for row in figures]
-    print_table([*by, *(SHOWN[name][0] for name in names), *remarks], rows, labels=len(by), remarks=len(remarks))
-    has_intervals = table.overnight_stays_low.notna().any()
-    spread = "± reaches the farther end of the 90% interval." if has_intervals else "No intervals."
-    print(f"\nopen: establishments. imputed: share of the nights. {spread}")
+    print(_scope(table, where), end="\n\n")
+    _print_columns(table, by, SHOWN)
+    if "overnight_stays_change" in table:
+        print("\nChange on the same period a year before, in per cent; for occupancy, in percentage points\n")
+        changes = {f"{name}_change": (label, "{:+.1f}") for name, (label, _) in SHOWN.items()}
+        _print_columns(table.assign(note=None, status=None), by, changes)
+    has_intervals = table.overnight_stays_high.notna().any()
+    spread = "± reaches the farther end of the 90% interval." if has_intervals else "There are no intervals."
+    print(f"\nopen: establishments. beds, rooms: on offer on an average day. imputed: share of the nights. {spread}")
 
 
-def _figure(row: dict[str, Any], name: str) -> str:
+def _print_columns(table: "pd.DataFrame", by: list[str], columns: dict[str, tuple[str, str]]) -> None:
+    """Those of the `columns` that have any figure, each with its heading and its format."""
+    columns = {name: shown for name, shown in columns.items() if name in table and table[name].notna().any()}
+    remarks = ["status"] * bool(table.status.eq("final").any()) + ["note"] * bool(table.note.notna().any())
+    records = table.astype(dict.fromkeys(columns, float)).fillna(dict.fromkeys(remarks, "")).to_dict("records")
+    rows = [
+        [
+            *(row[name] for name in by),
+            *(_figure(row, name, form) for name, (_, form) in columns.items()),
+            *(row[name] for name in remarks),
+        ]
+        for row in records
+    ]
+    print_table([*by, *(label for label, _ in columns.values()), *remarks], rows, labels=len(by), remarks=len(remarks))
+
+
+def _figure(row: dict[str, Any], name: str, form: str) -> str:
     """A figure with its interval, which is symmetric unless a bound such as the reported part cuts it short."""
-    value, form = row[name], SHOWN[name][1]
+    value = row[name]
     if value != value:
         return ""
     half = max(row.get(f"{name}_high", value) - value, value - row.get(f"{name}_low", value))
-    return form.format(value) + (f" ±{form.format(half)}" if half > 0 else "")
+    return form.format(value) + (f" ±{form.format(half).lstrip('+')}" if half > 0 else "")

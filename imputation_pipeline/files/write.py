@@ -28,7 +28,7 @@ def write_outputs(
     folder: Path,
     tables: Mapping[str, pd.DataFrame],
     format: str = "csv",
-    pages: Mapping[str, str] | None = None,
+    pages: Mapping[str, str | bytes] | None = None,
     outdated: Iterable[str] = (),
 ) -> list[Path]:
     """Write all files aside, then move them in. Tables named in `outdated` that this run did not make are removed."""
@@ -38,8 +38,8 @@ def write_outputs(
     with _aside(folder) as aside:
         for name, frame in tables.items():
             WRITERS[format](frame, aside / f"{name}.{format}")
-        for name, html in (pages or {}).items():
-            (aside / name).write_text(html, encoding="utf-8")
+        for name, content in (pages or {}).items():
+            (aside / name).write_bytes(content.encode() if isinstance(content, str) else content)
         names = sorted(path.name for path in aside.iterdir())
         _swap(aside, folder, names, [f"{name}.{format}" for name in set(outdated) - set(tables)])
     return [folder / name for name in names]

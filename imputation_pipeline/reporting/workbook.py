@@ -20,7 +20,7 @@ _FOOTNOTE_WIDTH = 110
 class Column:
     label: str
     form: str = TEXT
-    """An Excel number format."""
+    """An Excel number format; empty for the one that the sheet gives each row."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +35,8 @@ class Sheet:
     footnotes: Sequence[str] = ()
     bold: Sequence[bool] = ()
     """For each row, whether it is a total."""
+    forms: Sequence[str] = ()
+    """For each row, the number format of the columns that have none."""
     labels: int = 1
     """The leading columns that stay in view."""
 
@@ -68,9 +70,8 @@ def _write(page: Any, sheet: Sheet, style: Any) -> Any:
     for at, row in enumerate(sheet.rows.astype(object).itertuples(index=False)):
         bold = bool(len(sheet.bold) and sheet.bold[at])
         for place, (column, cell) in enumerate(zip(sheet.columns, row, strict=True)):
-            _write_cell(
-                page, header + 1 + at, place, cell, style(num_format=column.form, bold=bold, align=_side(column))
-            )
+            look = style(num_format=column.form or sheet.forms[at], bold=bold, align=_side(column))
+            _write_cell(page, header + 1 + at, place, cell, look)
     _write_footnotes(page, header + len(sheet.rows) + 2, sheet.footnotes, widths, style)
     page.freeze_panes(header + 1, sheet.labels)
     page.set_paper(9)  # A4

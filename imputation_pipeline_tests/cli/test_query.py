@@ -44,6 +44,11 @@ def test_it_writes_csv_and_workbooks_in_which_labels_stay_text(project, impute, 
     assert pd.read_csv(tmp_path / "table.csv").overnight_stays.tolist() == pytest.approx(expected)
     (cell,) = (cell for cell in openpyxl.load_workbook(tmp_path / "table.xlsx").active["A"] if cell.value == "=1+2")
     assert cell.data_type == "s"
+    assert list(pd.read_excel(tmp_path / "table.xlsx", engine="openpyxl").overnight_stays) == pytest.approx(expected)
+    sheet = openpyxl.load_workbook(tmp_path / "table.xlsx").active
+    assert sheet["A1"].value == "Hotel occupancy survey, by category"
+    formats = {heading.value: figure.number_format for heading, figure in zip(sheet[4], sheet[5], strict=True)}
+    assert (formats["Overnight stays (nights)"], formats["Mean stay (nights)"]) == ("#,##0", "#,##0.00")
 
 
 def test_a_suppressed_row_prints_no_figure(project, impute):

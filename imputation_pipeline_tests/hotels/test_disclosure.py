@@ -216,3 +216,15 @@ def test_a_safe_table_is_whole_and_unmarked():
     pd.testing.assert_frame_equal(
         published.drop(columns="suppressed"), plainly.drop(columns=["departures", "sensitive"])
     )
+
+
+def test_a_change_does_not_tell_a_figure_that_was_confidential_last_year():
+    names = [f"{town}{number}" for town in "abc" for number in range(3)]
+    establishments = pd.DataFrame({"establishment_id": names, "municipality": [name[0] for name in names]})
+    establishments = establishments.assign(stratum="S", beds=99, valid_from=["2024-01-01"] * 2 + [None] * 7)
+    days = [steady(name, "2024-01-01", "2024-01-31", 20 + at, 9) for at, name in enumerate(names)]
+    days += [steady(name, "2023-01-01", "2023-01-31", 20 + at, 9) for at, name in enumerate(names[2:])]
+    result = run(establishments, reports(*(day for some in days for day in some)))
+    table = hotels.query(result, first="2024", by="municipality", publish=True, change=True)
+    assert table.overnight_stays.notna().all()
+    assert table.filter(like="_change").notna().any(axis=1).tolist() == [False, False, True, True]

@@ -198,3 +198,58 @@ def test_a_dimension_that_the_survey_lacks_is_refused(with_gap):
     for name, message in (("origin", "has no origins"), ("category", "no establishment has a category")):
         with pytest.raises(InputError, match=message):
             hotels.query(with_gap, by=name)
+
+
+def test_residence_sums_the_origins_and_beds_are_a_daily_mean(result):
+    table = hotels.query(result, by=["residence", "month"], intervals=False)
+    for residence, rows in table.groupby("residence"):
+        np.testing.assert_allclose(rows.overnight_stays, result.overall[f"overnight_stays_{residence}"])
+    months = hotels.query(result, by="month", intervals=False)
+    np.testing.assert_allclose(months.beds * months.days, result.overall.bed_days)
+    assert (months.rooms < months.beds).all()
+    assert set(months.status) == {"provisional"}
+    with pytest.raises(InputError, match="no origin counts as resident"):
+        hotels.query(replace(result, settings=result.settings.replace(resident_origins=["PRT"])), by="residence")
+
+
+def test_weights_gross_up_the_counts_the_beds_and_the_intervals(result):
+    weighted = replace(result.frame, establishments=result.frame.establishments.assign(weight=2.5))
+    for by in ("stratum", "origin"):
+        plainly, grossed = (
+            hotels.query(one, last="2023-01", by=by) for one in (result, replace(result, frame=weighted))
+        )
+        counts = plainly.filter(regex="^(arrivals|overnight_stays|beds)").columns
+        np.testing.assert_allclose(grossed[counts], 2.5 * plainly[counts], rtol=1e-5)
+        rates = plainly.filter(regex="occupancy|mean_stay|share|establishments").columns
+        np.testing.assert_allclose(grossed[rates].astype(float), plainly[rates].astype(float), rtol=1e-5)
+
+
+@pytest.fixture(scope="module")
+def two_winters():
+    """Hotel A grows from 4 to 6 guests a night, and the only hotel of town b has closed since last year."""
+    establishments = frame(A=10, B=10).assign(municipality=["a", "b"], valid_to=[None, "2024-12-31"])
+    rows = steady("A", "2024-01-01", "2024-02-29", 4, 2) + steady("B", "2024-01-01", "2024-02-29", 1, 1)
+    return run(establishments, reports(*rows, *steady("A", "2025-01-01", "2025-03-31", 6, 2)))
+
+
+def test_a_change_sets_whole_months_against_whole_months_and_counts_what_has_closed(two_winters):
+    table = hotels.query(two_winters, first="2025-02", last="2025-02", by="municipality", margins=True, change=True)
+    assert table.municipality.tolist() == ["a", "b", "Total"]
+    expected = [100 * (6 * 28 / (4 * 29) - 1), -100, 100 * (6 * 28 / (5 * 29) - 1)]
+    assert table.overnight_stays_change.tolist() == pytest.approx(expected)
+    assert table.bed_occupancy_change[[0, 2]].tolist() == pytest.approx([60 - 40, 60 - 25])
+
+
+def test_a_change_follows_iso_weeks_and_says_where_last_year_is_lacking(two_winters):
+    for question in (
+        {"where": {"week": "2025-W09"}, "last": "2025-02-27"},
+        {"where": {"day": "2025-02-28"}, "by": "day"},
+    ):
+        assert hotels.query(two_winters, change=True, **question).overnight_stays_change[0] == pytest.approx(20)
+    months = hotels.query(two_winters, first="2025", by="month", margins=True, change=True)
+    assert months.overnight_stays_change.notna().tolist() == [True, True, False, False]
+    assert months.note.str.contains("no change").tolist() == [False, False, True, True]
+    with pytest.raises(InputError, match="do not hold the same period a year before"):
+        hotels.query(two_winters, last="2024-02", change=True)
+    with pytest.raises(InputError, match="one year at most"):
+        hotels.query(two_winters, by="month", change=True, publish=True)
