@@ -20,6 +20,7 @@ from imputation_pipeline_tests.storage.test_opening import FILE_VERSION_OF_DUCKD
 
 NIGHTS = "SELECT month, round(overnight_stays)::INTEGER FROM hotels.overall ORDER BY month"
 PUBLISHED = [("2023-01", 2326), ("2023-02", 2512), ("2023-03", 2757)]
+needs_duckdb_2 = pytest.mark.skipif(duckdb.__version__.startswith("1."), reason="it wrote its warehouse for DuckDB 2")
 
 
 @pytest.fixture
@@ -29,6 +30,7 @@ def project(tmp_path):
     return Project(tmp_path)
 
 
+@needs_duckdb_2
 def test_its_warehouse_opens_and_can_be_built_again_from_its_store(project):
     assert rows(project, NIGHTS) == PUBLISHED
     stored = contents(project)
@@ -55,6 +57,7 @@ def test_a_run_goes_on_from_it_and_keeps_its_frozen_month(project):
     assert not unbalanced(project)
 
 
+@needs_duckdb_2
 def test_it_passes_verification_and_its_runs_are_listed_with_their_months(project, impute):
     assert impute("verify", "--project", project.root).status == 0
     listed = impute("revisions", "--list", "--project", project.root).out.splitlines()
