@@ -12,10 +12,11 @@ from imputation_pipeline.errors import InputError
 from imputation_pipeline.hotels import Settings
 from imputation_pipeline.hotels.monthly import months as hotels_months
 from imputation_pipeline.months import described, shifted, spans
-from imputation_pipeline.orchestration import months, sources, turns
+from imputation_pipeline.orchestration import months, turns
 from imputation_pipeline.orchestration.options import Pipeline, Schedule
+from imputation_pipeline.orchestration.sources import changes
 from imputation_pipeline.project import Project
-from imputation_pipeline.storage import Store
+from imputation_pipeline.storage import Store, sources
 
 MONTHLY_JOB = "hotels_monthly"
 SECONDS_BETWEEN_LOOKS = 15
@@ -67,7 +68,7 @@ def input_sensor(project: Project, jobs: Sequence[Any]) -> dg.SensorDefinition:
         seen, sections = json.loads(context.cursor or "{}"), project.sections()
         requests, events, waiting = [], [], []
         for name in project.domains():
-            events += sources.changes(context.instance, project, name, sections.get(name, {}))
+            events += changes(context.instance, project, name, sections.get(name, {}))
             version = sources.version(project, name)
             if seen.get(name, {}).get("version") != version:
                 seen[name] = {"version": version, "since": time(), "handled": False}

@@ -5,8 +5,9 @@ from typing import Any
 
 import dagster as dg
 
+from imputation_pipeline import alerts
 from imputation_pipeline.errors import CheckFailed
-from imputation_pipeline.orchestration import alerts, turns
+from imputation_pipeline.orchestration import turns
 from imputation_pipeline.orchestration.options import Quality
 from imputation_pipeline.orchestration.publishing import Work, WorkResource
 from imputation_pipeline.orchestration.types import TableType, stored_types
@@ -93,7 +94,8 @@ def announce(
 ) -> None:
     """Send the run's alerts. Bring `tables_agree` up to date where the run left it out: that is when it matters."""
     if vintage.run == run.run_id and vintage.alerts:
-        for failure in alerts.send(work.project, work.settings("quality", Quality), vintage):
+        quality = work.settings("quality", Quality)
+        for failure in alerts.send(work.project, vintage, quality.command, quality.webhook):
             turns.warn(instance, run, failure)
     for domain in turns.domains_of(run):
         key, found = (

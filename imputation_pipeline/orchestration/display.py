@@ -7,7 +7,6 @@ from typing import Any
 import dagster as dg
 import pandas as pd
 
-from imputation_pipeline.project import Project
 from imputation_pipeline.schemas import Schema
 from imputation_pipeline.storage import Table
 
@@ -48,10 +47,6 @@ def month(whole: Table, name: str) -> dict[str, Any]:
     """The metadata of one month's materialisation. It also speaks of the whole table, as the asset's page shows it."""
     own = {"dagster/partition_row_count": whole.parts[name].rows} if name in whole.parts else {}
     return own | {"dagster/row_count": whole.rows, "latest_month": max(whole.parts)} if whole.parts else {}
-
-
-def page(project: Project, domain: str) -> dict[str, Any]:
-    return {"path": dg.MetadataValue.path(project.reports / f"{domain}.html")}
 
 
 def _column(name: str, schema: Schema, dtype: object) -> dg.TableColumn:

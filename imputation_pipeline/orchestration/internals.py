@@ -23,7 +23,12 @@ __all__ = [
     "assets_of_step",
     "execute_run_iterator",
     "materialise_in_order",
+    "run_of",
 ]
+
+
+def run_of(context: dg.InputContext | dg.OutputContext) -> tuple[dg.DagsterInstance, dg.DagsterRun]:
+    return context.step_context.instance, context.step_context.dagster_run
 
 
 def assets_of_run(context: dg.OutputContext) -> list[dg.AssetsDefinition]:

@@ -9,10 +9,9 @@ from imputation_pipeline.errors import InputError
 from imputation_pipeline.months import described
 from imputation_pipeline.orchestration import checks, internals, months, turns
 from imputation_pipeline.orchestration.publishing import Work
-from imputation_pipeline.orchestration.types import OPTIONAL, StoredType, TableType, stored_types
+from imputation_pipeline.orchestration.types import OPTIONAL, StoredType, stored_types
 from imputation_pipeline.project import DOMAINS
 from imputation_pipeline.storage import warehouse
-from imputation_pipeline.storage.view import MonthPlan
 
 
 class TableIOManager(dg.IOManager):
@@ -27,15 +26,11 @@ class TableIOManager(dg.IOManager):
             self.others.handle_output(context, obj)
             return
         step = context.step_key.partition(".")[0]
-        made = self.work.output_of(step)
-        if isinstance(kind, TableType) and kind.month:
-            made.plan = made.plan or self._plan_for(context.asset_partition_keys, kind)
-            shown = made.add(kind, obj)
-            untouched = sorted(set(context.asset_partition_keys) - set(shown))
-            internals.materialise_in_order(context, made.unchanged(kind, untouched) | shown)
+        if context.has_asset_partitions:
+            internals.materialise_in_order(context, self.work.keep(step, kind, obj, context.asset_partition_keys))
         else:
-            context.add_output_metadata(made.add(kind, obj)[None])
-        self._finish_if_whole(context, step, made.added)
+            context.add_output_metadata(self.work.keep(step, kind, obj)[None])
+        self._finish_if_whole(context, step, self.work.output_of(step).added)
 
     def load_input(self, context: dg.InputContext) -> Any:
         if not (context.has_asset_key and self._is_stored(context.asset_key)):
@@ -60,7 +55,7 @@ class TableIOManager(dg.IOManager):
     def _months(self, context: dg.InputContext, stored: set[str], optional: bool) -> list[str] | None:
         """The months to load, or None for the whole table. An asset without partitions takes it whole."""
         taker = internals.assets_of_step(context)
-        takes_all = taker and not (taker.partitions_def and months.are_named(context.step_context.dagster_run))
+        takes_all = taker and not (taker.partitions_def and months.are_named(internals.run_of(context)[1]))
         if takes_all or not context.has_asset_partitions:
             return None
         asked = list(context.asset_partition_keys)
@@ -71,17 +66,11 @@ class TableIOManager(dg.IOManager):
             raise InputError(cause, remedy=f"It covers {described(stored)}.")
         return asked
 
-    def _plan_for(self, asked: Any, kind: TableType) -> MonthPlan:
-        """Without a plan of its own, a step replaces the run's months, but for those that are frozen."""
-        vintage = self.work.view().vintage
-        final = vintage.frozen.get(kind.domain, {}).keys() & vintage.parts(kind.stored_as).keys()
-        return MonthPlan({month: None for month in asked if month not in final})
-
-    def _finish_if_whole(self, context: dg.OutputContext, step: str, added: set[StoredType]) -> None:
-        run, in_run = context.step_context.dagster_run, internals.assets_of_run(context)
+    def _finish_if_whole(self, context: dg.OutputContext, step: str, added: set[str]) -> None:
+        (instance, run), in_run = internals.run_of(context), internals.assets_of_run(context)
         selected = {key for assets in in_run if assets.is_executable for key in assets.keys}
         expected = {
-            name: {kind for kind in stored_types(assets).values() if kind.asset_key in selected}
+            name: {kind.stored_as for kind in stored_types(assets).values() if kind.asset_key in selected}
             for name, assets in self.work.steps.items()
         }
         if expected[step] - added:
@@ -90,7 +79,7 @@ class TableIOManager(dg.IOManager):
         if vintage := self.work.finish(step, awaited, run):
             context.log.info(f"{self.work.project.warehouse} holds vintage {vintage.number}.")
             checks_in_run = {key for assets in in_run for key in assets.check_keys}
-            checks.announce(self.work, vintage, context.step_context.instance, run, checks_in_run)
+            checks.announce(self.work, vintage, instance, run, checks_in_run)
 
 
 @dg.io_manager(required_resource_keys={"work"}, description="The project's store of tables.")

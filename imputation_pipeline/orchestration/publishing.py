@@ -5,24 +5,27 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from time import monotonic
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import dagster as dg
 import pandas as pd
 
-from imputation_pipeline import jobs, progress, schemas
+from imputation_pipeline import alerts, jobs, progress, schemas
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.orchestration import alerts, sources, turns
-from imputation_pipeline.orchestration.types import COSTLY, TableType, stored_types
-from imputation_pipeline.orchestration.writing import StepOutput
+from imputation_pipeline.orchestration import display, turns
+from imputation_pipeline.orchestration.sources import changes
+from imputation_pipeline.orchestration.types import COSTLY, StoredType, TableType, stored_types
 from imputation_pipeline.project import Project
 from imputation_pipeline.settings import CheckedSettings
-from imputation_pipeline.storage import Alert, Draft, Store, Vintage, cautions, outdated
+from imputation_pipeline.storage import Alert, Draft, Store, Vintage, cautions, outdated, sources
+from imputation_pipeline.storage.step_output import StepOutput
 from imputation_pipeline.storage.view import MonthPlan, View
 
 C = TypeVar("C", bound=CheckedSettings)
 Context = dg.AssetExecutionContext | dg.OpExecutionContext
 SECONDS_BETWEEN_LINES = 10
+MOST_ROWS_DRAWN = 100_000
+"""A monthly table up to this size is drawn whole. Of a larger one, only the run's months are drawn."""
 
 
 @dataclass
@@ -93,7 +96,7 @@ class Work:
         made = self.output_of(step_of(context))
         gathered = stored_types(self.steps[f"{made.domain}__gather"])
         for name, rows in {"rejected": rejected, "notes": notes}.items():
-            made.add_rows(gathered[name], part, rows)
+            made.add_rows(cast(TableType, gathered[name]).schema, part, rows)
         if rejected is not None:
             made.alerts += alerts.unread_files(made.with_short_paths(rejected))
 
@@ -111,9 +114,9 @@ class Work:
 
     def months(self, assets: dg.AssetsDefinition, asked: Sequence[str]) -> list[str]:
         """The months that a step works on: those asked for, and any for which this run has remade its inputs."""
-        changes = self.draft.changes() if self.draft else []
+        done = self.draft.changes() if self.draft else []
         taken = {".".join(key.path) for key in assets.dependency_keys if self._is_monthly(key)}
-        remade = [table for change in changes for name, table in change.tables.items() if name in taken]
+        remade = [table for change in done for name, table in change.tables.items() if name in taken]
         return sorted({*asked, *(month for table in remade for month in table.parts)})
 
     def outputs(self, context: Context, frames: Mapping[str, Any]) -> Iterator[Any]:
@@ -125,12 +128,35 @@ class Work:
         for name, kind in kinds.items():
             if selected and kind.asset_key not in selected and isinstance(kind, TableType):
                 kind.validate(frames.get(name))
-                shown = self.output_of(step_of(context)).add(kind, frames.get(name))
+                shown = self.keep(step_of(context), kind, frames.get(name))
                 for month, metadata in shown.items():
                     yield dg.AssetMaterialization(kind.asset_key, partition=month, metadata=metadata)
         for name, kind in kinds.items():
             if kind.asset_key in selected:
                 yield dg.Output(frames.get(name), name)
+
+    def keep(self, step: str, kind: StoredType, value: Any, asked: Sequence[str] = ()) -> dict[Any, dict[str, Any]]:
+        """Put an asset's value in the draft. Gives the metadata of each month that was asked for or written, in order.
+
+        An asset without months has the one key None.
+        """
+        made = self.output_of(step)
+        if not isinstance(kind, TableType):
+            made.add_page(kind.stored_as, value)
+            return {None: {"path": dg.MetadataValue.path(self.project.reports / f"{kind.domain}.html")}}
+        if not kind.month:
+            made.add_table(kind.schema, value)
+            return {None: display.written(value, kind.schema, kind.chart)}
+        plan = made.plan or MonthPlan.of_months(self.view().vintage, kind.stored_as, asked)
+        made.add_months(kind.schema, kind.month, value, plan)
+        whole = made.whole(kind.stored_as)
+        months = [*sorted({*asked} - {*plan.replaced}), *sorted(plan.replaced)]
+        shown = {month: display.month(whole, month) | dict(made.measures.get(month, {})) for month in months}
+        if plan.replaced:
+            is_small = kind.chart and value is not None and len(value) < whole.rows <= MOST_ROWS_DRAWN
+            drawn = made.draft.read(whole.files) if is_small else value
+            shown[months[-1]] = display.written(drawn, kind.schema, kind.chart) | shown[months[-1]]
+        return shown
 
     def output_of(self, step: str) -> StepOutput:
         """What a step has made so far."""
@@ -227,7 +253,7 @@ def _begin(store: Store, draft: Draft, run: dg.DagsterRun, instance: dg.DagsterI
     turns.discard_ended_drafts(store, instance, but=draft.run)
     sections, domains = project.sections(), project.domains()
     for domain in set(turns.domains_of(run)) & set(domains):
-        for event in sources.changes(instance, project, domain, sections.get(domain, {})):
+        for event in changes(instance, project, domain, sections.get(domain, {})):
             instance.report_runless_asset_event(event)
     draft.begin(domains, sections, exclusive=exclusive)
 

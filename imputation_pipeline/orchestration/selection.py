@@ -7,10 +7,10 @@ import dagster as dg
 
 from imputation_pipeline.errors import InputError, suggestion
 from imputation_pipeline.months import described
-from imputation_pipeline.orchestration import build, sources
+from imputation_pipeline.orchestration import build
 from imputation_pipeline.orchestration.types import COSTLY
 from imputation_pipeline.project import DOMAINS, Project
-from imputation_pipeline.storage import Store
+from imputation_pipeline.storage import Store, sources
 
 Steps = Sequence[dg.AssetsDefinition]
 

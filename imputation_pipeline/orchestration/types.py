@@ -8,7 +8,8 @@ import pandas as pd
 
 from imputation_pipeline import schemas
 from imputation_pipeline.errors import CheckFailed
-from imputation_pipeline.orchestration import display, sources
+from imputation_pipeline.orchestration import display
+from imputation_pipeline.storage import sources
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

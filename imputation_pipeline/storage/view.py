@@ -11,7 +11,7 @@ import pandas as pd
 
 from imputation_pipeline.storage.atomic import digest
 from imputation_pipeline.storage.checksums import Damaged
-from imputation_pipeline.storage.vintage import Vintage
+from imputation_pipeline.storage.vintage import Vintage, domain_of
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,12 @@ class MonthPlan:
     """The months whose rows it replaces, each with a checksum of the input that bears on it."""
     dropped: Sequence[str] = field(default_factory=list)
     """The months that it takes out."""
+
+    @classmethod
+    def of_months(cls, vintage: Vintage, table: str, months: Iterable[str]) -> "MonthPlan":
+        """The plain plan: replace these months of a table, but for those that are frozen in it."""
+        final = vintage.frozen.get(domain_of(table), {}).keys() & vintage.parts(table).keys()
+        return cls({month: None for month in months if month not in final})
 
 
 def rows_by_month(frame: pd.DataFrame, column: str, months: Sequence[str]) -> list[np.ndarray]:

@@ -20,7 +20,7 @@ from imputation_pipeline.hotels.results import report_charts, report_page
 from imputation_pipeline.hotels.results.backtesting import backtest_survey
 from imputation_pipeline.hotels.results.comparison import COMPARED_COLUMNS, COMPARISON
 from imputation_pipeline.hotels.survey import Survey
-from imputation_pipeline.orchestration import checks, sources
+from imputation_pipeline.orchestration import checks
 from imputation_pipeline.orchestration import months as partitions
 from imputation_pipeline.orchestration.defs.remarks import gathered
 from imputation_pipeline.orchestration.options import Quality
@@ -29,6 +29,7 @@ from imputation_pipeline.orchestration.types import COSTLY, READ_FIRST, inputs, 
 from imputation_pipeline.reporting.charts import backtest_chart
 from imputation_pipeline.results import BACKTEST
 from imputation_pipeline.schemas import empty
+from imputation_pipeline.storage import sources
 
 DOMAIN = "hotels"
 FRAME = ("establishments", "closures")

@@ -4,11 +4,11 @@ import http.client
 import json
 import subprocess
 import urllib.request
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
-from imputation_pipeline.orchestration.options import Quality
 from imputation_pipeline.project import Project
 from imputation_pipeline.results import is_whole_file
 from imputation_pipeline.storage import Alert, Vintage
@@ -37,7 +37,7 @@ def line(alert: Alert) -> str:
     return f"{alert.month}: {alert.message}" if alert.month else alert.message
 
 
-def send(project: Project, quality: Quality, vintage: Vintage) -> list[str]:
+def send(project: Project, vintage: Vintage, command: Sequence[str], webhook: str | None) -> list[str]:
     """Gives a message for each that could not be reached. The figures are out by now, so that fails no run."""
     alert = {
         "text": "\n".join(
@@ -49,10 +49,10 @@ def send(project: Project, quality: Quality, vintage: Vintage) -> list[str]:
         "alerts": [alert.model_dump() for alert in vintage.alerts],
     }
     body, failures = json.dumps(alert).encode(), []
-    if quality.command:
+    if command:
         try:
             subprocess.run(
-                quality.command,
+                command,
                 input=body,
                 cwd=project.root,
                 timeout=SECONDS_TO_ANSWER,
@@ -61,9 +61,9 @@ def send(project: Project, quality: Quality, vintage: Vintage) -> list[str]:
             )
         except (OSError, subprocess.SubprocessError) as error:
             failures.append(f"the alert's command failed: {error}")
-    if quality.webhook:
+    if webhook:
         try:
-            request = urllib.request.Request(quality.webhook, body, {"Content-Type": "application/json"})
+            request = urllib.request.Request(webhook, body, {"Content-Type": "application/json"})
             urllib.request.build_opener(_NoRedirects).open(request, timeout=SECONDS_TO_ANSWER).close()
         except (OSError, ValueError, http.client.HTTPException) as error:
             failures.append(f"the alert's webhook failed: {error}")
