@@ -47,6 +47,10 @@ class Project:
         return self.output / "reports"
 
     @property
+    def releases(self) -> Path:
+        return self.output / "releases"
+
+    @property
     def dagster_home(self) -> Path:
         return self.root / ".dagster"
 

@@ -34,6 +34,7 @@ def command(
     from imputation_pipeline import jobs
     from imputation_pipeline.files.write import check_writable, write_outputs
     from imputation_pipeline.project import Project
+    from imputation_pipeline.storage import Store
 
     project = Project.at(folder)
     output = output or project.reports
@@ -48,6 +49,9 @@ def command(
         pages = {f"{name}_backtest.html": _page(name, scores, used.seed)}
         written = write_outputs(output, {f"{name}_backtest": scores}, format.value, pages)
         print(f"Wrote to {output}: {', '.join(path.name for path in written)}", file=sys.stderr)
+    if output == project.reports:
+        store = Store(project)
+        store.outputs.write_index(store.vintage())
 
 
 def _with_input(project: "Project", asked: list[str]) -> list[str]:

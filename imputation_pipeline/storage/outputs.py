@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from imputation_pipeline.storage import atomic, checksums, warehouse
+from imputation_pipeline.storage import atomic, checksums, reports, warehouse
 from imputation_pipeline.storage.archive import Archive
 from imputation_pipeline.storage.vintage import Record, Vintage, domain_of
 
@@ -77,21 +77,30 @@ class Outputs:
         atomic.write(self.seal_file, seal.model_dump_json().encode())
 
     def write_reports(self, vintage: Vintage) -> None:
-        for target, file in self.reports_that_differ(vintage).items():
-            atomic.write(target, self.archive.content(file))
+        for target, content in self.reports_that_differ(vintage).items():
+            atomic.write(target, content)
+        self.write_index(vintage)
 
-    def reports_that_differ(self, vintage: Vintage) -> dict[Path, str]:
-        """Each report that is absent or is not the vintage's, with the stage file that it should equal."""
-        reports = {
-            self.archive.project.reports / f"{domain_of(name)}.html": table.files[0]
+    def write_index(self, vintage: Vintage) -> None:
+        """Link whatever reports and releases there are now."""
+        project = self.archive.project
+        if vintage.number and project.reports.is_dir():
+            target, content = project.reports / reports.INDEX, reports.index(project, vintage)
+            if not target.exists() or target.read_bytes() != content:
+                atomic.write(target, content)
+
+    def reports_that_differ(self, vintage: Vintage) -> dict[Path, bytes]:
+        """Each report that is absent or is not the vintage's, with what it should hold. `verify` names damaged ones."""
+        pages = {
+            domain_of(name): self.archive.content(table.files[0])
             for name, table in vintage.tables.items()
-            if warehouse.is_page(table)
+            if warehouse.is_page(table) and not checksums.fault(self.archive.file(table.files[0]))
         }
-        return {
-            target: file
-            for target, file in reports.items()
-            if not target.exists() or checksums.of_file(target) != Path(file).stem
+        wanted = {
+            self.archive.project.reports / f"{domain}.html": reports.stamped(page, vintage, domain)
+            for domain, page in pages.items()
         }
+        return {target: page for target, page in wanted.items() if not target.exists() or target.read_bytes() != page}
 
 
 def _stamp(path: Path) -> tuple[int, ...]:

@@ -5,19 +5,29 @@ disk stops a run before anything changed, and a kill leaves at worst a warehouse
 """
 
 import tempfile
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 
+import pandas as pd
 from filelock import FileLock
 
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.storage import atomic, checksums, outdated, unchanged, warehouse
+from imputation_pipeline.storage import atomic, checksums, outdated, parquet, unchanged, warehouse
 from imputation_pipeline.storage.archive import Archive
 from imputation_pipeline.storage.checksums import Damaged
 from imputation_pipeline.storage.draft import Draft
 from imputation_pipeline.storage.outputs import Outputs
-from imputation_pipeline.storage.vintage import FORMAT, Change, Vintage, domain_of, is_month, require_known_format
+from imputation_pipeline.storage.vintage import (
+    FORMAT,
+    WHOLE,
+    Change,
+    Table,
+    Vintage,
+    domain_of,
+    is_month,
+    require_known_format,
+)
 
 
 class Conflict(OSError):
@@ -77,8 +87,13 @@ class Store(Archive):
             draft.discard()
             return new
 
-    def set_frozen(self, domain: str, months: dict[str, int], reason: str) -> Vintage:
-        """Publish the same tables with another set of final months, so that the decision is on record."""
+    def set_frozen(
+        self, domain: str, months: dict[str, int], reason: str, restated: Mapping[str, pd.DataFrame] | None = None
+    ) -> Vintage:
+        """Publish the same figures with another set of final months, so that the decision is on record.
+
+        `restated` has new rows for the whole tables that state which months are final.
+        """
         with self.locked():
             self.require_whole()
             latest = self.vintage()
@@ -88,7 +103,15 @@ class Store(Archive):
             _require_intact(latest, files, self.file)
             frozen = latest.frozen | {domain: dict(sorted(months.items()))}
             decided = {"frozen": frozen, "run": "", "reason": reason, "alerts": [], "months": []}
-            return self._commit(latest.model_copy(update=decided), None)
+            changed = {name: self._restated(latest.tables[name], rows) for name, rows in (restated or {}).items()}
+            return self._commit(latest.model_copy(update=decided | {"tables": latest.tables | changed}), None)
+
+    def _restated(self, table: Table, rows: pd.DataFrame) -> Table:
+        content = parquet.encoded(rows)
+        name = f"{atomic.digest(content)}.parquet"
+        atomic.write(self.file(name), content)
+        atomic.flush_folder(self.file(name).parent)
+        return table.model_copy(update={"parts": {WHOLE: table.parts[WHOLE].model_copy(update={"file": name})}})
 
     def export(self, vintage: Vintage, path: Path) -> None:
         """Write the warehouse as it was at some vintage."""
