@@ -1,21 +1,25 @@
-"""The survey's frame: which establishments exist, with what capacity, and when they are closed."""
+"""The survey's frame: the establishments, their capacity and closures, and what else is known beside the days."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from imputation_pipeline.hotels import schemas
 from imputation_pipeline.hotels.arrays import day_numbers, positions
+from imputation_pipeline.schemas import empty
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """Tables in the schemas `ESTABLISHMENTS`, `CLOSURES` and `NEIGHBOURS`."""
+    """Tables in the schemas `ESTABLISHMENTS`, `CLOSURES`, `NEIGHBOURS`, `EVENTS` and `MONTHLY_TOTALS`."""
 
     establishments: pd.DataFrame
     closures: pd.DataFrame
     neighbours: pd.DataFrame
+    events: pd.DataFrame = field(default_factory=lambda: empty(schemas.EVENTS))
+    monthly_totals: pd.DataFrame = field(default_factory=lambda: empty(schemas.MONTHLY_TOTALS))
 
     @cached_property
     def ids(self) -> pd.Index:
@@ -33,6 +37,11 @@ class Frame:
         """For each row of `establishments`, its position in `ids`."""
         return positions(self.establishments.establishment_id, self.ids)
 
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """For each row of `establishments`, the factor that grosses it up; 1 where the frame gives none."""
+        return self.establishments.reindex(columns=["weight"]).weight.astype(float).fillna(1).to_numpy()
+
     def calendar(self, dates: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
         """For consecutive `dates` × establishments: the row of `establishments` in force (or −1), and whether open."""
         period = np.full((len(self.ids), len(dates)), -1, np.int32)
@@ -42,6 +51,14 @@ class Frame:
         for unit, start, stop in self._spans(self.closures, "first_day", "last_day", dates):
             is_open[unit, start:stop] = False
         return np.ascontiguousarray(period.T), np.ascontiguousarray(is_open.T)
+
+    def on_event(self, dates: pd.DatetimeIndex) -> np.ndarray:
+        """For consecutive `dates` × establishments: whether a listed event takes place there."""
+        grid, towns = np.zeros((len(dates), len(self.ids)), bool), self.latest.municipality.to_numpy()
+        for event in self.events.itertuples():
+            days = dates.slice_indexer(event.first_day, event.last_day)
+            grid[days] |= pd.isna(event.municipality) or towns == event.municipality
+        return grid
 
     def capacity(self, name: str, period: np.ndarray) -> np.ndarray:
         """`beds` or `rooms` in each period; NaN where unknown, and for period −1."""

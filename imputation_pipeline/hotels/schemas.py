@@ -96,6 +96,7 @@ ESTABLISHMENTS = table(
         "category": text("Stars or type.", nullable=True),
         "beds": number("Bed places, without extra beds.", minimum=0),
         "rooms": number("Bedrooms.", nullable=True, minimum=0),
+        "weight": number("In a sample, how many establishments it stands for; empty for 1.", nullable=True, minimum=0),
         "valid_from": date("First day of the period; empty for always.", nullable=True),
         "valid_to": date("Last day of the period; empty for still open.", nullable=True),
         "reporting": text("daily or weekly; if empty, inferred from the returns.", nullable=True),
@@ -118,6 +119,31 @@ NEIGHBOURS = table(
     "neighbours",
     "Pairs of municipalities that share a boundary.",
     {"municipality": text("One of the pair."), "neighbour": text("The other.")},
+)
+
+EVENTS = table(
+    "events",
+    "Special days that the user lists. Rows with one name are one recurring event.",
+    {
+        "event": text("Its name."),
+        "first_day": date("Its first night."),
+        "last_day": date("Its last night."),
+        "municipality": text("Where it takes place; empty for everywhere.", nullable=True),
+    },
+)
+
+MONTHLY_TOTALS = table(
+    "monthly_totals",
+    "The accepted totals that establishments gave for whole months.",
+    {
+        "establishment_id": _ID,
+        "month": _MONTH,
+        "origin": text("The guests' place of residence; empty for a total over all origins.", nullable=True),
+        "overnight_stays": number("Nights spent in the month.", minimum=0),
+        "arrivals": number("Guests who arrived in the month.", nullable=True, minimum=0),
+        "occupied_rooms": number("Occupied room-nights; they add up over origins.", nullable=True, minimum=0),
+        **_PLACE,
+    },
 )
 
 RAW_RETURNS = table(
@@ -291,9 +317,9 @@ _INDICATORS: dict = {
     "arrivals_non_residents": _count("Arrivals from other known origins."),
     "overnight_stays_residents": _count("Nights from the `resident_origins`."),
     "overnight_stays_non_residents": _count("Nights from other known origins."),
-    "establishments": integer("Establishments open on at least one day.", minimum=0),
+    "establishments": integer("Establishments open on at least one day, counted without weights.", minimum=0),
     "bed_days": _count("Bed places on offer, summed over open days."),
-    "open_days": integer("Establishment-days open.", minimum=0),
+    "open_days": integer("Establishment-days open, counted without weights.", minimum=0),
     "imputed_days_share": _count("Share of the open days that was not reported."),
     "design_share": _count("Share of the open days that the survey did not ask for."),
     "nonresponse_share": _count("Share of the open days that was asked for, and not given or rejected."),

@@ -2,8 +2,9 @@
 
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
+from imputation_pipeline.hotels.public_holidays import check_place
 from imputation_pipeline.settings import JobSettings
 
 
@@ -32,6 +33,9 @@ class Settings(JobSettings):
     resident_origins: tuple[str, ...] = ("ES[0-9][0-9][0-9]", "resident*", "domestic")
     """The origins that count as residents, such as ["PRT"]; * and [0-9] are wildcards."""
 
+    holidays: str | None = None
+    """The country or region whose public holidays the model learns, as an ISO code such as "PT" or "ES-PV"."""
+
     spline_df: float = Field(default=12, ge=1, le=40)
     """Equivalent degrees of freedom of a trajectory's seasonal spline."""
     easter_before: int = Field(default=3, ge=0, le=30)
@@ -53,3 +57,8 @@ class Settings(JobSettings):
     """Shift a donor's occupancy by the difference between the receiver's trajectory and its own."""
     own_mix: float = Field(default=0.8, ge=0, le=1)
     """Weight of the receiver's own origin mix against the donor's."""
+
+    @field_validator("holidays")
+    @classmethod
+    def _known_place(cls, code: str | None) -> str | None:
+        return check_place(code) if code else None

@@ -12,23 +12,32 @@ from imputation_pipeline.hotels.editing.edits import Edited, edit
 from imputation_pipeline.hotels.reading.read import from_frames, read_folder
 from imputation_pipeline.hotels.results.aggregates import aggregate
 from imputation_pipeline.hotels.results.result import Result
+from imputation_pipeline.hotels.results.unmet_totals import unmet_notes
 from imputation_pipeline.hotels.settings import Settings
+from imputation_pipeline.results import notes_table
 
 
 def impute(
     establishments: pd.DataFrame,
-    returns: pd.DataFrame,
+    returns: pd.DataFrame | None,
     closures: pd.DataFrame | None = None,
     neighbours: pd.DataFrame | None = None,
     settings: Settings | None = None,
+    *,
+    monthly_totals: pd.DataFrame | None = None,
+    events: pd.DataFrame | None = None,
 ) -> Result:
     """Complete the establishment × day table of a hotel survey, and sum it by month.
 
     The frames have the columns of the input files. Reported values never change; rows that break an edit rule are
     listed in `Result.rejected` and their days are imputed. Raises `InputError` for input that cannot be used.
+    With `monthly_totals`, `returns` may be None.
     """
     settings = settings or Settings()
-    return impute_edited(edit(from_frames(establishments, returns, closures, neighbours, settings), settings), settings)
+    raw = from_frames(
+        establishments, returns, closures, neighbours, settings, monthly_totals=monthly_totals, events=events
+    )
+    return impute_edited(edit(raw, settings), settings)
 
 
 def impute_folder(folder: str | PathLike[str], settings: Settings | None = None) -> Result:
@@ -49,7 +58,7 @@ def impute_edited(edited: Edited, settings: Settings) -> Result:
         **vars(trajectories),
         distances=distances,
         rejected=edited.rejected,
-        notes=edited.notes,
+        notes=pd.concat([edited.notes, notes_table(unmet_notes(survey, completed.days))], ignore_index=True),
         settings=settings,
         frame=survey.frame,
         returns=survey.returns,

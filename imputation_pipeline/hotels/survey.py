@@ -1,5 +1,6 @@
 """The accepted returns laid out as day × establishment arrays."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -9,6 +10,7 @@ import pandas as pd
 
 from imputation_pipeline.hotels.arrays import day_numbers, group_rate, or_else, positions, ratio
 from imputation_pipeline.hotels.frame import Frame
+from imputation_pipeline.hotels.monthly_totals import TOTALLED, MonthTotals, month_ordinals
 from imputation_pipeline.hotels.vocabulary import FLOWS, TOLERANCE, UNKNOWN_ORIGIN, VARIABLES
 
 DAY = pd.Timedelta(days=1)
@@ -77,26 +79,31 @@ class Rates(NamedTuple):
 
 
 class Survey:
-    """A frame and its accepted returns (schema `RETURNS`, not empty), over the whole months that they touch."""
+    """A frame and its accepted returns (schema `RETURNS`), over the whole months that they or monthly totals touch."""
 
     def __init__(self, frame: Frame, returns: pd.DataFrame) -> None:
         self.frame, self.ids = frame, frame.ids
         self.returns = returns if returns.date.is_monotonic_increasing else returns.sort_values("date", kind="stable")
-        self.months = pd.period_range(self.returns.date.iloc[0], self.returns.date.iloc[-1], freq="M")
+        totals, self._total_month = frame.monthly_totals, month_ordinals(frame.monthly_totals)
+        dates = self.returns.date.to_numpy()
+        touched = np.r_[np.r_[dates[:1], dates[-1:]].astype("datetime64[M]").view(np.int64), self._total_month]
+        self.months = pd.PeriodIndex.from_ordinals(np.arange(touched.min(), touched.max() + 1), freq="M")
         # One day either side, so that every month has a night before it and a morning after.
         first, last = self.months[0].start_time, self.months[-1].end_time.normalize()
         self.dates = pd.date_range(first - DAY, last + DAY, unit="s")
-        self.has_origins = bool(self.returns.origin.notna().any())
-        self.has_flows = bool(self.returns.arrivals.notna().any() or self.returns.departures.notna().any())
-        self.has_rooms = bool(self.returns.occupied_rooms.notna().any())
+        self.has_origins, self.has_rooms = self._gives("origin"), self._gives("occupied_rooms")
+        self.has_flows = self._gives("arrivals") or self._gives("departures")
 
         self.unit = positions(self.returns.establishment_id, self.ids)
         self.first_day = int(day_numbers(self.dates)[0])
         self.day = (day_numbers(self.returns.date) - self.first_day).astype(np.int32)
-        self.origins = pd.Index(sorted(self.returns.origin.dropna().unique()), dtype="str")
+        self.origins = pd.Index(sorted({*self.returns.origin.dropna().unique(), *totals.origin.dropna()}), dtype="str")
         self.origin = positions(self.returns.origin, self.origins).clip(0)
         self._first_row = np.searchsorted(self.day, np.arange(len(self.dates) + 1))
         self._counts = {name: self.returns[name].to_numpy(float) for name in FLOWS}
+
+    def _gives(self, column: str) -> bool:
+        return any(column in rows and rows[column].notna().any() for rows in (self.returns, self.frame.monthly_totals))
 
     def rows_of(self, month: pd.Period) -> slice:
         """The month's days, as positions in `dates`."""
@@ -107,7 +114,34 @@ class Survey:
         if not self.months.asi8[0] <= month.ordinal <= self.months.asi8[-1]:
             return False
         days = self.rows_of(month)
-        return bool(self._first_row[days.stop] > self._first_row[days.start])
+        return bool(self._first_row[days.stop] > self._first_row[days.start]) or month.ordinal in self._total_month
+
+    def totals_of(self, month: pd.Period) -> MonthTotals | None:
+        """None if nobody gave a total for the month."""
+        rows = self._total_month == month.ordinal
+        return MonthTotals.of(self.frame.monthly_totals[rows], self.ids, self.origins) if rows.any() else None
+
+    @cached_property
+    def total_nights(self) -> np.ndarray:
+        """Months × establishments: the nights that a monthly total gives; NaN without one."""
+        totals, shape = self.frame.monthly_totals, (len(self.months), len(self.ids))
+        cell = (self._total_month - self.months[0].ordinal) * shape[1] + positions(totals.establishment_id, self.ids)
+        nights = np.bincount(cell, totals.overnight_stays.to_numpy(), shape[0] * shape[1])
+        return np.where(np.bincount(cell, minlength=len(nights)) > 0, nights, np.nan).reshape(shape)
+
+    @cached_property
+    def has_total(self) -> np.ndarray:
+        """Months × establishments."""
+        return ~np.isnan(self.total_nights)
+
+    @cached_property
+    def reports_totals_only(self) -> np.ndarray:
+        """Per establishment: whether it gives monthly totals, and never a day."""
+        return self.has_total.any(axis=0) & ~self.whole.reported.any(axis=0)
+
+    def by_month(self, grid: np.ndarray) -> np.ndarray:
+        """Sum a grid of `dates` × establishments to months × establishments. NaN counts as zero."""
+        return np.stack([np.nansum(grid[self.rows_of(month)], axis=0) for month in self.months])
 
     @cached_property
     def whole(self) -> Panel:
@@ -118,7 +152,7 @@ class Survey:
         reported.reshape(-1)[cell] = True
 
         def total(values: np.ndarray, given: np.ndarray) -> np.ndarray:
-            sums = np.bincount(cell, values, reported.size).reshape(shape)
+            sums = np.bincount(cell, values, reported.size).astype(float, copy=False).reshape(shape)
             sums[~given] = np.nan
             return sums
 
@@ -186,9 +220,8 @@ class Survey:
     @cached_property
     def is_whole(self) -> bool:
         """Whether every reported count is a whole number."""
-        return not any(
-            (values > np.floor(values)).any() for values in (self.returns[name].to_numpy(float) for name in VARIABLES)
-        )
+        columns = [self.returns[name] for name in VARIABLES] + [self.frame.monthly_totals[name] for name in TOTALLED]
+        return not any((values > np.floor(values)).any() for values in (column.to_numpy(float) for column in columns))
 
     @cached_property
     def rates(self) -> Rates:
@@ -197,17 +230,26 @@ class Survey:
         unit, nights = cells % len(self.ids), whole.nights.reshape(-1)[cells]
         strata = pd.factorize(self.frame.latest.stratum)[0]
 
+        beds = self.frame.capacity("beds", whole.period.reshape(-1)[cells])
+        reports = [unit, beds, nights, whole.arrivals.reshape(-1)[cells], whole.occupied_rooms.reshape(-1)[cells]]
+        if len(self.frame.monthly_totals):
+            reports = [np.concatenate(parts) for parts in zip(reports, *self._totals_as_reports(), strict=True)]
+        unit, beds, nights, arrivals, rooms = reports
+
         def mean(above: np.ndarray, below: np.ndarray) -> np.ndarray:
             known = ~np.isnan(above)
             sums = [np.bincount(unit[known], values[known], len(self.ids)) for values in (above, below)]
             pooled = or_else(group_rate(sums[0], sums[1], strata), ratio(sums[0].sum(), sums[1].sum()))
             return or_else(ratio(sums[0], sums[1]), pooled)
 
-        return Rates(
-            mean(nights, self.frame.capacity("beds", whole.period.reshape(-1)[cells])),
-            mean(whole.arrivals.reshape(-1)[cells], nights),
-            mean(whole.occupied_rooms.reshape(-1)[cells], nights),
-        )
+        return Rates(mean(nights, beds), mean(arrivals, nights), mean(rooms, nights))
+
+    def _totals_as_reports(self) -> Iterator[tuple[np.ndarray, ...]]:
+        """For each month with totals: the establishments, their bed-days, nights, arrivals and rooms."""
+        for month in self.months:
+            if totals := self.totals_of(month):
+                bed_days = np.nansum(self.panel(self.rows_of(month)).beds, axis=0)
+                yield np.arange(len(self.ids)), bed_days, totals.nights, totals.arrivals, totals.occupied_rooms
 
     @cached_property
     def reports_daily(self) -> np.ndarray:

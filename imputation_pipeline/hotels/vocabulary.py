@@ -67,6 +67,9 @@ class Adjustment(IntFlag):
     rooms_from_ratio = auto()
     rooms_moved = auto()
     rounded = auto()
+    nights_fitted_to_total = auto()
+    arrivals_fitted_to_total = auto()
+    rooms_fitted_to_total = auto()
 
 
 def source_labels(codes: np.ndarray) -> pd.Categorical:

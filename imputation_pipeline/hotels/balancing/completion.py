@@ -4,6 +4,7 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from importlib import import_module
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from imputation_pipeline.errors import InputError
 from imputation_pipeline.hotels import schemas
 from imputation_pipeline.hotels.arrays import Columns, labelled
 from imputation_pipeline.hotels.balancing.balance import Balanced, Constraints, balance
-from imputation_pipeline.hotels.balancing.draws_balance import Drawer
+from imputation_pipeline.hotels.balancing.draws_balance import DrawsBuilder
 from imputation_pipeline.hotels.balancing.origin_mix import OriginMix
 from imputation_pipeline.hotels.balancing.proposal import Method, Proposal
 from imputation_pipeline.hotels.balancing.seams import Neighbour
@@ -67,8 +68,8 @@ def complete(
 
     propose: Method = import_module(METHOD_MODULES[settings.method]).propose
     proposals = propose(survey, trajectories, distances, settings, list(filter(is_filled, lead + months)))
-    mix, tables = OriginMix(survey, settings.own_mix), Tables(survey, len(months))
-    drawer = Drawer(survey, settings, mix, list(filter(is_filled, months)), before, after)
+    mix, tables = OriginMix(survey, settings.own_mix), CompletedBuilder(survey, len(months))
+    draws = DrawsBuilder(survey, settings, mix, list(filter(is_filled, months)), before, after)
     unknown = np.full((len(survey.ids), max(1, len(survey.origins))), np.nan)
     opening = unknown if before is None else before.last_night(survey, months[0])
 
@@ -86,21 +87,22 @@ def complete(
                 survey.has_flows,
                 survey.has_rooms,
                 rounding_offsets(survey, month, settings) if settings.round else None,
+                totals=survey.totals_of(month),
             )
             balanced = balance(proposal, mix.shares(days, proposal.donor), given)
-            drawer.add(month, proposal, balanced, given)
+            draws.add(month, proposal, balanced, given)
         else:
             proposal, balanced = Proposal.blank(panel), without_figures(panel, unknown)
         if month >= months[0]:
             tables.add(panel, proposal, balanced, reclassified(survey, days, opening, balanced.flows))
         opening = balanced.flows.nights[-1]
     del proposals  # the method may still hold a large fit
-    return replace(tables.completed(), draws=drawer.table())
+    return replace(tables.completed(), draws=draws.table())
 
 
 def _require_whole_numbers(survey: Survey) -> None:
-    for name in VARIABLES:
-        fractional = survey.returns[survey.returns[name] % 1 > 0]
+    for rows, name in product((survey.returns, survey.frame.monthly_totals), VARIABLES):
+        fractional = rows[rows[name] % 1 > 0] if name in rows else rows[:0]
         if len(fractional):
             first = fractional.iloc[0]
             cause = f"{first[name]:g} is not a whole number, so the table cannot be rounded and keep it"
@@ -128,7 +130,7 @@ def without_figures(panel: Panel, unknown: np.ndarray) -> Balanced:
     return Balanced(Flows(nothing, nothing, nothing), nothing[..., 0], source, np.zeros(shape, np.int16))
 
 
-class Tables:
+class CompletedBuilder:
     """The output tables, as they grow month by month."""
 
     def __init__(self, survey: Survey, months: int) -> None:

@@ -17,9 +17,11 @@ from imputation_pipeline.hotels.balancing import noise
 from imputation_pipeline.hotels.balancing.balance import Balanced, Constraints
 from imputation_pipeline.hotels.balancing.bounded import before_cut
 from imputation_pipeline.hotels.balancing.draws import DRAWN, draw_columns, draw_values
+from imputation_pipeline.hotels.balancing.draws_totals import DrawnTotals
 from imputation_pipeline.hotels.balancing.origin_mix import OriginMix
 from imputation_pipeline.hotels.balancing.proposal import Proposal, Scatter, Uncertainty
 from imputation_pipeline.hotels.balancing.seams import Neighbour
+from imputation_pipeline.hotels.balancing.to_totals import Bounds
 from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.spill import allocate, release_pages
 from imputation_pipeline.hotels.survey import DAY, Survey
@@ -33,7 +35,7 @@ WIDEST_SHARE = 0.35
 VALUES_AT_ONCE = 60_000
 
 
-class Drawer:
+class DrawsBuilder:
     """Builds the table `DRAWS` for `months`. It is given each month in turn, and may be given the one before first."""
 
     def __init__(
@@ -57,7 +59,19 @@ class Drawer:
     def add(self, month: pd.Period, proposal: Proposal, balanced: Balanced, given: Constraints) -> None:
         if proposal.uncertainty is None:
             return
-        nights = self._nights(month, proposal.uncertainty, balanced, given)
+        beds = np.floor(proposal.uncertainty.most + 1e-3) if self.survey.is_whole else proposal.uncertainty.most
+        totals = given.totals and DrawnTotals(given.totals, given, beds[..., None], self.survey.is_whole)
+        nights, bounds = self._nights(proposal.uncertainty, beds, balanced, given)
+        if totals:
+            bounds = totals.within_rooms(nights, bounds)
+            totals.fit_nights(nights, bounds, np.ones(nights.shape[1:], bool))
+        unjoined = nights[-1].copy()
+        if self.after and month == self.months[-1] and self.survey.has_flows:
+            nights[-1] = self._joined(self.after, month, unjoined, balanced, given)
+        if totals:
+            bounds = bounds.with_last_day(nights[-1])
+            totals.fit_nights(nights, bounds, nights[-1] != unjoined)
+            totals.allow_for_arrivals(nights, bounds, self._opening(month, unjoined * np.nan, given))
         opening = self._opening(month, nights[0], given)
         self.last_night = {month: nights[-1]}
         if month not in self.months:
@@ -85,6 +99,8 @@ class Drawer:
             stored[:, start : start + at_once] = np.hstack(drawn).T
 
         in_threads(draw, range(0, len(cells), at_once), self.settings.cores)
+        if totals:
+            self._fit_arrivals_and_rooms(stored, (day, unit), nights, opening, totals)
         self.filled += len(cells)
         release_pages()
 
@@ -104,26 +120,47 @@ class Drawer:
         )
         return panel.missing | (panel.is_open & lacks)
 
-    def _nights(self, month: pd.Period, drawn: Uncertainty, balanced: Balanced, given: Constraints) -> np.ndarray:
-        """Days × establishments × draws."""
-        panel, estimate = given.panel, _total(balanced.flows.nights)
-        least, most = (_total(bound[1:]) for bound in given.reported.night_before())
-        whole = self.survey.is_whole
-        most = np.minimum(most, np.maximum(np.floor(drawn.most + 1e-3) if whole else drawn.most, least))
-        free = panel.missing & (balanced.source != Source.deduced)
-        least, most = (np.where(free, bound, estimate).astype(np.float32)[..., None] for bound in (least, most))
-        nights = np.minimum(np.maximum(np.rint(drawn.nights) if whole else drawn.nights, least), most)
-        if self.after and month == self.months[-1] and self.survey.has_flows:
-            # The stored draws of the next day need their stayers. A stored day without draws fixes this night.
-            first, closing = (month + 1).start_time, _total(given.closing)[:, None]
-            stayers = self._stored(self.after, first, "overnight_stays") - self._stored(self.after, first, "arrivals")
-            held = (balanced.adjustments[-1] & Adjustment.nights_held_to_stored_month > 0)[:, None]
-            fixed = np.isnan(stayers) & (
-                held | (closing > 0) & self.survey.whole.is_open[self.survey.rows_of(month).stop, :, None]
-            )
-            joined = np.where(fixed, closing, np.fmax(nights[-1], stayers))
-            nights[-1] = np.where(panel.missing[-1, :, None], joined, nights[-1])
-        return nights
+    def _nights(
+        self, drawn: Uncertainty, beds: np.ndarray, balanced: Balanced, given: Constraints
+    ) -> tuple[np.ndarray, Bounds]:
+        """Days × establishments × draws, and the bounds that the reports set."""
+        estimate, free = _total(balanced.flows.nights), given.panel.missing & (balanced.source != Source.deduced)
+        least, most = (
+            np.where(free, _total(bound[1:]), estimate).astype(np.float32)[..., None]
+            for bound in given.reported.night_before()
+        )
+        nights = np.rint(drawn.nights) if self.survey.is_whole else drawn.nights
+        return np.minimum(np.maximum(nights, least), beds[..., None].clip(least, most)), Bounds(least, most)
+
+    def _joined(
+        self, after: Neighbour, month: pd.Period, last_night: np.ndarray, balanced: Balanced, given: Constraints
+    ) -> np.ndarray:
+        """The stored draws of the next day need their stayers. A stored day without draws fixes the last night."""
+        first, closing = (month + 1).start_time, _total(given.closing)[:, None]
+        stayers = self._stored(after, first, "overnight_stays") - self._stored(after, first, "arrivals")
+        held = (balanced.adjustments[-1] & Adjustment.nights_held_to_stored_month > 0)[:, None]
+        stays_open = self.survey.whole.is_open[self.survey.rows_of(month).stop, :, None]
+        fixed = np.isnan(stayers) & (held | (closing > 0) & stays_open)
+        joined = np.where(fixed, closing, np.fmax(last_night, stayers))
+        return np.where(given.panel.missing[-1, :, None], joined, last_night)
+
+    def _fit_arrivals_and_rooms(
+        self,
+        stored: np.ndarray,
+        cells: tuple[np.ndarray, np.ndarray],
+        nights: np.ndarray,
+        opening: np.ndarray,
+        totals: DrawnTotals,
+    ) -> None:
+        """`stored` is (variables × draws) × cells, and is changed in place."""
+        for name, values in list(zip(self.variables, np.split(stored, len(self.variables)), strict=True))[1:]:
+            grid = np.zeros(nights.shape, np.float32)
+            grid[cells] = values.T
+            if name == "arrivals":
+                totals.fit_arrivals(grid, nights, opening)
+            else:
+                totals.fit_rooms(grid, nights)
+            values[:] = grid[cells].T
 
     def _opening(self, month: pd.Period, first_night: np.ndarray, given: Constraints) -> np.ndarray:
         """Establishments × draws: the guests of the night before the month."""

@@ -5,7 +5,12 @@ import pandas as pd
 
 from imputation_pipeline.hotels.arrays import day_numbers, or_else, positions, ratio
 from imputation_pipeline.hotels.balancing.balance import Constraints, balance, share_out
-from imputation_pipeline.hotels.balancing.completion import Tables, reclassified, rounding_offsets, without_figures
+from imputation_pipeline.hotels.balancing.completion import (
+    CompletedBuilder,
+    reclassified,
+    rounding_offsets,
+    without_figures,
+)
 from imputation_pipeline.hotels.balancing.draws import DRAWN
 from imputation_pipeline.hotels.balancing.draws_by_origin import mix_errors, series_keys
 from imputation_pipeline.hotels.balancing.proposal import Proposal
@@ -35,7 +40,7 @@ def imputation(
     if origins is not None and len(survey.origins) > 1:
         by_origin = _nights_by_origin(survey, origins, draws, nights, arrivals, source, settings, number)
 
-    tables = Tables(survey, len(survey.months))
+    tables = CompletedBuilder(survey, len(survey.months))
     opening = unknown = np.full(by_origin.shape[1:], np.nan)
     for month in survey.months:
         rows = survey.rows_of(month)
@@ -56,6 +61,7 @@ def imputation(
                 survey.has_rooms,
                 offsets,
                 nights[rows],
+                survey.totals_of(month),
             )
             balanced = balance(proposal, ratio(by_origin[rows], nights[rows, :, None], 0), given)
         tables.add(panel, Proposal.blank(panel), balanced, reclassified(survey, rows, opening, balanced.flows))

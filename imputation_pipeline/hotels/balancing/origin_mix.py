@@ -28,12 +28,14 @@ class OriginMix:
             return
         cell = survey.unit.astype(np.int64) * shape[1] + survey.origin
         nights = np.bincount(cell, survey.returns.overnight_stays.to_numpy(), np.prod(shape)).reshape(shape)
+        nights = nights + _given_in_totals(survey)
         stratum = np.unique(survey.frame.latest.stratum.to_numpy(str), return_inverse=True)[1]
         in_stratum = np.zeros((stratum.max() + 1, shape[1]))
         np.add.at(in_stratum, stratum, nights)
         pooled = or_else(_shares(in_stratum)[stratum], or_else(_shares(nights.sum(axis=0)), 1 / shape[1]))
         self.usual = or_else(_shares(nights), pooled)
-        self.usual_night = ratio(nights.sum(axis=1), survey.whole.reported.sum(axis=0), 0).clip(1e-3)
+        reported = np.nansum(survey.whole.nights, axis=0)
+        self.usual_night = ratio(reported, survey.whole.reported.sum(axis=0), 0).clip(1e-3)
 
     def shares(self, days: slice, donor: np.ndarray) -> np.ndarray:
         """Days × establishments × origins, adding to one over origins."""
@@ -69,6 +71,12 @@ class OriginMix:
         by_chance = np.bincount(unit, (expected * (1 - self.usual[unit])).sum(axis=1), len(self.usual))
         pooled = (squares.sum() + 2 * POOLED_GUESTS) / (by_chance.sum() + POOLED_GUESTS)
         return (squares + POOLED_GUESTS * pooled) / (by_chance + POOLED_GUESTS)
+
+
+def _given_in_totals(survey: Survey) -> np.ndarray | int:
+    """Establishments × origins: the nights in all monthly totals that name origins."""
+    totals = filter(None, map(survey.totals_of, survey.months))
+    return sum(np.nan_to_num(month.nights_by_origin) for month in totals)
 
 
 def _shares(nights: np.ndarray) -> np.ndarray:

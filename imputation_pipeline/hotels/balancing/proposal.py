@@ -1,16 +1,16 @@
 """What every hotel method is given, and what it hands to balancing."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from imputation_pipeline.hotels.arrays import group_rate, or_else
+from imputation_pipeline.hotels.arrays import group_rate, or_else, ratio
 from imputation_pipeline.hotels.donor.trajectories import Trajectories
 from imputation_pipeline.hotels.settings import Settings
-from imputation_pipeline.hotels.survey import Panel, Rates, Survey
+from imputation_pipeline.hotels.survey import Panel, Survey
 from imputation_pipeline.hotels.vocabulary import Source
 
 
@@ -72,10 +72,18 @@ class Proposal:
             at
         ]
 
-    def fill_from_history(self, panel: Panel, rates: Rates) -> None:
-        """The last fallback: each establishment's mean bed occupancy over all months."""
-        at = self.unfilled(panel)
-        self.nights[at], self.source[at] = (or_else(rates.nights_per_bed, 0) * panel.beds)[at], Source.history_mean
+    def fill_without_days(self, panel: Panel, survey: Survey) -> None:
+        """For a month without daily reports: the occupancy in its totals, or else each establishment's own mean."""
+        if totals := survey.totals_of(panel.dates[0].to_period("M")):
+            spread = ratio(totals.nights, np.nansum(panel.beds, axis=0)) * panel.beds
+            for source, groups in (
+                (Source.own_month_mean, np.arange(len(survey.ids))),
+                (Source.stratum_month_mean, panel.groups("stratum")),
+                (Source.survey_month_mean, np.array(0)),
+            ):
+                self.fill_with_group_rates(replace(panel, nights=spread), groups, source)
+        at, usual = self.unfilled(panel), or_else(survey.rates.nights_per_bed, 0)
+        self.nights[at], self.source[at] = (usual * panel.beds)[at], Source.history_mean
 
 
 Method = Callable[[Survey, Trajectories, pd.DataFrame, Settings, Sequence[pd.Period]], Iterator[Proposal]]

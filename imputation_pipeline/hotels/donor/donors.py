@@ -136,4 +136,4 @@ def _fall_back(proposal: Proposal, panel: Panel, survey: Survey) -> None:
         proposal.fill_with_group_rates(panel, groups, source)
         if not proposal.unfilled(panel).any():
             return
-    proposal.fill_from_history(panel, survey.rates)
+    proposal.fill_without_days(panel, survey)

@@ -36,5 +36,5 @@ def propose(
         surveyed = np.where(panel.reported, or_else(panel.beds, 0), 0)
         proposal.parts["factor"] = np.where(expanded, group_rate(panel.beds, surveyed, stratum), np.nan)
         proposal.fill_with_group_rates(panel, np.array(0), Source.survey_month_mean)
-        proposal.fill_from_history(panel, survey.rates)
+        proposal.fill_without_days(panel, survey)
         yield proposal

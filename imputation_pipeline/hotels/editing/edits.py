@@ -1,6 +1,6 @@
 """Apply the edit rules: raw returns become an accepted survey and a list of rejected rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from imputation_pipeline.hotels.editing import edit_rules
 from imputation_pipeline.hotels.editing.edit_limits import check_dates, check_rejected_share
 from imputation_pipeline.hotels.editing.edit_notes import survey_notes
 from imputation_pipeline.hotels.editing.edit_rules import Rule
+from imputation_pipeline.hotels.editing.edit_totals import edit_totals, separate_totals
 from imputation_pipeline.hotels.reading.read import RawSurvey
 from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.survey import Survey
@@ -60,6 +61,22 @@ class _Verdicts:
 
 
 def edit(raw: RawSurvey, settings: Settings, *, lenient: bool = False) -> Edited:
+    """Judge the daily returns, and then the monthly totals beside the days that stand.
+
+    With `lenient`, too many rejections give a warning instead of an error.
+    """
+    raw, totals = separate_totals(raw, settings)
+    edited = _edit_days(raw, settings, lenient)
+    if totals is None:
+        return edited
+    survey, rejected, notes = edit_totals(edited.survey, totals, settings, lenient)
+    rejected, notes_of_both = pd.concat([edited.rejected, rejected]), pd.concat([edited.notes, notes_table(notes)])
+    return replace(
+        edited, survey=survey, rejected=rejected.reset_index(drop=True), notes=notes_of_both.reset_index(drop=True)
+    )
+
+
+def _edit_days(raw: RawSurvey, settings: Settings, lenient: bool) -> Edited:
     """A rejected row takes its whole day with it, since the day's absent origins would otherwise count as zero.
 
     With `lenient`, too many rejections give a warning instead of an error.
@@ -77,7 +94,7 @@ def edit(raw: RawSurvey, settings: Settings, *, lenient: bool = False) -> Edited
 
     def accepted() -> Survey:
         kept = order[verdicts.stands[order]]
-        if not len(kept):
+        if not len(kept) and (len(rows) or raw.frame.monthly_totals.empty):
             check_rejected_share(verdicts.rejected(), rows, 0)
             raise InputError("the returns hold no figures", remedy="Give at least one row with overnight stays.")
         labels = {"establishment_id": labelled(unit[kept], ids), "origin": labelled(origin[kept], origins)}

@@ -8,7 +8,7 @@ import pandas as pd
 
 from imputation_pipeline.hotels.balancing.proposal import Proposal
 from imputation_pipeline.hotels.donor.trajectories import Trajectories
-from imputation_pipeline.hotels.model.block import PARTS, Block
+from imputation_pipeline.hotels.model.block import PARTS, Block, part_names
 from imputation_pipeline.hotels.model.window import block_of, open_window, similarity
 from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.survey import Survey
@@ -37,7 +37,6 @@ def _from_history(survey: Survey, month: pd.Period, settings: Settings) -> Propo
     """For a month that is years away from any report."""
     panel = survey.panel(survey.rows_of(month))
     proposal = Proposal.blank(panel)
-    proposal.fill_from_history(panel, survey.rates)
-    names = [name for name in PARTS if name != "std_error" or settings.imputations]
-    proposal.parts = {name: np.full(proposal.nights.shape, np.nan) for name in names}
+    proposal.fill_without_days(panel, survey)
+    proposal.parts = {name: np.full(proposal.nights.shape, np.nan) for name in part_names(survey, settings)}
     return proposal

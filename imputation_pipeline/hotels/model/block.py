@@ -3,14 +3,17 @@
 import numpy as np
 import pandas as pd
 
+from imputation_pipeline.hotels.arrays import ratio
 from imputation_pipeline.hotels.balancing.bounded import before_cut
 from imputation_pipeline.hotels.balancing.proposal import Proposal, Uncertainty
 from imputation_pipeline.hotels.donor.trajectories import Effects
 from imputation_pipeline.hotels.model.calibration import widening
+from imputation_pipeline.hotels.model.conditioning import Conditioning, season_of_totals
 from imputation_pipeline.hotels.model.errors import draw_errors
 from imputation_pipeline.hotels.model.fit import fit_window
 from imputation_pipeline.hotels.model.ratios import arrivals_per_night, rooms_per_night
 from imputation_pipeline.hotels.model.regressors import build_regressors
+from imputation_pipeline.hotels.model.special_days import special_effects
 from imputation_pipeline.hotels.model.window import Window, days_of
 from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.survey import Survey
@@ -20,8 +23,10 @@ PARTS = {
     "usual_level": "its usual level in the years around",
     "trajectory": "its stored trajectory, and those of similar establishments",
     "calendar": "its own pattern of weekdays, seasons and Easter, beyond the others'",
+    "special_days": "a public holiday, a listed event, or a peak that its town has every year",
     "other_establishments": "what other establishments reported on and around the day",
     "own_reports": "its own reports before and after the day",
+    "monthly_totals": "its own monthly totals, and the season in those of the others",
     "limits": "kept between no guests and a full house",
     "std_error": "the standard error of the model's estimate",
 }
@@ -32,29 +37,58 @@ SPREAD_DRAWS = 16
 """A day's standard error is measured on this many draws, however many are kept."""
 
 
+def part_names(survey: Survey, settings: Settings) -> list[str]:
+    """The `PARTS` that this survey's proposals have."""
+    applies = {"std_error": settings.imputations, "monthly_totals": len(survey.frame.monthly_totals)}
+    return [name for name in PARTS if applies.get(name, True)]
+
+
 class Block:
     def __init__(self, survey: Survey, first_year: int, window: Window, effects: Effects, settings: Settings) -> None:
         self.survey, self.window, self.count = survey, window, settings.imputations
         self.arrivals = arrivals_per_night(window, survey.rates.arrivals_per_night) if survey.has_flows else None
         self.rooms = rooms_per_night(window, survey.rates.rooms_per_night) if survey.has_rooms else None
+        has_totals = ~np.isnan(window.total_occupancy).all(axis=0)
+        self.part_names = part_names(survey, settings)
+        special = special_effects(window, settings)
+        self.offsets = {"special_days": special.effect}
+        """Parts that are settled before the fit, as grids in standard units."""
+        if has_totals.any():
+            self.offsets["monthly_totals"] = season_of_totals(window)
+        for offset in self.offsets.values():
+            window = window.less(offset)
         self.regressors = build_regressors(window, effects, settings)
         self.fit = fit_window(window, self.regressors, settings.cores)
-        self.has_reports = window.known.any(axis=0)
+        self.has_reports = window.known.any(axis=0) | has_totals
+        self.drawn_days = days_of(survey, first_year, ERROR_MARGIN)
+        days = _within(self.drawn_days, window.days)
         if self.count:
             self.scale = window.scale * widening(window, self.regressors, settings)
             self.fullest = np.fmax.reduce(window.panel.nights / window.panel.beds, axis=0, initial=1)
-            self.drawn_days = days_of(survey, first_year, ERROR_MARGIN)
-            days = _within(self.drawn_days, window.days)
             enough = settings.replace(imputations=max(self.count, SPREAD_DRAWS))
             self.errors = draw_errors(window, self.regressors, self.fit, days, window.panel.missing[days], enough)
+            special.add_errors(self.errors, window, days, settings.seed)
+        if has_totals.any():
+            beds = window.panel.beds[days]
+            expected = np.sum(list(self._parts(days, beds).values()), axis=0)
+            change = Conditioning(window, self.regressors, self.fit, days).apply(
+                expected, self.errors if self.count else None, settings.cores
+            )
+            self.offsets["monthly_totals"][days] += ratio(change, window.scale * beds, 0)
+
+    def _parts(self, days: slice, beds: np.ndarray) -> dict[str, np.ndarray]:
+        """What adds up to the expected nights on these days of the window."""
+        standard = self.fit.parts(self.regressors, days) | {name: grid[days] for name, grid in self.offsets.items()}
+        unit = self.window.scale * beds
+        parts = {name: standard.get(name, 0) * unit for name in self.part_names if name not in ("limits", "std_error")}
+        parts["usual_level"] += self.window.level * beds
+        return parts
 
     def proposal(self, month: pd.Period) -> Proposal:
         rows = self.survey.rows_of(month)
         panel, days = self.survey.panel(rows), _within(rows, self.window.days)
         proposal = Proposal.blank(panel)
-        unit = self.window.scale * panel.beds
-        parts = {name: part * unit for name, part in self.fit.parts(self.regressors, days).items()}
-        parts["usual_level"] += self.window.level * panel.beds
+        parts = self._parts(days, panel.beds)
         unlimited = np.sum(list(parts.values()), axis=0)
         estimate = unlimited.clip(0, panel.beds)
         proposal.parts = parts | {"limits": estimate - unlimited}
@@ -79,7 +113,7 @@ class Block:
         centre, stretch = before_cut(mean.clip(0, most), deviation, most)
         nights = errors[..., : self.count] * (scale * stretch)[..., None]
         nights += centre[..., None]
-        return Uncertainty(nights, most, *(ratio and ratio[1] for ratio in (self.arrivals, self.rooms))), deviation
+        return Uncertainty(nights, most, *(fitted and fitted[1] for fitted in (self.arrivals, self.rooms))), deviation
 
 
 def _within(inner: slice, outer: slice) -> slice:

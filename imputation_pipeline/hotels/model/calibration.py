@@ -25,7 +25,7 @@ LARGEST_SURPRISE = 6
 
 def widening(window: Window, regressors: Regressors, settings: Settings) -> float:
     """A factor of at least one, from the mean square of the hidden totals' standardised errors."""
-    month = np.unique(window.panel.dates.to_numpy().astype("datetime64[M]"), return_inverse=True)[1]
+    month = window.month
     in_month = (np.arange(month.max() + 1)[:, None] == month).astype(np.float32)
     candidates = np.flatnonzero(np.count_nonzero(in_month @ window.known, axis=0) >= 3)
     if not len(candidates):

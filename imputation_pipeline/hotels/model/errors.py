@@ -28,7 +28,7 @@ def draw_errors(
     """Days × establishments × imputations, in standard units, for these days of the window; zero where not `asked`."""
     count, seed = settings.imputations, settings.seed
     frame, day = window.panel.frame, day_numbers(window.panel.dates[days])
-    known, width = window.known[days], regressors.calendar.shape[1]
+    known = window.known[days]
     shares, unshared = _shared_variance(window, fit.surprises, days)
     own_keys = noise.keys(window.ids, seed, "own")
     area_keys = {"survey": noise.keys([""], seed, "survey")}
@@ -44,11 +44,7 @@ def draw_errors(
 
         standard = noise.normals(noise.scrambled(own_keys[units])[:, None], np.arange(fit.root.shape[1]), count)
         coefficients = fit.root[units] @ standard
-        columns = np.empty((len(units), len(regressors.family), len(day)), np.float32)
-        columns[:, :width] = regressors.calendar[days].T
-        for column, signal in enumerate(regressors.signals, width):
-            columns[:, column] = signal[days].take(units, axis=1).T
-        series += (columns.mT @ coefficients).transpose(1, 0, 2)
+        series += (regressors.columns(days, units).mT @ coefficients).transpose(1, 0, 2)
 
         steps, processes = Steps.of(known, units), accumulate(innovations, DECAY**2)
         smoother, at = Filter(steps, noise_variance, processes), (steps.day, np.arange(len(units))[:, None])
@@ -126,5 +122,6 @@ def _shared_variance(window: Window, surprises: np.ndarray, days: slice) -> tupl
         variance[:, -1] = 0
         return variance
 
-    fitted = sum((common(name, (count - 1).clip(0)) * count).sum() for name, count in reports.items()) / known.sum()
+    fitted = sum((common(name, (count - 1).clip(0)) * count).sum() for name, count in reports.items())
+    fitted /= max(known.sum(), 1)
     return {name: common(name, count[days]) for name, count in reports.items()}, float(1 / (1 + fitted))

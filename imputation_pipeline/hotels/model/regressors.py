@@ -45,6 +45,15 @@ class Regressors:
         grids = np.stack([grid.take(cells) for grid in (*self.signals, beside)])
         return np.concatenate([self.calendar.take(day, axis=0), grids.transpose(1, 2, 0)], axis=2)
 
+    def columns(self, days: slice, units: np.ndarray) -> np.ndarray:
+        """Units × columns × days."""
+        calendar = self.calendar[days].T
+        columns = np.empty((len(units), len(self.family), calendar.shape[1]), np.float32)
+        columns[:, : len(calendar)] = calendar
+        for column, signal in enumerate(self.signals, len(calendar)):
+            columns[:, column] = signal[days].take(units, axis=1).T
+        return columns
+
 
 def build_regressors(window: Window, effects: Effects, settings: Settings) -> Regressors:
     known, families = window.known.astype(np.float32), _calendar(window, settings)
@@ -76,7 +85,7 @@ def _group_means(window: Window, known: np.ndarray) -> Iterator[np.ndarray]:
     Each is pulled towards the overall mean by the weight of one report, so a thin group still passes a shock on.
     """
     weight = known / _unexplained(window)
-    values, prior = window.values * weight, weight.sum() / known.sum()
+    values, prior = window.values * weight, (weight.sum() + 1e-3) / (known.sum() + 1e-3)
     survey, *narrower = window.groups
     overall = of_others(values, window.groups[survey]) / (of_others(weight, window.groups[survey]) + prior)
     yield overall
@@ -100,7 +109,7 @@ def _bridge(signals: np.ndarray, reports: np.ndarray) -> None:
 
     Where all establishments report the same week, the signals would otherwise carry the season in that week only.
     """
-    enough = np.clip((reports @ reports) / reports.sum() - 1, 0, 2)
+    enough = np.clip((reports @ reports) / max(reports.sum(), 1) - 1, 0, 2)
     lack = ((enough - reports) / max(enough, 1)).clip(0)
     thin = np.flatnonzero(lack)
     apart = np.abs(thin[:, None] - np.arange(len(reports)))

@@ -17,6 +17,8 @@ PRIOR_REPORTS = 10
 """An establishment's standard deviation is pulled towards the typical one, which counts as this many reports."""
 VAGUE_SD = 0.15
 """The spread of occupancy, within and between establishments, that is assumed before any report."""
+DAILY_SPREAD = 0.3
+"""The relative spread of the days within a month that is assumed of an establishment that gives only totals."""
 
 
 def block_of(month: pd.Period) -> int:
@@ -49,6 +51,11 @@ class Window:
     """Establishments × establishments: the weight of each other one."""
     groups: dict[str, np.ndarray]
     """Each establishment's code for the survey, its stratum, municipality and category; −1 for none."""
+    month: np.ndarray
+    """For each day, its row in the two arrays below, which are months × establishments and NaN without a total."""
+    total_occupancy: np.ndarray
+    nights_owed: np.ndarray
+    """What a monthly total leaves for the days that are not known."""
 
     def only(self, units: np.ndarray, known: np.ndarray) -> "Window":
         """Some establishments, with fewer known days. `panel` stays whole."""
@@ -62,7 +69,13 @@ class Window:
             level_variance=self.level_variance[units],
             similar=self.similar[units][:, units],
             groups={name: codes[units] for name, codes in self.groups.items()},
+            total_occupancy=self.total_occupancy[:, units],
+            nights_owed=self.nights_owed[:, units],
         )
+
+    def less(self, effect: np.ndarray) -> "Window":
+        """The window without an effect that is known already, given as a grid in standard units."""
+        return replace(self, values=self.values - effect.astype(np.float32) * self.known)
 
 
 def similarity(distances: pd.DataFrame, ids: pd.Index) -> csr_array:
@@ -74,21 +87,26 @@ def similarity(distances: pd.DataFrame, ids: pd.Index) -> csr_array:
 
 
 def open_window(survey: Survey, block: int, similar: csr_array) -> Window | None:
-    """None if the window has no report."""
+    """None if the window has no report and no monthly total."""
     days = days_of(survey, block, pd.DateOffset(years=MARGIN_YEARS))
     panel = survey.panel(days)
-    occupancy = ratio(_known_nights(survey, days), panel.beds).astype(np.float32)
+    nights = _known_nights(survey, days)
+    occupancy = ratio(nights, panel.beds).astype(np.float32)
     known = ~np.isnan(occupancy)
-    if not known.any():
-        return None
+    month, total_occupancy, nights_owed = _totals(survey, panel, nights)
+    # Totals stand in for the days of an establishment that reports none.
+    stands_in = ~np.isnan(total_occupancy) & ~known.any(axis=0)
     occupancy[~known] = 0
-    count = known.sum(axis=0)
+    count = known.sum(axis=0) + stands_in.sum(axis=0)
     seen = count > 0
-    own = ratio(occupancy.sum(axis=0, dtype=float), count, 0)
+    if not seen.any():
+        return None
+    own = ratio(occupancy.sum(axis=0, dtype=float) + total_occupancy.sum(axis=0, where=stands_in), count, 0)
     level = np.where(seen, own, or_else(ratio(similar @ own, similar @ seen.astype(float)), own[seen].mean()))
 
     values = (occupancy - level.astype(np.float32)) * known
     squares = np.square(values).sum(axis=0, dtype=float)
+    squares += (np.square(total_occupancy - level) + np.square(DAILY_SPREAD * level)).sum(axis=0, where=stands_in)
     weeks = count.sum() / 7
     typical = (np.median(squares[seen] / count[seen]) * weeks + VAGUE_SD**2) / (weeks + 1)
     scale = np.sqrt((squares + PRIOR_REPORTS * typical) / (count + PRIOR_REPORTS))
@@ -98,9 +116,20 @@ def open_window(survey: Survey, block: int, similar: csr_array) -> Window | None
     groups = {name: survey.frame.groups(name, last_period)[0] for name in ("stratum", "municipality", "category")}
     groups = {"survey": np.zeros(len(level), int)} | groups
     values /= scale.astype(np.float32)
-    return Window(
-        days, panel, survey.ids, known, values, level, scale, np.where(seen, 1, between / scale**2), similar, groups
-    )
+    level_variance, totals = np.where(seen, 1, between / scale**2), (month, total_occupancy, nights_owed)
+    return Window(days, panel, survey.ids, known, values, level, scale, level_variance, similar, groups, *totals)
+
+
+def _totals(survey: Survey, panel: Panel, known_nights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The window's `month`, `total_occupancy` and `nights_owed`."""
+    months, starts, month = np.unique(panel.dates.to_period("M").asi8, return_index=True, return_inverse=True)
+    totals = np.full((len(months), len(survey.ids)), np.nan)
+    inside = np.isin(months, survey.months.asi8)
+    totals[inside] = survey.total_nights[months[inside] - survey.months[0].ordinal]
+    if np.isnan(totals).all():
+        return month, totals, totals
+    bed_days, known = (np.add.reduceat(or_else(grid, 0), starts) for grid in (panel.beds, known_nights))
+    return month, ratio(totals, bed_days), totals - known
 
 
 def _known_nights(survey: Survey, days: slice) -> np.ndarray:

@@ -48,6 +48,8 @@ def _establishment(day: StoredDay) -> Iterator[Line]:
     names = ("stratum", "territory", "municipality", "category")
     details = [f"{name} {listed[name]}" for name in names if pd.notna(listed[name])]
     details += [f"{shown(listed[name])} {name}" for name in ("beds", "rooms") if pd.notna(listed[name])]
+    if pd.notna(listed.get("weight")):
+        details.append(f"weight {listed.weight:g} in every total")
     yield "Establishment", ", ".join(details)
     closures = day.tables.frame.closures
     closures = closures[closures.establishment_id == day.establishment]

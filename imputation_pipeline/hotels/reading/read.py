@@ -1,7 +1,7 @@
 """Read a survey, from a folder or from data frames, without judging its returns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,12 +14,14 @@ from imputation_pipeline.files import Column, InputTable, Member, conform, membe
 from imputation_pipeline.hotels import schemas
 from imputation_pipeline.hotels.arrays import labelled
 from imputation_pipeline.hotels.frame import Frame
+from imputation_pipeline.hotels.reading.read_events import EVENT_COLUMNS
 from imputation_pipeline.hotels.reading.read_frame import (
     CLOSURE_COLUMNS,
     ESTABLISHMENT_COLUMNS,
     NEIGHBOUR_COLUMNS,
     build_frame,
 )
+from imputation_pipeline.hotels.reading.read_totals import TOTAL_COLUMNS, GivenTotals, given_totals
 from imputation_pipeline.hotels.reading.replacements import replaced_rows
 from imputation_pipeline.hotels.reading.xml_returns import read_xml_returns
 from imputation_pipeline.hotels.settings import Settings
@@ -48,14 +50,18 @@ class RawSurvey:
     raw_returns: pd.DataFrame
     rejected: pd.DataFrame
     notes: pd.DataFrame
+    totals: GivenTotals | None = None
 
 
 def from_frames(
     establishments: pd.DataFrame,
-    returns: pd.DataFrame,
+    returns: pd.DataFrame | None,
     closures: pd.DataFrame | None,
     neighbours: pd.DataFrame | None,
     settings: Settings,
+    *,
+    monthly_totals: pd.DataFrame | None = None,
+    events: pd.DataFrame | None = None,
 ) -> RawSurvey:
     def take(given: pd.DataFrame, name: str, columns: Sequence[Column]) -> InputTable:
         return conform(given, name, columns, settings, others=None)
@@ -64,10 +70,16 @@ def from_frames(
         take(establishments, "establishments", ESTABLISHMENT_COLUMNS),
         None if closures is None else take(closures, "closures", CLOSURE_COLUMNS),
         None if neighbours is None else take(neighbours, "neighbours", NEIGHBOUR_COLUMNS),
+        None if events is None else take(events, "events", EVENT_COLUMNS),
     )
+    totals = None
+    if monthly_totals is not None:
+        totals = given_totals(take(monthly_totals, "monthly_totals", TOTAL_COLUMNS), "monthly_totals", settings)
+        if returns is None or returns.empty:
+            return replace(_gathered(frame, [], [], notes), totals=totals)
     table = take(returns, "returns", RETURN_COLUMNS)
     rows, rejected = _raw_rows(table, "returns")
-    return _gathered(frame, [rows], [rejected], [*table.notes, *notes])
+    return replace(_gathered(frame, [rows], [rejected], [*table.notes, *notes]), totals=totals)
 
 
 def read_folder(folder: Path, settings: Settings, *, lenient: bool = False) -> RawSurvey:
@@ -76,6 +88,11 @@ def read_folder(folder: Path, settings: Settings, *, lenient: bool = False) -> R
     A file under returns/ that cannot be read is set aside. With `lenient`, too many of them give a warning.
     """
     frame, notes = read_frame(folder, settings)
+    totals = None
+    if table := _read_beside(folder, "monthly_totals", TOTAL_COLUMNS, settings, notes):
+        totals = given_totals(table, Path(table.name).name, settings)
+    if totals and not return_files(folder):
+        return replace(_gathered(frame, [], [], notes), totals=totals)
     files, failures = _return_members(folder)
     count = len(files) + len(failures)
     xml = read_xml_returns({name: file for name, file in files.items() if file.suffix.lower() == ".xml"}, frame)
@@ -94,14 +111,17 @@ def read_folder(folder: Path, settings: Settings, *, lenient: bool = False) -> R
         notes += [note._replace(subject=name) for note in table.notes]
     failures = dict(sorted((failures | xml.failures).items()))
     whole_files, warnings = _set_aside(failures, count, settings, lenient)
-    return _gathered(xml.frame, parts, [*rejected, whole_files], notes + xml.notes + warnings)
+    return replace(_gathered(xml.frame, parts, [*rejected, whole_files], notes + xml.notes + warnings), totals=totals)
 
 
 def _return_members(folder: Path) -> tuple[dict[str, Member], dict[str, InputError]]:
     """The returns by name, with those in archives, and the archives that cannot be opened."""
     files: dict[str, Member] = {}
     failures = {}
-    for path in return_files(folder):
+    if not (paths := return_files(folder)):
+        remedy = "It needs the columns establishment_id, date and overnight_stays. Or give monthly_totals.csv."
+        raise InputError("has no returns.csv, and no file under returns/", file=folder, remedy=remedy)
+    for path in paths:
         name = path.relative_to(folder).as_posix()
         try:
             files |= {name if file.inner is None else f"{name}/{file.inner}": file for file in members(path)}
@@ -144,33 +164,41 @@ def read_frame(folder: Path, settings: Settings) -> tuple[Frame, list[Note]]:
     remarks: list[Note] = []
 
     def read(stem: str, columns: Sequence[Column]) -> InputTable | None:
-        found = [path for path in beside if _stem(path) == stem]
-        if len(found) > 1:
-            raise InputError(f"holds both {found[0].name} and {found[1].name}", file=folder, remedy="Keep one of them.")
-        if not found:
-            return None
-        table = read_table(found[0], columns, settings, others=None)
-        remarks.extend(note._replace(subject=found[0].name) for note in table.notes)
-        return table
+        return _read_beside(folder, stem, columns, settings, remarks)
 
     establishments = read("establishments", ESTABLISHMENT_COLUMNS)
     if establishments is None:
         remedy = "It needs the columns establishment_id, stratum and beds."
         raise InputError("has no establishments.csv (or .xlsx, .parquet)", file=folder, remedy=remedy)
-    frame, notes = build_frame(establishments, read("closures", CLOSURE_COLUMNS), read("neighbours", NEIGHBOUR_COLUMNS))
+    frame, notes = build_frame(
+        establishments,
+        read("closures", CLOSURE_COLUMNS),
+        read("neighbours", NEIGHBOUR_COLUMNS),
+        read("events", EVENT_COLUMNS),
+    )
     for path in beside:
-        if _stem(path) not in ("establishments", "closures", "neighbours", "returns"):
+        if _stem(path) not in ("establishments", "closures", "neighbours", "events", "monthly_totals", "returns"):
             message = "was not read. Returns belong in returns.csv or under returns/."
             notes.append(Note("warning", "file not read", path.name, message))
     return frame, remarks + notes
 
 
+def _read_beside(
+    folder: Path, stem: str, columns: Sequence[Column], settings: Settings, notes: list[Note]
+) -> InputTable | None:
+    """The folder's table of that name, if it has one. What reading remarks on is added to `notes`."""
+    found = [path for path in input_files(folder) if path.parent == folder and _stem(path) == stem]
+    if len(found) > 1:
+        raise InputError(f"holds both {found[0].name} and {found[1].name}", file=folder, remedy="Keep one of them.")
+    if not found:
+        return None
+    table = read_table(found[0], columns, settings, others=None)
+    notes.extend(note._replace(subject=found[0].name) for note in table.notes)
+    return table
+
+
 def return_files(folder: Path) -> list[Path]:
-    paths = [path for path in input_files(folder) if _stem(Path(path.relative_to(folder).parts[0])) == "returns"]
-    if not paths:
-        remedy = "It needs the columns establishment_id, date and overnight_stays."
-        raise InputError("has no returns.csv, and no file under returns/", file=folder, remedy=remedy)
-    return paths
+    return [path for path in input_files(folder) if _stem(Path(path.relative_to(folder).parts[0])) == "returns"]
 
 
 def _stem(path: Path) -> str:

@@ -6,6 +6,8 @@ from imputation_pipeline.errors import InputError, suggestion
 from imputation_pipeline.files import Column, InputTable
 from imputation_pipeline.hotels import schemas
 from imputation_pipeline.hotels.frame import Frame
+from imputation_pipeline.hotels.reading.read_events import listed_events
+from imputation_pipeline.hotels.reading.weights import weight_notes
 from imputation_pipeline.results import Note
 from imputation_pipeline.schemas import checked, empty, typed
 
@@ -17,6 +19,7 @@ ESTABLISHMENT_COLUMNS = (
     Column("municipality", "text"),
     Column("category", "text"),
     Column("rooms", "number"),
+    Column("weight", "number", aliases=("sampling_weight", "sample_weight", "design_weight")),
     Column("valid_from", "date"),
     Column("valid_to", "date"),
     Column("reporting", "text"),
@@ -35,7 +38,7 @@ NEIGHBOUR_COLUMNS = (
 
 
 def build_frame(
-    establishments: InputTable, closures: InputTable | None, neighbours: InputTable | None
+    establishments: InputTable, closures: InputTable | None, neighbours: InputTable | None, events: InputTable | None
 ) -> tuple[Frame, list[Note]]:
     """A fault in the frame stops the run, since every figure depends on it."""
     listed = _establishments(establishments)
@@ -45,7 +48,8 @@ def build_frame(
         for name in sorted(set(listed.municipality.dropna()) - set(pairs.municipality) - set(pairs.neighbour)):
             message = "is not in the table of neighbours, so a short series there finds donors only in the same place"
             notes.append(Note("warning", "municipality without neighbours", name, message))
-    return Frame(listed, closed, pairs), notes
+    special, unused = (empty(schemas.EVENTS), []) if events is None else listed_events(events, listed)
+    return Frame(listed, closed, pairs, special), notes + unused + weight_notes(listed)
 
 
 def _refuse(table: InputTable, rows: pd.DataFrame, bad: pd.Series, column: str, cause: str, remedy: str) -> None:
@@ -66,6 +70,8 @@ def _establishments(table: InputTable) -> pd.DataFrame:
     for name in ("beds", "rooms"):
         remedy = "List a period without capacity among the closures, and leave unknown rooms empty."
         _refuse(table, rows, rows[name] < 1, name, "a capacity must be at least 1", remedy)
+    remedy = "Give the number of establishments that this one stands for, or leave it empty for 1."
+    _refuse(table, rows, rows.weight <= 0, "weight", "a weight must be above 0", remedy)
     rows["reporting"] = rows.reporting.str.lower()
     unknown = rows.reporting.notna() & ~rows.reporting.isin(["daily", "weekly"])
     _refuse(table, rows, unknown, "reporting", "unknown way of reporting", "Write daily or weekly, or leave it empty.")

@@ -18,6 +18,9 @@ from imputation_pipeline.hotels.survey import Survey
 from imputation_pipeline.hotels.vocabulary import UNKNOWN_ORIGIN, Adjustment, Source
 from imputation_pipeline.schemas import Schema, checked, typed
 
+UNWEIGHTED = ("open_days", "unreported_days", "nonresponse_days")
+"""These describe the fieldwork, so they count the sample. Every other sum is grossed up by the frame's weights."""
+
 
 @dataclass(frozen=True, eq=False)
 class Aggregates:
@@ -40,8 +43,8 @@ def aggregate(
     for month, rows, by_origin, drawn in _by_month(days, origins if resident.any() else None, draws):
         months.append(str(month))
         for name, values in _period_sums(survey, month, rows, by_origin, resident, settings).items():
-            sums.setdefault(name, []).append(values)
-        errors.append(_period_errors(survey, month, rows, drawn))
+            sums.setdefault(name, []).append(values if name in UNWEIGHTED else values * frame.weights)
+        errors.append(_period_errors(survey, month, rows, drawn) * frame.weights[:, None].astype(np.float32))
         release_pages()
 
     periods = len(frame.establishments)
@@ -100,21 +103,28 @@ def _period_sums(
     nights, arrivals, rooms = (rows[name].to_numpy() for name in ("overnight_stays", "arrivals", "occupied_rooms"))
     unreported = (rows.source != Source.observed.name).to_numpy()
     open_days, unreported_days = total(period, None), total(period, unreported)
+
+    def imputed(values: np.ndarray, from_ratio: np.ndarray | bool, fitted: Adjustment) -> np.ndarray:
+        """What a monthly total fixes counts as reported, since these sums are of whole months."""
+        return total(period, values * ((unreported | from_ratio) & ~_flagged(rows, fitted)))
+
     room_days = open_days * or_else(frame.establishments.rooms.to_numpy(), 0)
     occupied = total(period, rooms)
     sums = {
         "open_days": open_days,
         "unreported_days": unreported_days,
-        "nonresponse_days": _nonresponse(survey, open_days, unreported_days, settings),
+        "nonresponse_days": _nonresponse(survey, month, open_days, unreported_days, settings),
         "bed_days": open_days * frame.establishments.beds.to_numpy(),
         "room_days": room_days,
         "overnight_stays": total(period, nights),
         "arrivals": total(period, arrivals),
         "occupied_rooms": occupied,
         "occupied_known_rooms": np.where(room_days > 0, occupied, 0),
-        "imputed_nights": total(period, nights * unreported),
-        "imputed_arrivals": total(period, arrivals * (unreported | _flagged(rows, Adjustment.arrivals_from_ratio))),
-        "imputed_rooms": total(period, rooms * (unreported | _flagged(rows, Adjustment.rooms_from_ratio))),
+        "imputed_nights": imputed(nights, False, Adjustment.nights_fitted_to_total),
+        "imputed_arrivals": imputed(
+            arrivals, _flagged(rows, Adjustment.arrivals_from_ratio), Adjustment.arrivals_fitted_to_total
+        ),
+        "imputed_rooms": imputed(rooms, _flagged(rows, Adjustment.rooms_from_ratio), Adjustment.rooms_fitted_to_total),
     }
     if by_origin is not None:
         period, origin = period_of(by_origin), positions(by_origin.origin, survey.origins)
@@ -153,11 +163,18 @@ def _flagged(rows: pd.DataFrame, adjustment: Adjustment) -> np.ndarray:
     return np.array([*(adjustment.name in label for label in labels.categories.tolist()), False]).take(labels.codes)
 
 
-def _nonresponse(survey: Survey, open_days: np.ndarray, unreported: np.ndarray, settings: Settings) -> np.ndarray:
-    """Days asked for and not accepted. A daily reporter is asked for every open day, the others for `days_asked`."""
+def _nonresponse(
+    survey: Survey, month: pd.Period, open_days: np.ndarray, unreported: np.ndarray, settings: Settings
+) -> np.ndarray:
+    """Days asked for and not accepted. A daily reporter is asked for every open day, the others for `days_asked`.
+
+    An establishment that gives totals and never a day is asked for its total alone, which stands for all its days.
+    """
     unit = survey.frame.units
     opened, missed = (np.bincount(unit, days, len(survey.ids)) for days in (open_days, unreported))
     asked = np.where(survey.reports_daily, opened, np.minimum(opened, settings.days_asked))
+    has_total = survey.has_total[month.ordinal - survey.months[0].ordinal]
+    asked = np.where(survey.reports_totals_only, opened * ~has_total, asked)
     return unreported * ratio(np.maximum(asked - (opened - missed), 0), missed, 0)[unit]
 
 

@@ -1,9 +1,12 @@
 """Which part of a survey a backtest takes, and which reports it hides there."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
-from imputation_pipeline.hotels.frame import Frame
+from imputation_pipeline.hotels.arrays import positions
+from imputation_pipeline.hotels.monthly_totals import month_ordinals
 from imputation_pipeline.hotels.survey import Survey
 
 MOST_MONTHS, MOST_ESTABLISHMENTS, ROUNDS = 24, 200, 2
@@ -16,21 +19,31 @@ SHOWN, SKIPPED, UNANSWERED = 0, 1, 2
 def sample(survey: Survey, rng: np.random.Generator) -> Survey:
     """The last months of whole strata, taken at random until there are enough establishments."""
     returns, frame = survey.returns, survey.frame
-    recent = (returns.date >= survey.months[-MOST_MONTHS:][0].start_time).to_numpy()
+    first_month = survey.months[-MOST_MONTHS:][0]
+    recent = (returns.date >= first_month.start_time).to_numpy()
     chosen = np.ones(len(survey.ids), bool)
     if len(survey.ids) > MOST_ESTABLISHMENTS:
         stratum, strata = pd.factorize(frame.latest.stratum, sort=True)
         silent = np.bincount(survey.unit[recent], minlength=len(survey.ids)) == 0
         order = np.lexsort((rng.random(len(stratum)), rng.permutation(len(strata))[stratum], silent))
         chosen[order[MOST_ESTABLISHMENTS:]] = False
-    if recent.all() and chosen.all():
+    if not recent.any() or (first_month == survey.months[0] and chosen.all()):
         return survey
-    establishments, closures = (
+    establishments, closures, totals = (
         table[table.establishment_id.isin(survey.ids[chosen])].reset_index(drop=True)
-        for table in (frame.establishments, frame.closures)
+        for table in (frame.establishments, frame.closures, frame.monthly_totals)
     )
     kept = returns[recent & chosen[survey.unit]].reset_index(drop=True)
-    return Survey(Frame(establishments, closures, frame.neighbours), kept)
+    totals = totals[totals.month >= str(first_month)]
+    return Survey(replace(frame, establishments=establishments, closures=closures, monthly_totals=totals), kept)
+
+
+def shown(survey: Survey, hidden: np.ndarray) -> Survey:
+    """The survey without the hidden reports. A return that never came has no monthly total either."""
+    totals, lost = survey.frame.monthly_totals, survey.by_month(hidden == UNANSWERED) > 0
+    cells = month_ordinals(totals) - survey.months[0].ordinal, positions(totals.establishment_id, survey.ids)
+    returns = survey.returns[hidden[survey.day, survey.unit] == SHOWN].reset_index(drop=True)
+    return Survey(replace(survey.frame, monthly_totals=totals[~lost[cells]]), returns)
 
 
 def hidden_reports(survey: Survey, rng: np.random.Generator) -> list[np.ndarray]:

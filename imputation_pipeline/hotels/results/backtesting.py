@@ -41,6 +41,9 @@ def backtest(
     closures: pd.DataFrame | None = None,
     neighbours: pd.DataFrame | None = None,
     settings: Settings | None = None,
+    *,
+    monthly_totals: pd.DataFrame | None = None,
+    events: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """Each method's error and interval coverage on the survey's own reports. The frames are as for `impute`.
 
@@ -49,7 +52,9 @@ def backtest(
     which `measure` then says. The table has no rows if the survey is too small to test.
     """
     settings = settings or Settings()
-    raw = from_frames(establishments, returns, closures, neighbours, settings)
+    raw = from_frames(
+        establishments, returns, closures, neighbours, settings, monthly_totals=monthly_totals, events=events
+    )
     return backtest_survey(edit(raw, settings).survey, settings)
 
 
@@ -82,8 +87,7 @@ def _measure(survey: Survey, part: Survey) -> str:
 
 def _one_round(survey: Survey, hidden: np.ndarray, settings: Settings) -> Iterator[tuple]:
     """Every stage runs anew on the reports that are left, so nothing hidden reaches a method."""
-    day, unit = np.nonzero(hidden)
-    shown = survey.without(pd.DataFrame({"establishment_id": survey.ids[unit], "date": survey.dates[day]}))
+    shown = backtest_design.shown(survey, hidden)
     trajectories = fit_trajectories(shown, settings)
     distances = measure_distances(shown.frame, trajectories, settings)
     cells = _scored_cells(survey, hidden)
@@ -105,6 +109,7 @@ def _scored_cells(survey: Survey, hidden: np.ndarray) -> pd.DataFrame:
             "unit": unit,
             "month": survey.dates.to_period("M").asi8[day],
             "stratum": whole.groups("stratum")[day, unit],
+            "weight": survey.frame.weights[whole.period[day, unit]],
             "kind": hidden[day, unit],
             "deduced": fixes[day + 1, unit],
             "overnight_stays": whole.nights[day, unit],
@@ -138,8 +143,9 @@ def _targets(cells: pd.DataFrame, days: pd.DataFrame, draws: pd.DataFrame | None
     yield "nights, a day of non-response", nights[free & (cells.kind == UNANSWERED)]
     yield "arrivals, a day", values("arrivals")
     yield "occupied rooms, a day", values("occupied_rooms")
+    grossed = pd.DataFrame(nights * cells.weight.to_numpy()[:, None])
     for target, keys in TOTALS.items():
-        yield target, pd.DataFrame(nights).groupby([cells[key] for key in keys]).sum(skipna=False).to_numpy()
+        yield target, grossed.groupby([cells[key] for key in keys]).sum(skipna=False).to_numpy()
 
 
 def _score(values: np.ndarray) -> tuple[int, float, float, float]:

@@ -119,8 +119,8 @@ class _Cells:
         return totals.ravel()
 
     def _by_period(self, period: np.ndarray, values: np.ndarray | None = None) -> np.ndarray:
-        """Sums for each row of the frame. Closed days, whose period is −1, are left out."""
-        return np.bincount(period + 1, values, len(self.stratum) + 1)[1:]
+        """Sums for each row of the frame, times its weight. Closed days, whose period is −1, are left out."""
+        return np.bincount(period + 1, values, len(self.stratum) + 1)[1:] * self.survey.frame.weights
 
     def _by_stratum(self, by_period: np.ndarray) -> np.ndarray:
         return np.bincount(self.stratum, by_period, len(self.strata))
