@@ -40,6 +40,13 @@ class MonthTotals:
         nights, arrivals, rooms = map(total, TOTALLED)
         return cls(nights, arrivals, rooms, by_origin("overnight_stays"), by_origin("arrivals"))
 
+    def beyond(self, nights: np.ndarray) -> np.ndarray:
+        """By how much the totals exceed these nights of establishments × origins: for each origin, and last for all."""
+        return np.column_stack([self.nights_by_origin - nights, self.nights - nights.sum(axis=1)])
+
+    def arrivals_beyond(self, arrivals: np.ndarray) -> np.ndarray:
+        return np.column_stack([self.arrivals_by_origin - arrivals, self.arrivals - arrivals.sum(axis=1)])
+
 
 def month_ordinals(totals: pd.DataFrame) -> np.ndarray:
     """Each row's month, counted from January 1970 as a period's `ordinal` is."""

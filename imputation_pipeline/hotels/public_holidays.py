@@ -18,7 +18,7 @@ def check_place(code: str) -> str:
 
 
 def public_holidays(code: str, dates: pd.DatetimeIndex) -> pd.DataFrame:
-    """The holidays in the years of `dates`, in the columns of `EVENTS`. The night before each is an event of its own."""
+    """The holidays in the years of `dates`, in the columns of `EVENTS`. Each eve is an event of its own."""
     import holidays
 
     country, _, region = code.partition("-")

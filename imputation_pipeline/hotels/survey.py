@@ -189,6 +189,13 @@ class Survey:
     def flows(self, days: slice) -> Flows:
         return Flows(*(self.by_origin(name, days) for name in FLOWS))
 
+    def night_bounds(self, days: slice) -> tuple[np.ndarray, np.ndarray]:
+        """Days × establishments × origins: the fewest and the most guests that the reports and closures allow."""
+        flows = self.flows(slice(days.start, days.stop + 1))
+        missing, settled = self.whole.missing[days, :, None], or_else(flows.nights[:-1], 0)
+        least, most = flows.night_before()
+        return np.where(missing, least[1:], settled), np.where(missing, most[1:], settled)
+
     def without(self, days: pd.DataFrame) -> "Survey":
         """The survey as if the reports for these `establishment_id` and `date` had not come."""
         day = day_numbers(days.date) - self.first_day

@@ -60,6 +60,17 @@ class Neighbour:
         return guests
 
 
+def _breaks_total(survey: Survey, month: pd.Period, last_night: np.ndarray) -> np.ndarray:
+    """Per establishment: whether the month's total cannot be met if its unreported last night has these guests."""
+    totals, days = survey.totals_of(month), survey.rows_of(month)
+    if totals is None:
+        return np.zeros(len(survey.ids), bool)
+    least, most = survey.night_bounds(days)
+    least[-1] = most[-1] = last_night
+    too_few, too_many = (totals.beyond(bound.sum(axis=0)) for bound in (least, most))
+    return survey.whole.missing[days.stop - 1] & ((too_few < -TOLERANCE) | (too_many > TOLERANCE)).any(axis=1)
+
+
 def conflicts(survey: Survey, month: pd.Period, neighbour: Neighbour, *, is_before: bool) -> pd.DataFrame:
     """The days on the edge of `month` that cannot be joined to the stored month before or after it.
 
@@ -80,6 +91,7 @@ def conflicts(survey: Survey, month: pd.Period, neighbour: Neighbour, *, is_befo
     else:
         differs = np.abs(neighbour.expected_night(survey, month) - or_else(flows.nights[0], 0)) > TOLERANCE
         clash = differs.any(axis=1) & ~survey.whole.missing[edge]
+        clash |= _breaks_total(survey, month, neighbour.expected_night(survey, month))
         reported = reported & survey.whole.is_open[edge]
     return pd.DataFrame(
         {"establishment_id": survey.ids[clash], "date": survey.dates[edge], "reported": reported[clash]}

@@ -23,9 +23,8 @@ def survey_notes(survey: Survey, settings: Settings) -> list[Note]:
             message = f"nobody reported, so the month is {done} (setting `empty_months`)."
             notes.append(Note("warning", "month without returns", str(month), message))
     whole = survey.whole
-    for name in survey.ids[
-        whole.is_open[1:-1].any(axis=0) & ~whole.reported.any(axis=0) & ~survey.has_total.any(axis=0)
-    ]:
+    answered = whole.reported.any(axis=0) | survey.has_total.any(axis=0)
+    for name in survey.ids[whole.is_open[1:-1].any(axis=0) & ~answered]:
         notes.append(
             Note("warning", "never reported", name, "is open but has no accepted return; all of it is imputed.")
         )

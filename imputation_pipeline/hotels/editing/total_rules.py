@@ -152,24 +152,15 @@ def _month_faults(
 ) -> Iterator[tuple[Rule, np.ndarray]]:
     """Each rule with the establishments that break it."""
     days = survey.rows_of(month)
-    panel, flows = survey.panel(days), survey.flows(slice(days.start, days.stop + 1))
-    given, missing = or_else(flows.nights[:-1], 0), panel.missing[..., None]
-    least, most = (np.where(missing, bound[1:], given) for bound in flows.night_before())
-
-    def sums(cube: np.ndarray, total: np.ndarray, by_origin: np.ndarray) -> np.ndarray:
-        """Establishments × (origins + 1): by how much the totals exceed the days."""
-        days = np.nansum(cube, axis=0)
-        return np.column_stack([by_origin - days, total - days.sum(axis=1)])
-
-    nights = totals.nights, totals.nights_by_origin
+    panel, flows, (least, most) = survey.panel(days), survey.flows(days), survey.night_bounds(days)
     yield CLOSED, (totals.nights > 0) & ~panel.is_open.any(axis=0)
-    yield BELOW_DAYS, (sums(least, *nights) < -TOLERANCE).any(axis=1)
-    yield ABOVE_DAYS, (sums(most, *nights) > TOLERANCE).any(axis=1)
+    yield BELOW_DAYS, (totals.beyond(least.sum(axis=0)) < -TOLERANCE).any(axis=1)
+    yield ABOVE_DAYS, (totals.beyond(most.sum(axis=0)) > TOLERANCE).any(axis=1)
     room = np.clip(or_else(panel.beds, 0) * ceiling, least.sum(axis=2), most.sum(axis=2))
     yield OVER_BEDS, totals.nights > room.sum(axis=0) + TOLERANCE
 
-    arrivals_left = sums(flows.arrivals[:-1], totals.arrivals, totals.arrivals_by_origin)
-    nights_left = sums(given * ~np.isnan(flows.arrivals[:-1]), *nights)
+    arrivals_left = totals.arrivals_beyond(np.nansum(flows.arrivals, axis=0))
+    nights_left = totals.beyond(np.nansum(flows.nights * ~np.isnan(flows.arrivals), axis=0))
     yield ARRIVALS, ((arrivals_left < -TOLERANCE) | (arrivals_left > nights_left + TOLERANCE)).any(axis=1)
 
     lacks = panel.is_open & np.isnan(panel.occupied_rooms)

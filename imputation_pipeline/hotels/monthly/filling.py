@@ -11,8 +11,10 @@ from imputation_pipeline.hotels.balancing.completion import complete
 from imputation_pipeline.hotels.balancing.seams import Neighbour, conflicts
 from imputation_pipeline.hotels.donor.trajectories import Trajectories
 from imputation_pipeline.hotels.monthly import months
+from imputation_pipeline.hotels.results.unmet_totals import unmet_notes
 from imputation_pipeline.hotels.survey import Survey
 from imputation_pipeline.months import described, shifted, spans
+from imputation_pipeline.results import notes_table
 from imputation_pipeline.schemas import empty, table, typed
 from imputation_pipeline.storage import Alert
 from imputation_pipeline.storage.view import MonthPlan, View
@@ -53,6 +55,8 @@ class Filled:
     """What is wrong about frozen months."""
     left_behind: Sequence[Alert] = field(default_factory=list)
     """The stored months whose input has changed, and which were not filled again."""
+    notes: pd.DataFrame | None = None
+    """For each month, the totals that its days do not add up to."""
 
 
 def fill(material: Material, view: View, asked: Collection[str]) -> Filled:
@@ -73,6 +77,7 @@ def fill(material: Material, view: View, asked: Collection[str]) -> Filled:
     return replace(
         filled,
         rejected=_with_earlier_rejected(view, filled),
+        notes=_with_earlier_notes(view, filled, material.survey),
         alerts=[*changed, *filled.alerts],
         left_behind=[Alert(check=CURRENT_CHECK, month="", message=message)] if behind else [],
     )
@@ -173,3 +178,11 @@ def _with_earlier_rejected(view: View, filled: Filled) -> pd.DataFrame | None:
     if earlier is not None:
         rows.insert(0, earlier[~earlier.date.dt.strftime("%Y-%m").isin([*filled.plan.replaced, *filled.plan.dropped])])
     return pd.concat(rows).sort_values(["file", "row"], ignore_index=True) if rows else None
+
+
+def _with_earlier_notes(view: View, filled: Filled, survey: Survey) -> pd.DataFrame | None:
+    """The notes on the months just filled, and the earlier ones on the other months."""
+    notes = notes_table(unmet_notes(survey, filled.tables["days"]))
+    if (earlier := view.earlier("hotels.notes", [REJECTED_PART])) is not None:
+        notes = pd.concat([earlier[~earlier.subject.isin([*filled.plan.replaced, *filled.plan.dropped])], notes])
+    return notes.sort_values("subject", ignore_index=True) if len(notes) else None

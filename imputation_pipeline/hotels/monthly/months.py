@@ -22,7 +22,7 @@ MONTHS = schemas.table(
         "reporting": schemas.integer("Establishments with an accepted row.", minimum=0),
         "accepted_rows": schemas.integer("Rows that passed the edit rules.", minimum=0),
         "rejected_rows": schemas.integer("Rows dated in the month that were set aside.", minimum=0),
-        "checksum": schemas.text("Of the month's returns and frame, and of the next day's returns."),
+        "checksum": schemas.text("Of the month's returns, totals, events and frame, and of the next day's returns."),
     },
     key=["month"],
 )
@@ -50,10 +50,11 @@ def describe(edited: Edited) -> pd.DataFrame:
     starts = [survey.rows_of(month).start for month in survey.months]
     labels = [str(month) for month in survey.months]
     rejected = edited.rejected.drop_duplicates(["file", "row"]).date.dt.strftime("%Y-%m").value_counts()
+    totals = survey.frame.monthly_totals.month.value_counts().reindex(labels, fill_value=0).to_numpy()
     table = {
         "month": labels,
-        "reporting": np.logical_or.reduceat(survey.whole.reported[:-1], starts).sum(axis=1),
-        "accepted_rows": np.add.reduceat(np.bincount(survey.day, minlength=len(survey.dates)), starts),
+        "reporting": (np.logical_or.reduceat(survey.whole.reported[:-1], starts) | survey.has_total).sum(axis=1),
+        "accepted_rows": np.add.reduceat(np.bincount(survey.day, minlength=len(survey.dates)), starts) + totals,
         "rejected_rows": rejected.reindex(labels, fill_value=0).to_numpy(),
         "checksum": _checksums(survey),
     }
@@ -104,9 +105,19 @@ def _checksums(survey: Survey) -> list[str]:
 
     returns = np.zeros(len(survey.dates), np.uint64)
     np.add.at(returns, survey.day, hashed(survey.returns.drop(columns=["file", "row"])))
-    periods = hashed(survey.frame.establishments.drop(columns=["valid_from", "valid_to"]))
+    periods = hashed(survey.frame.establishments.drop(columns=["valid_from", "valid_to", "weight"]))
+    weights = survey.frame.weights
+    periods = periods + np.where(weights == 1, np.uint64(0), pd.util.hash_array(periods + weights.view(np.uint64)))
     frame = np.where(survey.whole.is_open, periods[survey.whole.period], np.uint64(0)).sum(axis=1)
     everywhere = [int(hashed(survey.frame.neighbours).sum()), survey.has_origins, survey.has_flows, survey.has_rooms]
+
+    # Totals and events add to a day of their month, so a survey without them keeps its checksums.
+    totals, events = survey.frame.monthly_totals, survey.frame.events
+    np.add.at(
+        frame, survey.dates.searchsorted(pd.to_datetime(totals.month)), hashed(totals.drop(columns=["file", "row"]))
+    )
+    for event, key in zip(events.itertuples(), hashed(events[["event", "municipality"]]), strict=True):
+        frame[survey.dates.slice_indexer(event.first_day, event.last_day)] += key
     return [
         checksum_of([everywhere, frame[days].tolist(), returns[days.start : days.stop + 1].tolist()])
         for days in map(survey.rows_of, survey.months)

@@ -17,12 +17,13 @@ def unmet_totals(survey: Survey, days: pd.DataFrame) -> pd.DataFrame:
     Nights can always be met. Arrivals and rooms cannot where the nights need more, or have room for fewer.
     """
     totals = survey.frame.monthly_totals
+    if totals.empty or days.empty:
+        return pd.DataFrame(columns=["establishment_id", "month", "variable", "given", "filled"])
 
     def by_month(rows: pd.DataFrame, month: np.ndarray) -> pd.Series:
         sums = rows[list(TOTALLED)].groupby([month, positions(rows.establishment_id, survey.ids)]).sum(min_count=1)
         return sums.stack().dropna()
 
-    days = days if len(totals) else days[:0]
     filled = by_month(days, days.date.to_numpy().astype("datetime64[M]").view(np.int64))
     both = pd.concat({"given": by_month(totals, month_ordinals(totals)), "filled": filled}, axis=1, join="inner")
     both = both[(both.given - both.filled).abs() > LARGEST_DIFFERENCE].rename_axis(["month", "unit", "variable"])
@@ -32,13 +33,14 @@ def unmet_totals(survey: Survey, days: pd.DataFrame) -> pd.DataFrame:
 
 
 def unmet_notes(survey: Survey, days: pd.DataFrame) -> list[Note]:
-    """A warning for each establishment with such a total."""
+    """A warning for each month with such a total, which names the largest difference."""
     notes = []
-    for name, rows in unmet_totals(survey, days).groupby("establishment_id"):
-        last, more = rows.iloc[-1], f" So it is with {len(rows) - 1} more of its totals." if len(rows) > 1 else ""
+    for month, rows in unmet_totals(survey, days).groupby("month"):
+        worst = rows.loc[(rows.given - rows.filled).abs().idxmax()]
+        others = f" {len(rows) - 1:,} other totals of the month are missed by no more." if len(rows) > 1 else ""
         message = (
-            f"its {last.variable.replace('_', ' ')} in {last.month} add up to {last.filled:,.1f}, not to the "
-            f"{last.given:,.0f} given, which do not fit the filled nights.{more}"
+            f"the {worst.variable.replace('_', ' ')} of {worst.establishment_id} add up to {worst.filled:,.1f} instead "
+            f"of the {worst.given:,g} given, which do not fit its filled nights.{others}"
         )
-        notes.append(Note("warning", "total not met", str(name), message))
+        notes.append(Note("warning", "total not met", str(month), message))
     return notes

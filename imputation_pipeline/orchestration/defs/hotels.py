@@ -32,9 +32,9 @@ from imputation_pipeline.schemas import empty
 from imputation_pipeline.storage import sources
 
 DOMAIN = "hotels"
-FRAME = ("establishments", "closures")
+FRAME = ("establishments", "closures", "monthly_totals")
 """The tables from which `_survey` makes the frame."""
-FILLING = ("returns", *FRAME, "months", "trajectories", "fits", "distances")
+FILLING = ("returns", *FRAME, "events", "months", "trajectories", "fits", "distances")
 SUMMING = ("returns", *FRAME, "months", "days", "origins", "draws")
 MONTHLY: dict[str, Any] = {"partitions_def": partitions.MONTHS, "backfill_policy": dg.BackfillPolicy.single_run()}
 
@@ -51,10 +51,11 @@ def _edges(taken: tuple[str, ...], main: str, *others: str) -> dict[str, set[dg.
 @dg.multi_asset(
     name="hotels__returns",
     outs=tables(DOMAIN, "input", schemas.RAW_RETURNS, schemas.ESTABLISHMENTS, schemas.CLOSURES, schemas.NEIGHBOURS)
+    | tables(DOMAIN, "input", schemas.MONTHLY_TOTALS, schemas.EVENTS, optional=True)
     | tables(DOMAIN, "input", schemas.RETURNS, survey_months.MONTHS),
     deps=sorted(_keys("input_files", "settings")),
-    internal_asset_deps={name: _keys("input_files") for name in ("raw_returns", *FRAME, "neighbours")}
-    | {"returns": _keys("raw_returns", *FRAME, "settings"), "months": _keys("returns", *FRAME, "neighbours")},
+    internal_asset_deps={name: _keys("input_files") for name in ("raw_returns", *FRAME, "neighbours", "events")}
+    | {"returns": _keys("raw_returns", *FRAME, "settings"), "months": _keys("returns", *FRAME, "neighbours", "events")},
     can_subset=True,
     op_tags=READ_FIRST,
 )
@@ -132,7 +133,7 @@ def days(context: dg.AssetExecutionContext, work: WorkResource, **taken: pd.Data
     """Fill and balance the establishment × day table, joined to the stored months on either side."""
     filled = filling.fill(_material(work, **taken), work.view(), _months(context, work))
     work.plan(context, filled.plan, filled.alerts, quality.of_days(filled.tables["days"], filled.plan))
-    work.remark(context, filling.REJECTED_PART, filled.rejected)
+    work.remark(context, filling.REJECTED_PART, filled.rejected, filled.notes)
     yield from work.outputs(context, filled.tables)
     yield from checks.by_alerts(context, [*filled.alerts, *filled.left_behind])
 
@@ -203,7 +204,7 @@ def comparison(
 
 @dg.asset(
     **table(DOMAIN, "diagnostics", BACKTEST, chart=backtest_chart),
-    ins=inputs(DOMAIN, "returns", *FRAME, "neighbours"),
+    ins=inputs(DOMAIN, "returns", *FRAME, "neighbours", "events"),
     deps=_keys("settings"),
     tags={COSTLY: ""},
 )
@@ -212,7 +213,7 @@ def backtest(work: WorkResource, **survey: pd.DataFrame) -> pd.DataFrame:
     return backtest_survey(_survey(**survey), work.settings(DOMAIN, Settings))
 
 
-remarks = gathered(DOMAIN, rejecting=["returns", "days"], noting=["returns"], rejected=schemas.REJECTED)
+remarks = gathered(DOMAIN, rejecting=["returns", "days"], noting=["returns", "days"], rejected=schemas.REJECTED)
 SHOWN = ("establishments", "aggregates", "territories", "overall", "trajectories", "fits", "comparison")
 
 
@@ -226,13 +227,10 @@ def report(work: WorkResource, days: pd.DataFrame, **shown: pd.DataFrame | None)
     )
 
 
-def _survey(
-    returns: pd.DataFrame, establishments: pd.DataFrame, closures: pd.DataFrame, neighbours: pd.DataFrame | None = None
-) -> Survey:
-    """Only distances need the table of neighbours."""
-    return Survey(
-        Frame(establishments, closures, empty(schemas.NEIGHBOURS) if neighbours is None else neighbours), returns
-    )
+def _survey(returns: pd.DataFrame, **frame: pd.DataFrame | None) -> Survey:
+    """A table of the frame is empty if the step does not need it, or if an earlier release did not store it."""
+    given = {name: rows for name, rows in frame.items() if rows is not None}
+    return Survey(Frame(**{"neighbours": empty(schemas.NEIGHBOURS)} | given), returns)
 
 
 def _material(
