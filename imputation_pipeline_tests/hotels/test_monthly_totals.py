@@ -131,25 +131,19 @@ def test_a_stored_next_month_that_leaves_no_room_for_the_total_is_a_conflict():
         assert found[UNIT].tolist() == clashing
 
 
-def test_the_model_carries_totals_into_a_month_without_a_return():
-    survey = hotels.simulate(20, 2, 12, origins=0)
-    truth = monthly(survey.truth)[NIGHTS]
-    months = truth.index.get_level_values("month")
-    returns = survey.returns[survey.returns.date.dt.month.ne(6) | survey.returns[UNIT].isin(["H001", "H011"])]
-    quick = hotels.Settings(imputations=0)
-    alone = hotels.impute(
-        survey.establishments,
-        None,
-        survey.closures,
-        None,
-        quick,
-        monthly_totals=truth[
-            (months != "2023-06") | truth.index.get_level_values(UNIT).isin(returns[UNIT][returns.date.dt.month == 6])
-        ].reset_index(),
-    )
-    errors = (monthly(alone.days)[NIGHTS] - truth)[months == "2023-06"]
-    own_means = (truth[months != "2023-06"].groupby(UNIT).mean() - truth[months == "2023-06"].droplevel("month")).abs()
-    assert errors.abs().sum() < 0.6 * own_means.sum()
+def test_a_month_without_a_total_follows_the_season_in_the_other_totals():
+    season = np.array([10, 10, 12, 14, 16, 18, 20, 36, 18, 14, 12, 10])
+    months, sizes = pd.period_range("2023-01", periods=12, freq="M"), dict(zip("ABCDEF", range(1, 7), strict=True))
+    rows = [
+        (name, str(month), size * guests * month.days_in_month)
+        for name, size in sizes.items()
+        for month, guests in zip(months, season, strict=True)
+        if (name, month.month) != ("A", 8)
+    ]
+    totals = pd.DataFrame(rows, columns=[UNIT, "month", NIGHTS])
+    establishments = frame(**{name: 50 * size for name, size in sizes.items()})
+    result = hotels.impute(establishments, None, settings=hotels.Settings(imputations=0), monthly_totals=totals)
+    assert monthly(result.days)[NIGHTS]["A", "2023-08"] == pytest.approx(36 * 31, rel=0.2)
 
 
 @pytest.mark.parametrize(
