@@ -20,7 +20,7 @@ from imputation_pipeline.stats.threads import in_threads
 UNITS_AT_ONCE = 32
 SLACK = 1e-3
 """A total is observed with this share of its own variance as noise, which keeps the equations well conditioned."""
-SEASON_DAYS, NEARBY_DAYS = 6, 15
+SEASON_DAYS, NEARBY_DAYS = 3, 15
 
 
 def season_of_totals(window: Window) -> np.ndarray:
