@@ -1,5 +1,6 @@
 """`impute crops`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -31,7 +32,11 @@ def command(
     ] = None,
     reimpute: Annotated[
         str | None,
-        typer.Option(metavar="E,I", help="Flags whose values are imputed anew, or 'none'. Estimates unless set."),
+        typer.Option(
+            metavar="E,I",
+            help="Flags whose values are all imputed anew, or 'none'. Unless set, only the estimates"
+            " near reported figures are replaced.",
+        ),
     ] = None,
     regions: Annotated[
         Path | None,
@@ -41,13 +46,26 @@ def command(
         Path | None,
         typer.Option(metavar="FILE", help="A table of area_code, year and drivers such as rainfall, for mixed."),
     ] = None,
+    flag_meaning: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FLAG=MEANING",
+            help="What a flag means: official, unofficial, calculated, estimate, missing"
+            " or 'cannot exist'. May be repeated.",
+        ),
+    ] = None,
 ) -> None:
     """Complete area, yield and production for every country and year."""
     from imputation_pipeline import crops
+    from imputation_pipeline.crops.backtesting import simulation
 
     discarded = None if reimpute is None else [flag for flag in reimpute.replace(",", " ").split() if flag != "none"]
     settings = common.settings(
         "crops", crops.Settings, method=method, items=item or None, flags=flags, reimpute=discarded
     )
+    if flag_meaning:
+        given = {flag.strip(): meaning.strip() for flag, _, meaning in (pair.partition("=") for pair in flag_meaning)}
+        settings = settings.replace(flag_meanings=settings.flag_meanings | given)
     result = crops.impute(files, settings, drivers=drivers, regions=regions)
+    result = replace(result, simulation=simulation(result.cells, settings, result.drivers))
     common.finish(result, crops.report(result))

@@ -25,35 +25,46 @@ def command(
     ],
     source: Stored = Path(),
     item: Annotated[str | None, typer.Option(metavar="NAME", help="The commodity, where there are several.")] = None,
+    chart: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Draw a crop's area, yield and production to this .png, .svg or .pdf file."
+            " The year may then be left out.",
+        ),
+    ] = None,
 ) -> None:
     """Say where a hotel's day or a crop figure came from: the input row, the method, and each adjustment."""
+    if chart is not None and words[:-1] in ([], ["crops"]) and not _is_year(words[-1]):
+        _explain_crop(source, words[-1], item, None, chart)
+        return
     if len(words) not in (2, 3):
         raise InputError(f"cannot explain '{' '.join(words)}'", remedy=USAGE)
     *named, who, when = words
-    is_year = bool(re.fullmatch(r"[0-9]{4}", when))
+    is_year = _is_year(when)
     domain = named[0] if named else "crops" if is_year or item else "hotels"
+    if domain == "hotels" and chart is not None:
+        raise InputError(
+            "--chart draws only crops", remedy="Write `impute explain ESP --item Wheat --chart wheat.png`."
+        )
     if domain == "hotels" and item is None:
         from imputation_pipeline.hotels import explain
 
         _print(explain(source, who, when))
     elif domain == "crops" and is_year:
-        _print(_crop_cell(source, who, item, int(when)))
+        _explain_crop(source, who, item, int(when), chart)
     else:
         raise InputError(f"cannot explain '{' '.join(words)}'{' with --item' if item else ''}", remedy=USAGE)
 
 
-def _crop_cell(source: Path, area: str, item: str | None, year: int) -> list[tuple[str, str]]:
-    from imputation_pipeline.crops.explanation import explain_cell
-    from imputation_pipeline.hotels.questions.tables import project_of
-    from imputation_pipeline.storage import open_warehouse, stored_tables
+def _is_year(word: str) -> bool:
+    return bool(re.fullmatch(r"[0-9]{4}", word))
 
-    project, names = project_of(source), ("cells", "estimates", "completed")
-    with open_warehouse(project) as connection:
-        if not set(names) <= set(stored_tables(connection, "crops")):
-            remedy = f"Make it with `impute run --select crops`. {USAGE}"
-            raise InputError("has no completed crop table", file=project.warehouse, remedy=remedy)
-        cells, estimates, completed = (connection.execute(f"FROM crops.{n} WHERE year = ?", [year]).df() for n in names)
-    return explain_cell(cells, estimates, completed, area=area, item=item, year=year)
+
+def _explain_crop(source: Path, area: str, item: str | None, year: int | None, chart: Path | None) -> None:
+    from imputation_pipeline.cli.explain_crops import explain_crop
+
+    _print(explain_crop(source, area, item, year, chart))
 
 
 def _print(lines: list[tuple[str, str]]) -> None:

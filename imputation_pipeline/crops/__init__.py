@@ -9,17 +9,24 @@ __all__ = ["Result", "Settings", "backtest", "impute", "report", "simulate"]
 
 
 def report(result: Result) -> str:
-    """The result as one HTML page: totals, each country's series, suspicious yields and the paper's simulation."""
+    """The result as one HTML page: totals, what to review, diagnostics, the simulation and each country's series."""
+    from imputation_pipeline.crops.backtesting import simulation
     from imputation_pipeline.crops.report_page import page
 
+    draws = result.simulation
     return page(
         cells=result.cells,
         yields=result.yields,
-        drivers=result.drivers,
         fits=result.fits,
         completed=result.completed,
         totals=result.totals,
+        review=result.review,
         comparison=None,
+        fitted=result.fitted,
+        residuals=result.residuals,
+        missingness=result.missingness,
+        flag_counts=result.flag_counts,
+        simulation=simulation(result.cells, result.settings, result.drivers) if draws is None else draws,
         rejected=result.rejected,
         notes=result.notes,
         settings=result.settings,

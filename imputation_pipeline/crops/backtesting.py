@@ -11,7 +11,7 @@ from imputation_pipeline.crops.balancing import balance
 from imputation_pipeline.crops.cleaning import observed_yields, read_cells
 from imputation_pipeline.crops.panel import Panel
 from imputation_pipeline.crops.reading import Data, Table
-from imputation_pipeline.crops.schemas import GAPS, KEY, MISSING, REPORTED, VARIABLES
+from imputation_pipeline.crops.schemas import GAPS, KEPT_ESTIMATE, KEY, MISSING, REPORTED, VARIABLES
 from imputation_pipeline.crops.settings import METHODS, Method, Settings
 from imputation_pipeline.results import BACKTEST
 
@@ -20,6 +20,24 @@ MOST_ITEMS = 12
 LEAST_SHARE, LEAST_KEPT = 0.1, 2
 """The share that is hidden even from an input with few gaps, and the figures that each series keeps."""
 DRAWS_PER_RUN = 50
+SIMULATED_YEARS = 18
+"""The paper's case studies are this long."""
+
+SIMULATION = schemas.table(
+    "simulation",
+    "The paper's simulation: error against the share of reported figures that were hidden, a row per draw and method.",
+    {
+        "item": schemas.text("The commodity with the most reported productions."),
+        "first_year": schemas.integer("The first year used."),
+        "last_year": schemas.integer("The last year used."),
+        "method": schemas.text("The method."),
+        "hidden": schemas.number("The share of reported figures that the draw hid.", minimum=0, maximum=1),
+        "error": schemas.number("Mean relative error of the productions filled.", nullable=True, minimum=0),
+        "filled": schemas.number("Share of hidden productions that got a value.", minimum=0, maximum=1),
+        "inside": schemas.number("Share of those inside their 90% interval.", nullable=True, minimum=0, maximum=1),
+    },
+    key=["method", "hidden"],
+)
 
 
 def backtest(
@@ -31,8 +49,8 @@ def backtest(
     open ends are as common as in the input itself. All methods are scored on the cells that all of them fill.
     """
     settings = settings or Settings()
-    cleaned, drivers = read_cells(data, settings, drivers, regions)
-    return backtest_cells(cleaned.cells, settings, drivers)
+    cleaned, inputs = read_cells(data, settings, drivers, regions)
+    return backtest_cells(cleaned.cells, settings, inputs.drivers)
 
 
 def backtest_cells(
@@ -64,6 +82,19 @@ def backtest_cells(
     return schemas.checked(schemas.typed(pd.DataFrame(scores, columns=list(BACKTEST.columns)), BACKTEST), BACKTEST)
 
 
+def simulation(cells: pd.DataFrame, settings: Settings, drivers: pd.DataFrame | None = None) -> pd.DataFrame:
+    """The `simulation` table: the chosen method and interpolation, on the best-reported commodity's latest years."""
+    if not settings.simulations:
+        return schemas.empty(SIMULATION)
+    (item,) = best_reported(cells, 1)
+    cells = cells[cells["item"] == item]
+    cells = cells[cells.year > cells.year.max() - SIMULATED_YEARS]
+    methods: list[Method] = list(dict.fromkeys([settings.method, "interpolate"]))
+    draws = error_by_share_hidden(cells, settings, methods, drivers)
+    draws = draws.assign(item=item, first_year=cells.year.min(), last_year=cells.year.max())
+    return schemas.checked(schemas.typed(draws, SIMULATION), SIMULATION)
+
+
 def error_by_share_hidden(
     cells: pd.DataFrame, settings: Settings, methods: list[Method], drivers: pd.DataFrame | None = None
 ) -> pd.DataFrame:
@@ -76,6 +107,7 @@ def error_by_share_hidden(
     rng, draws = np.random.default_rng(settings.seed), np.arange(settings.simulations)
     shares = 0.05 + 0.95 * (draws + rng.random(len(draws))) / len(draws)
     cells, scores = cells.sort_values(KEY), []
+    alone = settings.replace(other_crops=False, growth_by="region")
     # Each draw is treated as a commodity of its own, so that a batch of them takes one run.
     for batch in np.array_split(draws, -(-len(draws) // DRAWS_PER_RUN)):
         copies = pd.concat([cells.assign(item=f"{draw:05}", hidden=shares[draw]) for draw in batch], ignore_index=True)
@@ -87,7 +119,7 @@ def error_by_share_hidden(
         )
         truth = copies[hidden.production & (copies.production > 0)]
         for method in methods if len(truth) else []:
-            table = _completed(copies, hidden, settings.replace(other_crops=False), method, drivers).loc[truth.index]
+            table = _completed(copies, hidden, alone, method, drivers).loc[truth.index]
             inside = truth.production.between(table.production_low, table.production_high).astype(float)
             measures = {
                 "error": (table.production / truth.production - 1).abs(),
@@ -100,14 +132,15 @@ def error_by_share_hidden(
 
 def best_reported(cells: pd.DataFrame, count: int) -> list[str]:
     """The commodities with the most reported productions."""
-    return list((cells.production > 0).groupby(cells["item"]).sum().nlargest(count).index)
+    reported = (cells.production > 0) & cells.production_status.isin(REPORTED)
+    return list(reported.groupby(cells["item"]).sum().nlargest(count).index)
 
 
 def _borrowed_gaps(panel: Panel, rng: np.random.Generator) -> pd.DataFrame:
     """For each of the panel's cells, whether to hide its area and its production."""
     gaps, reported = np.zeros((2, 2, *panel.area.shape), dtype=bool)
     for index, variable in enumerate(VARIABLES):
-        gaps[index][panel.places] = panel.cells[f"{variable}_status"].isin(GAPS)
+        gaps[index][panel.places] = panel.cells[f"{variable}_status"].isin([*GAPS, KEPT_ESTIMATE])
         reported[index][panel.places] = panel.cells[f"{variable}_status"].isin(REPORTED)
     lenders = np.flatnonzero(reported[1].any(axis=1))
     hidden = reported & gaps[:, rng.choice(lenders, len(panel.area))] if len(lenders) else np.zeros_like(gaps)
@@ -120,8 +153,8 @@ def _borrowed_gaps(panel: Panel, rng: np.random.Generator) -> pd.DataFrame:
 def _completed(
     cells: pd.DataFrame, hidden: pd.DataFrame, settings: Settings, method: Method, drivers: pd.DataFrame | None
 ) -> pd.DataFrame:
-    masked, settings = cells.copy(), settings.replace(method=method)
+    masked, settings = cells.copy(), settings.replace(method=method, total_intervals=False)
     for variable, name in VARIABLES.items():
         masked.loc[hidden[variable], [name, f"{variable}_status"]] = [np.nan, MISSING]
     fitted = estimation.fit(masked, observed_yields(masked, settings), settings, drivers)
-    return balance(masked, estimation.pool(fitted.model, fitted.surprises, settings))
+    return balance(masked, estimation.pool(masked, fitted.model, fitted.surprises, settings))

@@ -100,5 +100,9 @@ def _counted(completed: pd.DataFrame) -> pd.Series:
     exists = areas.exists(completed.fao, completed.year)
     has_figure = completed.production.notna() | completed.area_harvested.notna()
     family = [completed["item"], completed.year, areas.fact(completed.fao, "family").fillna(0)]
-    covered = (exists & has_figure).groupby(family).transform("any") & (family[2] > 0)
+    by_any, by_predecessor = (
+        (exists & has_figure & among).groupby(family).transform("any") & (family[2] > 0)
+        for among in (True, areas.is_former(completed.fao))
+    )
+    covered = by_predecessor.where(areas.before_existence(completed.fao, completed.year), by_any)
     return exists | (has_figure & ~covered)

@@ -6,21 +6,22 @@ import numpy as np
 import pandas as pd
 
 from imputation_pipeline import schemas
-from imputation_pipeline.crops import areas
+from imputation_pipeline.crops import areas, given_estimates, spans
 from imputation_pipeline.crops.ledger import Ledger
-from imputation_pipeline.crops.reading import Data, Table, read
+from imputation_pipeline.crops.reading import Data, Inputs, Table, read
 from imputation_pipeline.crops.schemas import (
     ABSENT,
     CELLS,
     ESTIMATE,
     FALSE_ZERO,
-    GAPS,
     KEPT,
+    KEPT_ESTIMATE,
     KEY,
+    MISSING,
     NO_COUNTRY,
-    OUT_OF_REACH,
     VARIABLES,
     YIELDS,
+    has_status,
 )
 from imputation_pipeline.crops.settings import Settings
 from imputation_pipeline.errors import InputError
@@ -37,14 +38,14 @@ class Cleaned(NamedTuple):
 
 def read_cells(
     data: Data, settings: Settings, drivers: Table | None = None, regions: Table | None = None
-) -> tuple[Cleaned, pd.DataFrame | None]:
-    """`read` and `clean` in one: the cells with the rejected rows and notes of both, and the drivers."""
+) -> tuple[Cleaned, Inputs]:
+    """`read` and `clean` in one: the cells with the rejected rows and notes of both, and what was read."""
     inputs = read(data, settings, drivers, regions)
     cells, rejected, notes = clean(inputs.raw, settings)
     rejected, notes = (
         pd.concat(both, ignore_index=True) for both in ([inputs.rejected, rejected], [inputs.notes, notes])
     )
-    return Cleaned(cells, rejected, notes), inputs.drivers
+    return Cleaned(cells, rejected, notes), inputs
 
 
 def clean(raw: pd.DataFrame, settings: Settings) -> Cleaned:
@@ -56,9 +57,13 @@ def clean(raw: pd.DataFrame, settings: Settings) -> Cleaned:
         given = raw.loc[raw.variable == variable, [*KEY, "status", "value", "flag", "file", "row"]]
         given = given.rename(columns={"value": "given"}).set_index(KEY).add_prefix(f"{variable}_").reset_index()
         cells = cells.merge(given, on=KEY, how="left").fillna({f"{variable}_status": ABSENT})
-    exists = areas.exists(cells.fao, cells.year)
-    cells = cells[exists | (cells.area_status != ABSENT) | (cells.production_status != ABSENT)]
-    cells = _within_bounds(_without_false_zeros(cells, ledger), settings, ledger)
+    cells = _without_false_zeros(given_estimates.keep_zeros(cells, settings), ledger)
+    cells = _within_existence(cells, ledger)
+    cells = spans.within_spans(cells, settings, ledger)
+    cells = given_estimates.keep_unsupported(cells, settings, ledger)
+    cells = spans.within_reach(cells, settings.reach)
+    for variable, name in VARIABLES.items():
+        cells[name] = cells[f"{variable}_given"].where(cells[f"{variable}_status"].isin(KEPT))
     return Cleaned(schemas.checked(schemas.typed(cells, CELLS), CELLS), ledger.rejected(), ledger.notes())
 
 
@@ -108,7 +113,7 @@ def _grid(raw: pd.DataFrame) -> pd.DataFrame:
 def _without_false_zeros(cells: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     """A zero beside a positive figure is missing, even if that figure is a discarded estimate.
 
-    In a series that writes zero for "not collected" in this way, so is a zero that stands alone.
+    In a series that writes zero for "not collected" in this way, so is a reported zero that stands alone.
     """
     series = cells.groupby(SERIES).ngroup()
     false = {}
@@ -116,7 +121,8 @@ def _without_false_zeros(cells: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
         zero = cells[f"{variable}_status"].isin(KEPT) & (cells[f"{variable}_given"] == 0)
         beside = cells[f"{other}_given"].where(cells[f"{other}_status"].isin([*KEPT, ESTIMATE]))
         contradicted = zero & (beside > 0)
-        false[variable] = contradicted | (zero & beside.isna() & contradicted.groupby(series).transform("any"))
+        alone = zero & beside.isna() & (cells[f"{variable}_status"] != KEPT_ESTIMATE)
+        false[variable] = contradicted | (alone & contradicted.groupby(series).transform("any"))
     for item, count in (false["area"] | false["production"]).groupby(cells["item"]).sum().items():
         if count:
             message = f"{count:,} zeros were taken as missing, since area and production are zero only together."
@@ -124,25 +130,44 @@ def _without_false_zeros(cells: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     return cells.assign(**{f"{name}_status": cells[f"{name}_status"].mask(false[name], FALSE_ZERO) for name in false})
 
 
-def _within_bounds(cells: pd.DataFrame, settings: Settings, ledger: Ledger) -> pd.DataFrame:
-    """Adds the kept figures, and closes the gaps outside a country's years of existence or beyond `reach`."""
-    outside = ~areas.exists(cells.fao, cells.year)
-    for variable, name in VARIABLES.items():
+def _within_existence(cells: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
+    """Closes the gaps outside a country's years of existence. A positive figure reported there stays."""
+    stands_in = _stands_in(cells)
+    outside = ~areas.exists(cells.fao, cells.year) & ~stands_in
+    has_row = (cells.area_status != ABSENT) | (cells.production_status != ABSENT)
+    cells = _under_former_names(cells, stands_in, ledger)
+    for variable in VARIABLES:
         status, given = cells[f"{variable}_status"], cells[f"{variable}_given"]
-        status = status.mask(outside & ~(status.isin(KEPT) & (given > 0)), NO_COUNTRY)
-        cells = cells.assign(**{f"{variable}_status": status, name: given.where(status.isin(KEPT))})
-    has_figure = cells.area_harvested.notna() | cells.production.notna()
-    for area, years in cells.year[outside & has_figure].groupby(cells.area):
+        cells[f"{variable}_status"] = status.mask(outside & ~(status.isin(KEPT) & (given > 0)), NO_COUNTRY)
+    for area, years in cells.year[outside & has_status(cells, KEPT)].groupby(cells.area):
         message = (
             f"{len(years):,} rows from {years.min()} to {years.max()} lie outside its years of existence. Their figures"
             " stay, but are left out of a total that has its predecessor or successor."
         )
         ledger.note("info", "years of existence", area, message)
-    if settings.reach is not None:
-        years = cells.year.where(has_figure).groupby([cells["item"], cells.area_code])
-        far = (cells.year < years.transform("min") - settings.reach) | (
-            cells.year > years.transform("max") + settings.reach
-        )
-        for variable in VARIABLES:
-            cells.loc[far & cells[f"{variable}_status"].isin(GAPS), f"{variable}_status"] = OUT_OF_REACH
+    return cells[~outside | has_row]
+
+
+def _stands_in(cells: pd.DataFrame) -> pd.Series:
+    """The years in which a series runs before its country became a state, unless the predecessor has figures."""
+    has_figure = has_status(cells, [*KEPT, ESTIMATE])
+    has_row = (cells.area_given > 0) | (cells.production_given > 0)
+    has_row |= (cells.production_status == MISSING) & cells.production_flag.isna()
+    begun = has_row.groupby([cells["item"], cells.area_code]).cummax()
+    is_predecessor = areas.is_former(cells.fao) & areas.exists(cells.fao, cells.year)
+    is_predecessor &= has_figure.groupby([cells["item"], cells.area_code]).transform("any")
+    family = [cells["item"], cells.year, areas.fact(cells.fao, "family").fillna(0)]
+    return areas.before_existence(cells.fao, cells.year) & begun & ~is_predecessor.groupby(family).transform("any")
+
+
+def _under_former_names(cells: pd.DataFrame, stands_in: pd.Series, ledger: Ledger) -> pd.DataFrame:
+    """Labels the years in which an ISO code stands for a former state, unless the part that left has rows too."""
+    family = [cells["item"], cells.year, areas.fact(cells.fao, "family").fillna(0)]
+    former = areas.as_it_was(cells.fao, cells.year)
+    renamed = stands_in & (stands_in.groupby(family).transform("sum") == 1) & (cells.area_code == cells.iso3)
+    renamed &= cells.fao.isin(list(areas.CONTINUED))
+    labels = {"fao": former, "m49": areas.fact(former, "m49"), "area": areas.fact(former, "name")}
+    cells = cells.assign(**{name: cells[name].mask(renamed, label) for name, label in labels.items()})
+    for (code, name), years in cells.year[renamed].groupby([cells.area_code, cells.area]):
+        ledger.note("info", "years of existence", code, f"Up to {years.max()}, this code was taken as {name}.")
     return cells

@@ -15,7 +15,7 @@ OTHER_METHODS = {"mixed": "the published mixed model, balanced as in the paper",
 _PARTS = ["method", "yield_estimate", "yield_fixed", "yield_country", "yield_trend", "yield_region", "yield_basis"]
 MIXED_MODEL = schemas.table(
     "mixed_model",
-    "Each gap's yield by the published mixed model, and the parts that add up to it, whatever the chosen method is.",
+    "Each cell's yield by the published mixed model, reported or not, and its parts, whatever the chosen method is.",
     {name: ESTIMATES.columns[name] for name in [*KEY, *_PARTS]},
     key=KEY,
 )
@@ -38,7 +38,7 @@ def fit_published(
     cells: pd.DataFrame, yields: pd.DataFrame, drivers: pd.DataFrame | None, settings: Settings
 ) -> pd.DataFrame:
     """The `mixed_model` table: the paper's algorithm 1 for every commodity."""
-    fitted = estimation.fit(cells, yields, settings.replace(method="mixed"), drivers)
+    fitted = estimation.fit(cells, yields, settings.replace(method="mixed"), drivers, reported_too=True)
     return schemas.checked(schemas.typed(fitted.model, MIXED_MODEL), MIXED_MODEL)
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 from imputation_pipeline.crops import items
 from imputation_pipeline.crops.areas import plain
 from imputation_pipeline.crops.balancing import FROM_AREA, FROM_IMPUTED_AREA, FROM_PRODUCTION
-from imputation_pipeline.crops.layouts import HECTARES
+from imputation_pipeline.crops.elements import HECTARES
 from imputation_pipeline.crops.schemas import ABSENT, EMPTY, GAPS, INTERPOLATED, KEPT, VARIABLES
 from imputation_pipeline.errors import InputError, suggestion
 
@@ -25,7 +25,7 @@ def explain_cell(
 
     `area` is a code or name, and `item` a name or code, or None where there is only one commodity.
     """
-    cell = _find(cells, str(area), item, int(year))
+    cell = _in_year(find_series(cells, str(area), item), int(year))
     result, model = (_same_cell(table, cell) for table in (completed, estimates))
     if result is None:
         raise InputError("the table `completed` lacks this cell", remedy="Run the crops job again.")
@@ -52,14 +52,13 @@ def explain_cell(
     return lines
 
 
-def _find(cells: pd.DataFrame, area: str, item: str | None, year: int) -> pd.Series:
-    if cells.empty:
-        raise InputError(f"there is no crop cell for {year}")
+def find_series(cells: pd.DataFrame, area: str, item: str | None) -> pd.DataFrame:
+    """The rows of one country and commodity. `cells` needs only area_code, iso3, area, item and item_code."""
     if item is not None:
         cells = cells[items.chosen(cells, [str(item)])]
     elif cells["item"].nunique() > 1:
         raise InputError("there are several commodities", remedy=f"Name one, such as '{cells['item'].iloc[0]}'.")
-    countries = cells.drop_duplicates("area_code")
+    countries = cells.drop_duplicates("area_code", keep="last")
     for label in ("area_code", "iso3", "area"):
         found = countries[countries[label].astype("str").map(plain, na_action="ignore") == plain(area)]
         if len(found):
@@ -72,10 +71,13 @@ def _find(cells: pd.DataFrame, area: str, item: str | None, year: int) -> pd.Ser
             f"several areas are called '{area}'",
             remedy=f"Give one of the codes {', '.join(map(str, found.area_code))}.",
         )
-    series = cells[cells.area_code == found.area_code.iloc[0]]
+    return cells[cells.area_code == found.area_code.iloc[0]]
+
+
+def _in_year(series: pd.DataFrame, year: int) -> pd.Series:
     if year not in set(series.year):
         raise InputError(
-            f"{found.area.iloc[0]} has no cell for {year}",
+            f"{series.area.iloc[-1]} has no cell for {year}",
             remedy=f"Its years run from {series.year.min()} to {series.year.max()}.",
         )
     return series[series.year == year].iloc[0]

@@ -22,7 +22,7 @@ def _meanings(flags_by_status: dict[str, str]) -> dict[str, str]:
 
 
 MEANINGS = {
-    "current": _meanings({OFFICIAL: "A B P", UNOFFICIAL: "X T", ESTIMATE: "E I", CANNOT_EXIST: "M", MISSING: "O"}),
+    "current": _meanings({OFFICIAL: "A B P", UNOFFICIAL: "X T", ESTIMATE: "E I", CANNOT_EXIST: "M", MISSING: "O L Q"}),
     "legacy": _meanings(
         {
             OFFICIAL: "Q Qm W Od P Bk",
@@ -43,6 +43,9 @@ _REMEDY = (
     + ", ".join(f"{era} ({meaning})" for era, meaning in ERAS.items())
     + ", or own (every figure stays but those with a flag listed in `reimpute`)."
 )
+_MAPPED = {"official": OFFICIAL, "unofficial": UNOFFICIAL, "calculated": CALCULATED, "estimate": ESTIMATE}
+_MAPPED |= {"missing": MISSING, "cannot exist": CANNOT_EXIST}
+"""The status for each value of the setting `flag_meanings`."""
 
 
 def era_of(figures: pd.DataFrame, possible: tuple[str, ...], settings: Settings, file: str) -> str:
@@ -54,10 +57,13 @@ def era_of(figures: pd.DataFrame, possible: tuple[str, ...], settings: Settings,
         return "sws"
     if settings.flags:
         return settings.flags
-    seen = set(figures.flag[figures.value.notna() | (figures.flag != "")].unique())
+    seen = set(figures.flag[figures.value.notna() | (figures.flag != "")].unique()) - set(settings.flag_meanings)
     fitting = [era for era in possible if seen <= set(MEANINGS[era]) - RARE[era]]
+    if "Q" in seen and len(fitting) > 1:  # a questionnaire's figure then, a suppressed one now
+        fitting = ["legacy" if (figures.value[figures.flag == "Q"] > 0).any() else "current"]
     if not fitting:
-        _refuse_unknown(figures, {flag for era in possible for flag in MEANINGS[era]}, file, "FAO's flags")
+        known = set(settings.flag_meanings).union(*(MEANINGS[era] for era in possible))
+        _refuse_unknown(figures, known, file, "FAO's flags")
         listed = ", ".join(repr(flag) for flag in sorted(seen))
         raise InputError(f"the flags {listed} belong to no single era", file=file, column="flag", remedy=_REMEDY)
     for flag in sorted(seen):
@@ -71,8 +77,9 @@ def era_of(figures: pd.DataFrame, possible: tuple[str, ...], settings: Settings,
 
 
 def statuses(figures: pd.DataFrame, era: str, settings: Settings, file: str) -> pd.Series:
-    """Each figure's status, from its flag and the setting `reimpute`. Without a value it is missing."""
+    """Each figure's status, from its flag and the settings. Without a value it is missing."""
     meanings = dict.fromkeys(figures.flag.unique(), OFFICIAL) if era == "own" else dict(MEANINGS[era])
+    meanings |= {flag: _MAPPED[meaning] for flag, meaning in settings.flag_meanings.items()}
     _refuse_unknown(figures, set(meanings), file, f"the flags of {ERAS.get(era)}")
     if settings.reimpute is not None:
         known = set(meanings).union(*MEANINGS.values())
@@ -91,4 +98,8 @@ def _refuse_unknown(figures: pd.DataFrame, known: set[str], file: str, among: st
     if len(unknown):
         first = figures.iloc[unknown[0]]
         cause = f"the flag '{first.flag}' is not among {among}"
-        raise InputError(cause, file=file, row=int(first.row), column="flag", remedy=_REMEDY)
+        remedy = (
+            f"Say what it means with --flag-meaning {first.flag}=estimate, or `flag_meanings` in imputation.toml."
+            f" The meanings are {', '.join(_MAPPED)}. If none of the flags is FAO's, use --flags own."
+        )
+        raise InputError(cause, file=file, row=int(first.row), column="flag", remedy=remedy)

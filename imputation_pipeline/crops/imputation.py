@@ -4,14 +4,15 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from imputation_pipeline.crops import estimation
+from imputation_pipeline.crops import diagnostics, estimation, items, review
 from imputation_pipeline.crops.balancing import balance
 from imputation_pipeline.crops.cleaning import observed_yields, read_cells
 from imputation_pipeline.crops.export import faostat_table
+from imputation_pipeline.crops.ledger import Ledger
 from imputation_pipeline.crops.reading import Data, Table
 from imputation_pipeline.crops.settings import Settings
 from imputation_pipeline.crops.summing import is_unfilled, totals
-from imputation_pipeline.results import BaseResult, Note, internal, notes_table
+from imputation_pipeline.results import BaseResult, internal
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -32,6 +33,18 @@ class Result(BaseResult):
     """The method's estimate for each gap, and its parts."""
     fits: pd.DataFrame = field(repr=False)
     """How the method ended for each commodity."""
+    review: pd.DataFrame | None = field(default=None, repr=False)
+    """Totals that differ from the sum of the input's own figures and estimates."""
+    fitted: pd.DataFrame | None = field(default=None, repr=False)
+    """Each reported yield beside the model's value for it."""
+    residuals: pd.DataFrame | None = field(default=None, repr=False)
+    """Each country's residuals of yield, and whether they look normal."""
+    missingness: pd.DataFrame | None = field(default=None, repr=False)
+    """How often figures are not reported, by the size of the producer."""
+    flag_counts: pd.DataFrame | None = field(default=None, repr=False)
+    """The input's figures by their original flag."""
+    simulation: pd.DataFrame | None = field(default=None, repr=False)
+    """The paper's simulation. It is slow, so `impute` leaves it to the report."""
     drivers: pd.DataFrame | None = internal()
     settings: Settings
 
@@ -50,20 +63,26 @@ def impute(
     0
     """
     settings = settings or Settings()
-    cleaned, drivers = read_cells(data, settings, drivers, regions)
-    yields = observed_yields(cleaned.cells, settings)
-    fitted = estimation.fit(cleaned.cells, yields, settings, drivers)
-    estimates = estimation.pool(fitted.model, fitted.surprises, settings)
-    completed = balance(cleaned.cells, estimates)
-    closing = closing_notes(completed, drivers, settings)
+    cleaned, inputs = read_cells(data, settings, drivers, regions)
+    cells, drivers = cleaned.cells, inputs.drivers
+    yields = observed_yields(cells, settings)
+    fitted = estimation.fit(cells, yields, settings, drivers)
+    estimates = estimation.pool(cells, fitted.model, fitted.surprises, settings)
+    completed = balance(cells, estimates)
+    closing = closing_notes(cells, completed, drivers, settings)
     return Result(
         completed=completed,
-        totals=totals(completed),
-        faostat=faostat_table(cleaned.cells, completed),
-        cells=cleaned.cells,
+        totals=totals(cells, completed, fitted.margins),
+        faostat=faostat_table(cells, completed, inputs.labels),
+        cells=cells,
         yields=yields,
         estimates=estimates,
         fits=fitted.fits,
+        review=review.departures(cells, completed),
+        fitted=fitted.fitted,
+        residuals=diagnostics.residuals(fitted.fitted),
+        missingness=diagnostics.missingness(cells),
+        flag_counts=diagnostics.flag_counts(cells),
         drivers=drivers,
         settings=settings,
         rejected=cleaned.rejected,
@@ -71,17 +90,26 @@ def impute(
     )
 
 
-def closing_notes(completed: pd.DataFrame, drivers: pd.DataFrame | None, settings: Settings) -> pd.DataFrame:
-    """What is left undone: cells that stay empty, and drivers that the method has no use for."""
-    notes = []
+def closing_notes(
+    cells: pd.DataFrame, completed: pd.DataFrame, drivers: pd.DataFrame | None, settings: Settings
+) -> pd.DataFrame:
+    """Cells that stay empty, fills far from the estimates that they replace, and input that the method cannot use."""
+    ledger = Ledger()
     rows = completed[completed.counted]
     unfilled = pd.DataFrame({"area": is_unfilled(rows.area_source), "production": is_unfilled(rows.production_source)})
     for item, area, production in unfilled.groupby(rows["item"]).sum().itertuples():
         if area or production:
             message = f"{production:,} cells of production and {area:,} of area stay empty; their source says why."
-            notes.append(Note("warning", "cells left empty", item, message))
+            ledger.note("warning", "cells left empty", item, message)
+    review.warn_of_several_fold(cells, completed, ledger)
     if drivers is not None and settings.method != "mixed":
-        notes.append(
-            Note("warning", "drivers", None, f"Only `mixed` uses drivers; `{settings.method}` passed over them.")
-        )
-    return notes_table(notes)
+        ledger.note("warning", "drivers", None, f"Only `mixed` uses drivers; `{settings.method}` passed over them.")
+    if settings.method == "growth" and settings.growth_by == "group":
+        known = cells.drop_duplicates("item")
+        group = items.groups(known, settings.groups)
+        for item in known["item"][group.isna() | ~group.duplicated(keep=False)]:
+            message = (
+                "No other commodity of its group is in the input, so it follows its region. See the setting `groups`."
+            )
+            ledger.note("warning", "no commodity group", item, message)
+    return ledger.notes()

@@ -3,11 +3,13 @@
 `components.py` states the model. An estimate is the conditional median, which has the least absolute error.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
+from imputation_pipeline.crops import intervals
 from imputation_pipeline.crops.components import YIELD_GROWTH, Design, correlations
 from imputation_pipeline.crops.interpolation import naive_fill
 from imputation_pipeline.crops.panel import Fit, Panel
@@ -37,10 +39,11 @@ def joint(panel: Panel, settings: Settings) -> Fit:
     """Area and production for every country with a figure. A zero has no logarithm, and enters as `presence`."""
     figures = np.hstack([panel.area, panel.production])
     logs = np.log(np.where(figures > 0, figures, np.nan))
-    growing = ~np.isnan(logs).all(axis=1)
+    growing = np.asarray(~np.isnan(logs).all(axis=1))
     presence = naive_fill(np.sign(np.fmax(panel.area, panel.production)))
-    own, full, spread, surprise, scale = np.full((5, *logs.shape), np.nan)
-    converged = True
+    own, full, spread, surprise, scale, missed = np.full((6, *logs.shape), np.nan)
+    rng, converged = np.random.default_rng(settings.seed), True
+    errors: Iterator[tuple[int, np.ndarray]] = iter(())
     if growing.any():
         region, design = panel.region[growing], Design.over(len(panel.years))
         mean, size = _prior_mean(logs[growing], region)
@@ -52,7 +55,8 @@ def joint(panel: Panel, settings: Settings) -> Fit:
         own[growing] = _faded(mean + alone.mean, ~np.isnan(residuals))
         full[growing] = own[growing] + together - alone.mean
         spread[growing] = WIDENING * np.sqrt(alone.variance)
-        surprise[growing], scale[growing] = _surprises(alone.precision, weights)
+        surprise[growing], scale[growing], missed[growing] = _surprises(alone.precision, weights)
+        errors = _errors(panel, growing, design, volatility, shared, alone.precision, rng)
 
     names = ("area", "yield")
     surprises = {
@@ -64,7 +68,28 @@ def joint(panel: Panel, settings: Settings) -> Fit:
     message = "The shocks that countries share were found only roughly."
     notes = [] if converged else [Note("warning", "not converged", panel.item, message)]
     estimates = _estimates(logs, own, full, spread, presence)
-    return Fit(estimates, int(growing.sum()), PASSES, ending, surprises=surprises, notes=notes)
+    fitted = {"fitted": panel.yields / np.exp(np.hsplit(missed, 2)[1]), "residual": surprises["yield_surprise"]}
+    margins = intervals.margins(panel, estimates, errors, rng) if settings.total_intervals else None
+    return Fit(
+        estimates, int(growing.sum()), PASSES, ending, surprises=surprises, fitted=fitted, margins=margins, notes=notes
+    )
+
+
+def _errors(
+    panel: Panel,
+    growing: np.ndarray,
+    design: Design,
+    volatility: np.ndarray,
+    shared: list[np.ndarray],
+    precision: np.ndarray,
+    rng: np.random.Generator,
+) -> Iterator[tuple[int, np.ndarray]]:
+    """Each country that has a gap, with draws of its errors. Nothing is drawn until the first is asked for."""
+    with_gaps = panel.wanted[growing].any(axis=1)
+    among = [correlation[np.ix_(with_gaps, with_gaps)] for correlation in shared]
+    draws = intervals.error_draws(design, volatility[with_gaps], among, precision[with_gaps], rng)
+    for country, errors in zip(np.flatnonzero(growing)[with_gaps], draws, strict=False):
+        yield country, WIDENING * errors
 
 
 def _mean(values: np.ndarray) -> np.ndarray:
@@ -139,10 +164,10 @@ def _faded(paths: np.ndarray, seen: np.ndarray) -> np.ndarray:
     return faded
 
 
-def _surprises(precision: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each year's error when it is left out, in standard deviations, and each series' mean standard deviation.
+def _surprises(precision: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each year's error when left out, in standard deviations; each series' mean deviation; and the error in logs.
 
-    Both are (countries, 2T): area, then yield. Where only production is known, its error counts as one of yield.
+    All are (countries, 2T): area, then yield. Where only production is known, its error counts as one of yield.
     """
     countries, years = len(weights), weights.shape[1] // 2
     blocks = np.einsum("citjt->ctij", precision.reshape(countries, 2, years, 2, years))
@@ -155,8 +180,9 @@ def _surprises(precision: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, 
     usual = _mean(
         np.where(seen.sum(axis=1, keepdims=True) > 2, deviation, np.nan).transpose(0, 2, 1).reshape(-1, years)
     )
-    surprise = (errors @ contrast.T / deviation).transpose(0, 2, 1).reshape(countries, -1)
-    return surprise, np.repeat(usual, years).reshape(countries, -1)
+    missed = (errors @ contrast.T).transpose(0, 2, 1).reshape(countries, -1)
+    surprise = missed / deviation.transpose(0, 2, 1).reshape(countries, -1)
+    return surprise, np.repeat(usual, years).reshape(countries, -1), missed
 
 
 def _estimates(

@@ -7,6 +7,8 @@ import pandas as pd
 from imputation_pipeline import schemas
 from imputation_pipeline.results import REJECTED, Note, notes_table
 
+MOST_NAMED = 8
+
 
 class Ledger:
     """Collects the `rejected` and `notes` tables of one stage."""
@@ -17,6 +19,12 @@ class Ledger:
 
     def note(self, level: str, topic: str, subject: str | None, message: str) -> None:
         self._notes.append(Note(level, topic, subject, message))
+
+    def note_countries(self, level: str, topic: str, cells: pd.DataFrame, message: str) -> None:
+        """One note for each commodity in `cells`. The names of its countries take the place of {} in `message`."""
+        for item, names in cells.groupby("item").area.unique().items():
+            more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
+            self.note(level, topic, item, message.format("; ".join(names[:MOST_NAMED]) + more))
 
     def extend(self, rejected: pd.DataFrame | None, notes: Iterable[Note]) -> None:
         self._notes.extend(notes)

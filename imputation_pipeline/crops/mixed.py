@@ -72,10 +72,16 @@ def mixed(panel: Panel, settings: Settings) -> Fit:
         "yield_fixed": fixed @ fit.fixed,
         **dict(zip(["yield_country", "yield_trend", "yield_region"], parts.T, strict=True)),
     }
-    estimates = {name: np.full(in_fit.shape, np.nan, dtype=values.dtype) for name, values in columns.items()}
+    fitted = {"fitted": fit.fitted, "residual": (observed - fit.fitted) / np.sqrt(fit.residual_variance)}
+    estimates, fitted = _by_country_and_year(columns, in_fit), _by_country_and_year(fitted, in_fit)
+    return Fit(estimates, int(group.max()) + 1, passes, ending, fit.log_likelihood, fitted=fitted, notes=notes)
+
+
+def _by_country_and_year(columns: dict[str, np.ndarray], in_fit: np.ndarray) -> dict[str, np.ndarray]:
+    arrays = {name: np.full(in_fit.shape, np.nan, dtype=values.dtype) for name, values in columns.items()}
     for name, values in columns.items():
-        estimates[name][in_fit] = values
-    return Fit(estimates, int(group.max()) + 1, passes, ending, fit.log_likelihood, notes=notes)
+        arrays[name][in_fit] = values
+    return arrays
 
 
 def regional_change(yields: np.ndarray, country: np.ndarray, region: np.ndarray, year: np.ndarray) -> np.ndarray:

@@ -77,4 +77,7 @@ class Fit:
     ending: str = "no iteration is needed"
     log_likelihood: float = np.nan
     surprises: dict[str, np.ndarray] = field(default_factory=dict)
+    fitted: dict[str, np.ndarray] = field(default_factory=dict)
+    """`fitted` and `residual`, from a method that has a model of yield."""
+    margins: pd.DataFrame | None = None
     notes: list[Note] = field(default_factory=list)

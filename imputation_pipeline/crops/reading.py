@@ -1,18 +1,20 @@
 """From files and data frames to the `raw` table: flags read, areas and items matched, aggregates set aside."""
 
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from imputation_pipeline import files, progress, schemas
-from imputation_pipeline.crops import areas, flags, items, layouts
+from imputation_pipeline.crops import areas, elements, flags, items, layouts
 from imputation_pipeline.crops.drivers import read_drivers
 from imputation_pipeline.crops.layouts import Frame, Laid, Source
 from imputation_pipeline.crops.ledger import Ledger
-from imputation_pipeline.crops.schemas import KEY, RAW
+from imputation_pipeline.crops.schemas import KEY, LABELS, MISSING, RAW
 from imputation_pipeline.crops.settings import Settings
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.files import Column
@@ -23,12 +25,16 @@ Data: TypeAlias = Table | Sequence[Table]
 """A data frame, a file, an archive or a folder; or a list of these."""
 
 FIRST_YEAR, LAST_YEAR, LONGEST_SILENCE = 1800, 2100, 30
-CODE_LISTS = ("areacodes", "itemcodes", "elements", "flags", "symboles")
+CODE_LIST = re.compile(
+    r"(.*_[efs]_)?(areacodes|itemcodes|elements|flags|symboles|simbolos)|.*_[fs]_(code|codigo|element)\w*"
+)
+"""The names of the lists that come with a bulk download in English, French or Spanish."""
 REGIONS = (Column("area_code", "code", required=True), Column("region", "code", required=True))
 
 
 class Inputs(NamedTuple):
     raw: pd.DataFrame
+    labels: pd.DataFrame
     drivers: pd.DataFrame | None
     rejected: pd.DataFrame
     notes: pd.DataFrame
@@ -53,6 +59,7 @@ def read(data: Data, settings: Settings, drivers: Table | None = None, regions: 
     figures = _with_areas(figures, overrides, ledger)
     figures = _without_sums_of_areas(figures, ledger)
     _compare_yields(figures, ledger)
+    labels = _labels(figures)
     figures = figures[figures.variable != "yield"]
     if figures.value.isna().all():
         reasons = "; ".join(ledger.rejected().reason.unique()) or "every value is empty"
@@ -65,7 +72,7 @@ def read(data: Data, settings: Settings, drivers: Table | None = None, regions: 
     raw = schemas.typed(figures.drop(columns="file").rename(columns={"element": "area_element"}), RAW)
     raw = schemas.checked(raw.assign(file=figures.file.array), RAW)
     table = read_drivers(beside["drivers"], raw, settings) if "drivers" in beside else None
-    return Inputs(raw, table, ledger.rejected(), ledger.notes())
+    return Inputs(raw, labels, table, ledger.rejected(), ledger.notes())
 
 
 def _source(table: Table, name: str) -> Source:
@@ -88,7 +95,7 @@ def _sources(data: Data, ledger: Ledger) -> tuple[list[Source], dict[str, Source
             stem = member.stem.lower()
             if stem in ("drivers", "regions"):
                 beside[stem] = member
-            elif stem.rpartition("_e_")[2] in CODE_LISTS or (
+            elif CODE_LIST.fullmatch(files.header_key(stem)) or (
                 stem.endswith("_noflag") and stem.removesuffix("_noflag") in stems
             ):
                 ledger.note("info", "passed over", str(member), "A code list, or a copy without flags, is not needed.")
@@ -123,6 +130,8 @@ def _figures(laid: Laid, file: str, settings: Settings, ledger: Ledger) -> pd.Da
     figures = laid.figures.assign(file=file, layout=laid.layout)
     keyless = figures.area_code.isna() | figures.year.isna() | figures[items.LABELS].isna().all(axis=1)
     figures = ledger.without(figures, keyless, "area code, item or year is empty", "Fill it in.")
+    if figures.empty and len(laid.table.problems):
+        laid.table.strict()  # names the first cell that could not be read
     figures = figures.astype({"year": "int64"})
     stray = ~figures.year.between(FIRST_YEAR, LAST_YEAR)
     figures = ledger.without(figures, stray, f"the year is not from {FIRST_YEAR} to {LAST_YEAR}", "Correct it.", "year")
@@ -138,11 +147,27 @@ def _figures(laid: Laid, file: str, settings: Settings, ledger: Ledger) -> pd.Da
     of_era = f", with the flags of {flags.ERAS.get(era, 'the user')}" if (telling.flag != "").any() else ""
     ledger.note("info", "layout", file, f"Read as a {laid.layout}{of_era}.")
 
+    as_today = (figures.flag != "") & ((era == "current") | figures.flag.isin(list(settings.flag_meanings)))
+    figures["todays_flag"] = figures.flag.where(as_today)
+
     labels = ["area_code", "area", "region"]
     system = laid.area_codes or settings.area_codes
+    if system == areas.BY_NAME and settings.area_codes == "own":
+        system = "own"
     countries, notes = areas.identify(figures[labels].drop_duplicates(), system, not tidy, file)
     ledger.extend(None, notes)
-    return figures.merge(countries, on=labels, how="left").assign(flag=lambda rows: rows.flag.mask(rows.flag == ""))
+    figures = figures.merge(countries, on=labels, how="left")
+    return figures.assign(flag=figures.flag.mask(figures.flag == ""), by_name=system == areas.BY_NAME)
+
+
+def _labels(figures: pd.DataFrame) -> pd.DataFrame:
+    """The `labels` table. As for the figures themselves, a later file revises an earlier one unless it is empty."""
+    if "factor" not in figures and figures.todays_flag.isna().all():
+        return schemas.empty(LABELS)
+    rows = figures.reindex(columns=[*KEY, "variable", *layouts.AS_GIVEN, "todays_flag"])
+    rows = rows.iloc[np.argsort((figures.status != MISSING).to_numpy(), kind="stable")]
+    rows = rows.drop_duplicates([*KEY, "variable"], keep="last").dropna(subset=["factor", "todays_flag"], how="all")
+    return schemas.checked(schemas.typed(rows.rename(columns={"todays_flag": "flag"}), LABELS), LABELS)
 
 
 def _require_elements(figures: pd.DataFrame, sources: list[Source]) -> None:
@@ -163,7 +188,7 @@ def _with_items(figures: pd.DataFrame, settings: Settings, ledger: Ledger) -> pd
     reason = "the item is a group of other items"
     figures = ledger.without(figures, figures.is_group, reason, "Nothing: its members are imputed one by one.", "item")
     if settings.livestock:
-        figures.loc[items.chosen(figures, settings.livestock), "element"] = layouts.SLAUGHTERED
+        figures.loc[items.chosen(figures, settings.livestock), "element"] = elements.SLAUGHTERED
     return figures[items.chosen(figures, settings.items)] if settings.items else figures
 
 
@@ -171,10 +196,12 @@ def _with_areas(figures: pd.DataFrame, overrides: dict[str, str], ledger: Ledger
     """One code, name and region for each country. Where releases differ, the last input's name and region hold."""
     reason = "the area is a group of countries"
     figures = ledger.without(figures, figures.is_area_group, reason, "Nothing: totals are summed anew.", "area")
-    labels = ["order", "area_code", "area", "region", "fao", "system", "layout"]
+    keeps_code = (figures.layout == layouts.TIDY_TABLE).all() and figures.system.nunique() == 1
+    if not keeps_code or figures.by_name.any():
+        keeps_code, figures = False, _as_states_of_their_time(figures)
+    labels = ["order", "area_code", "area", "region", "fao", "system", "layout", "by_name"]
     number = figures.groupby(labels, dropna=False).ngroup().to_numpy()
     found = figures[labels].groupby(number).first()
-    keeps_code = (found.layout == layouts.TIDY_TABLE).all() and found.system.nunique() == 1
     if not keeps_code:
         found["area_code"] = found.fao.astype("str").fillna(found.area_code)
     for code, given in found.dropna(subset="region").groupby("area_code").region:
@@ -184,7 +211,9 @@ def _with_areas(figures: pd.DataFrame, overrides: dict[str, str], ledger: Ledger
     found[["area", "region", "fao"]] = found.groupby("area_code")[["area", "region", "fao"]].transform("last")
     found["area"] = found.area.fillna(areas.fact(found.fao, "name")).fillna(found.area_code)
     found["region"] = areas.chosen_regions(found, overrides)
-    found["unknown"] = found.region.isna() & (found.system != "own") & (found.layout != layouts.TIDY_TABLE)
+    found["unknown"] = (
+        found.region.isna() & ((found.system != "own") | found.by_name) & (found.layout != layouts.TIDY_TABLE)
+    )
     for name in found.area[found.region.isna() & ~found.unknown].unique():
         message = (
             f"It is no known country and has no region, so it counts under '{areas.UNASSIGNED}'. Give one in `regions`."
@@ -197,6 +226,17 @@ def _with_areas(figures: pd.DataFrame, overrides: dict[str, str], ledger: Ledger
     figures = figures.assign(**{name: found[name].array.take(number) for name in columns})
     remedy = "If it is a country, give its region in the setting `regions`."
     return ledger.without(figures, figures.unknown, "the area code is in no list of countries", remedy, "area_code")
+
+
+def _as_states_of_their_time(figures: pd.DataFrame) -> pd.DataFrame:
+    """Gives FAO's code of the former state to the years in which a name or ISO code, such as SDN, stood for it."""
+    early = figures[areas.before_existence(figures.fao, figures.year)]
+    family = [early.order, early["item"], areas.fact(early.fao, "family")]
+    alone = early.fao.groupby(family).transform("nunique") == 1
+    early = early[alone & early.fao.isin(list(areas.CONTINUED)) & early.system.isin(["iso3", "own"])]
+    figures.loc[early.index, "fao"] = areas.as_it_was(early.fao, early.year)
+    figures.loc[early.index, "area"] = None
+    return figures
 
 
 def _without_sums_of_areas(figures: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
@@ -216,7 +256,7 @@ def _compare_yields(figures: pd.DataFrame, ledger: Ledger) -> None:
     if not (figures.variable == "yield").any():
         return
     given = figures[figures.value > 0].groupby(["file", *KEY, "variable"]).value.first().unstack()
-    given = given.reindex(columns=list(layouts.UNITS)).dropna()
+    given = given.reindex(columns=list(elements.UNITS)).dropna()
     ratio = (given.production / given.area / given["yield"]).groupby(["file", "item"]).median()
     for (file, item), factor in ratio[~ratio.between(0.8, 1.25)].items():
         message = f"In {file}, production over area is typically {factor:.3g} times the yield given. Check the units."

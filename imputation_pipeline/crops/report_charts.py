@@ -4,16 +4,24 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from imputation_pipeline.crops.schemas import WORLD
+from imputation_pipeline.crops.elements import HECTARES
+from imputation_pipeline.crops.schemas import AS_GIVEN, ESTIMATE, OBSERVED, VARIABLES, WORLD
 from imputation_pipeline.crops.summing import is_imputed
 from imputation_pipeline.reporting import charts
 
 COLUMNS, MOST_WORLD_PANELS, MOST_COMPARED = 4, 12, 6
+KEPT = "#8C8C8C"
+POINTS: dict[str, dict[str, Any]] = {
+    "reported": {"marker": "o", "color": charts.REPORTED, "linestyle": ""},
+    "estimate kept as given": {"marker": "s", "color": KEPT, "linestyle": ""},
+    "imputed": {"marker": "D", "color": charts.IMPUTED, "linestyle": ""},
+}
 
 
 @charts.styled()
@@ -22,42 +30,90 @@ def countries_chart(rows: pd.DataFrame, variable: str, label: str) -> Figure:
 
     `variable` is area, yield or production.
     """
-    sources = ["area", "production"] if variable == "yield" else [variable]
-    imputed = np.any([is_imputed(rows[f"{name}_source"]) for name in sources], axis=0)
+    kinds = _kinds(rows, variable)
     values, years = rows["area_harvested" if variable == "area" else variable].to_numpy(), rows.year.to_numpy()
     band = rows.reindex(columns=[f"{variable}_low", f"{variable}_high"]).to_numpy(float)
     countries = rows.groupby(pd.factorize(rows.area_code)[0]).indices.values()
     tiles = _Tiles(len(countries), years, label)
     x, y = np.empty((2, len(rows)))
     for at in countries:
-        tiles.open(rows.area.iloc[at[0]], 1.25 * np.fmax.reduce(values[at]))
+        tiles.open(rows.area.iloc[at[-1]], 1.25 * np.fmax.reduce(values[at]))
         x[at], y[at] = tiles.x(years[at]), tiles.y(values[at])
         tiles.axes.fill_between(x[at], *tiles.y(band[at]).T, color=charts.BAND, linewidth=0)
         tiles.axes.plot(x[at], y[at], color=charts.MISSING, linewidth=0.7)
     handles: list[Any] = []
-    for name, points, marker, colour in [
-        ("reported", ~imputed, "o", charts.REPORTED),
-        ("imputed", imputed, "D", charts.IMPUTED),
-    ]:
-        tiles.axes.plot(x[points], y[points], marker, color=colour, markersize=2.4)
-        handles.append(Line2D([], [], color=colour, marker=marker, linestyle="", markersize=4, label=name))
+    for name, points in kinds.items():
+        tiles.axes.plot(x[points], y[points], markersize=2.4, **POINTS[name])
+        handles.append(Line2D([], [], markersize=4, label=name, **POINTS[name]))
     return tiles.close(handles + ([] if np.isnan(band).all() else [Patch(color=charts.BAND, label="90% interval")]))
 
 
 @charts.styled()
+def series_chart(cells: pd.DataFrame, rows: pd.DataFrame, marked: int | None = None) -> Figure:
+    """Area, yield and production of one series, from its rows of `cells` and `completed`. A line marks one year."""
+    drawing, panels = charts.figure(3, 1, height=6.6, sharex=True)
+    for panel, (variable, label) in zip(panels, axis_labels(rows).items(), strict=True):
+        values = rows[VARIABLES.get(variable, variable)]
+        panel.plot(rows.year, values, color=charts.MISSING, linewidth=0.9)
+        for name, points in _kinds(rows, variable).items():
+            panel.plot(rows.year[points], values[points], markersize=4, label=name, **POINTS[name])
+        if variable in VARIABLES:
+            _uncertainty(panel, cells, rows, variable)
+        if marked is not None:
+            panel.axvline(marked, color="#555555", linewidth=0.7, linestyle=":")
+        panel.set(ylabel=label, ylim=(0, None))
+        charts.thousands(panel.yaxis)
+    panels[0].set_title(f"{rows['item'].iloc[0]}, {rows.area.iloc[-1]}")
+    panels[-1].set_xlabel("Year")
+    panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    legend = {
+        label: handle for panel in panels for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)
+    }
+    drawing.legend(legend.values(), legend, loc="outside lower center", ncols=len(legend) or 1)
+    return drawing
+
+
+def _uncertainty(panel: Axes, cells: pd.DataFrame, rows: pd.DataFrame, variable: str) -> None:
+    """The intervals of the imputed figures, and the estimates that they replace."""
+    low, high = rows[f"{variable}_low"], rows[f"{variable}_high"]
+    if (wide := low < high).any():
+        panel.vlines(rows.year[wide], low[wide], high[wide], charts.BAND, linewidth=5, zorder=1, label="90% interval")
+    if len(replaced := cells[cells[f"{variable}_status"] == ESTIMATE]):
+        panel.plot(replaced.year, replaced[f"{variable}_given"], "x", color="#333333", label="replaced estimate")
+
+
+def axis_labels(rows: pd.DataFrame) -> dict[str, str]:
+    """For one commodity's rows of `completed`."""
+    unit = "ha" if rows.area_element.iloc[0] == HECTARES else "head"
+    area = "Area (ha)" if unit == "ha" else "Animals (head)"
+    return {"area": area, "yield": f"Yield (t/{unit})", "production": "Production (t)"}
+
+
+def _kinds(rows: pd.DataFrame, variable: str) -> dict[str, np.ndarray]:
+    """Which rows are of each kind in POINTS that occurs. A yield is of the weaker kind of its area and production."""
+    sources = [rows[f"{name}_source"] for name in (VARIABLES if variable == "yield" else [variable])]
+    imputed = np.any([is_imputed(source) for source in sources], axis=0)
+    kept = np.any([source == AS_GIVEN for source in sources], axis=0) & ~imputed
+    reported = np.all([source == OBSERVED for source in sources], axis=0)
+    return {name: points for name, points in zip(POINTS, (reported, kept, imputed), strict=True) if points.any()}
+
+
+@charts.styled()
 def world_chart(totals: pd.DataFrame) -> Figure:
-    """A panel for each of the largest commodities: the world's reported and imputed production, stacked."""
+    """A panel for each of the largest commodities: the world's production, stacked by its source."""
     world = totals[totals.region == WORLD].sort_values("year")
     items = sorted(world.groupby("item"), key=lambda pair: -pair[1].production.sum())[:MOST_WORLD_PANELS]
     tiles = _Tiles(len(items), world.year.to_numpy(), "Production (t)")
     for item, series in items:
         tiles.open(str(item), series.production.max())
         edges = tiles.x(np.append(series.year, series.year.max() + 1) - 0.5)
-        for colour, share in {charts.IMPUTED: 1, charts.REPORTED: 1 - series.imputed_share}.items():
+        given = 1 - series.imputed_share
+        reported = given - series.get("estimated_share", 0)
+        for colour, share in {charts.IMPUTED: 1, KEPT: given, charts.REPORTED: reported}.items():
             tiles.axes.stairs(
                 tiles.y((series.production * share).fillna(0)), edges, baseline=tiles.y(0), fill=True, color=colour
             )
-    return tiles.close([Patch(color=charts.REPORTED, label="reported"), Patch(color=charts.IMPUTED, label="imputed")])
+    return tiles.close([Patch(color=style["color"], label=name) for name, style in POINTS.items()])
 
 
 @charts.styled()
@@ -76,23 +132,6 @@ def comparison_chart(tonnes: pd.DataFrame, labels: dict[str, str]) -> Figure:
         for method in reversed(labels):
             tiles.axes.plot(tiles.x(years), tiles.y(series[method]), **styles[method])
     return tiles.close([Line2D([], [], label=label, **styles[method]) for method, label in labels.items()])
-
-
-@charts.styled()
-def simulation_chart(draws: pd.DataFrame) -> Figure:
-    """The table of `error_by_share_hidden`."""
-    measures = {"error": "Mean relative error", "filled": "Hidden values filled", "inside": "Inside their 90% interval"}
-    measures = {name: label for name, label in measures.items() if draws[name].notna().any()}
-    drawing, panels = charts.figure(1, len(measures), height=2.9)
-    for panel, (name, label) in zip(panels, measures.items(), strict=True):
-        for (method, scores), marker in zip(draws.groupby("method", sort=False), "os^v", strict=False):
-            panel.plot(scores.hidden, scores[name], marker=marker, markersize=3.5, linewidth=0.8, label=method)
-        top = min(1.1 * draws.error.max(), 1) if name == "error" else 1.03
-        panel.set(xlabel="Share of reported figures hidden", ylabel=label, xlim=(0, 1), ylim=(0, top or 1))
-        charts.percent(panel.xaxis)
-        charts.percent(panel.yaxis)
-    panels[0].legend()
-    return drawing
 
 
 class _Tiles:

@@ -3,88 +3,158 @@
 import numpy as np
 import pandas as pd
 
-from imputation_pipeline.crops import report_charts
-from imputation_pipeline.crops.backtesting import best_reported, error_by_share_hidden
+from imputation_pipeline.crops import report_charts, report_diagnostics
 from imputation_pipeline.crops.comparison import imputed_tonnes
-from imputation_pipeline.crops.layouts import HECTARES
-from imputation_pipeline.crops.schemas import EMPTY, NO_COUNTRY, VARIABLES, WORLD
+from imputation_pipeline.crops.review import SEVERAL_FOLD, several_fold
+from imputation_pipeline.crops.schemas import AS_GIVEN, EMPTY, NO_COUNTRY, OBSERVED, VARIABLES, WORLD
 from imputation_pipeline.crops.settings import Method, Settings
 from imputation_pipeline.crops.summing import is_imputed, is_unfilled
 from imputation_pipeline.reporting import Page
 
 MOST_ITEMS, MOST_COUNTRY_PANELS, PANELS_PER_CHART, MOST_DETAILED = 6, 200, 24, 8
 """What is drawn, so that the page stays small however large the input is."""
-SIMULATED_YEARS = 18
-"""The paper's case studies are this long."""
 
 
 def page(
     *,
     cells: pd.DataFrame,
     yields: pd.DataFrame,
-    drivers: pd.DataFrame | None,
     fits: pd.DataFrame,
     completed: pd.DataFrame,
     totals: pd.DataFrame,
+    review: pd.DataFrame | None,
     comparison: pd.DataFrame | None,
+    fitted: pd.DataFrame | None,
+    residuals: pd.DataFrame | None,
+    missingness: pd.DataFrame | None,
+    flag_counts: pd.DataFrame | None,
+    simulation: pd.DataFrame | None,
     rejected: pd.DataFrame,
     notes: pd.DataFrame,
     settings: Settings,
 ) -> str:
-    """The report as HTML, from the tables of the same names."""
-    items = list(fits["item"])
+    """The report as HTML, from the tables of the same names. The section on a table that is None is left out."""
+    tonnes = completed.production.where(completed.counted).groupby(completed["item"]).sum()
+    items = list(tonnes.sort_values(ascending=False, kind="stable").index)
     what = items[0] if len(items) == 1 else f"{len(items)} commodities"
-    report = Page(
-        "Crop production", f"{what}, {completed.year.min()} to {completed.year.max()}; method {settings.method}"
-    )
-    imputed = is_imputed(completed.production_source)
-    counted = completed.production.where(completed.counted)
-    report.headline(
-        {
-            "countries": completed.area_code.nunique(),
-            "productions kept": int((completed.production.notna() & ~imputed).sum()),
-            "productions imputed": int(imputed.sum()),
-            "left empty": int((is_unfilled(completed.production_source) & completed.counted).sum()),
-            "tonnes imputed": f"{counted[imputed].sum() / (counted.sum() or 1):.1%}",
-        }
-    )
-    largest = counted.groupby(completed["item"]).sum().sort_values(ascending=False, kind="stable").index
+    years = f"{completed.year.min()} to {completed.year.max()}"
+    report = Page("Crop production", f"{what}, {years}; method {settings.method}")
+    _headline(report, completed)
     _totals(report, totals)
+    if review is not None:
+        _review(report, review, several_fold(cells, completed))
+    _jumps(report, yields, settings)
     _sources(report, completed, fits)
     if comparison is not None:
         _comparison(report, comparison, settings.method)
-    _jumps(report, yields, settings)
-    _simulation(report, cells, drivers, settings)
-    report.section(
-        "Countries",
-        f"The {MOST_ITEMS} largest commodities are drawn; `--items` chooses others." if len(items) > MOST_ITEMS else "",
+    if missingness is not None and flag_counts is not None:
+        report_diagnostics.what_is_missing(report, missingness, flag_counts)
+    if fitted is not None and residuals is not None:
+        report_diagnostics.fit_of_yields(report, fitted, residuals, items)
+    if simulation is not None and settings.simulations:
+        report_diagnostics.simulation(report, simulation)
+    drawn = f"The {MOST_ITEMS} largest commodities are drawn, and `--items` chooses others. " * (
+        len(items) > MOST_ITEMS
     )
-    for item in largest[:MOST_ITEMS]:
+    report.section(
+        "Countries", f"{drawn}In a project, `impute explain` with `--chart` draws any country and commodity."
+    )
+    for item in items[:MOST_ITEMS]:
         _countries(report, completed[completed["item"] == item], min(len(items), MOST_ITEMS))
     report.closing(rejected, notes, settings)
     return report.html()
 
 
+def _headline(report: Page, completed: pd.DataFrame) -> None:
+    source, counted = completed.production_source, completed.production.where(completed.counted)
+    report.headline(
+        {
+            "countries": completed.area_code.nunique(),
+            "production figures reported": int((source == OBSERVED).sum()),
+            "estimates kept as given": int((source == AS_GIVEN).sum()),
+            "figures imputed": int(is_imputed(source).sum()),
+            "gaps left empty": int((is_unfilled(source) & completed.counted).sum()),
+            "of all tonnes are imputed": f"{counted[is_imputed(source)].sum() / (counted.sum() or 1):.1%}",
+        }
+    )
+    report.text(
+        "A figure is one country's production of one commodity in one year. A reported figure comes from the country or"
+        " an international body, and is never changed. An estimate was made by whoever compiled the input;"
+        " it is kept as given unless this run replaced it. An imputed figure was made by this run. Yield is production"
+        " divided by the area harvested or, for livestock, by the number of animals."
+    )
+
+
 def _totals(report: Page, totals: pd.DataFrame) -> None:
     report.section(
         "Totals",
-        "World is the sum of the countries in the input. A partial total lacks a country that could not be filled.",
+        "World is the sum of the countries in the input. A total is partial if it lacks a country whose gap could not"
+        " be filled. Low and high are the ends of a 90% interval, if the method gives one. The interval covers the"
+        " imputed figures only: reported figures and kept estimates count as exact.",
     )
     world = totals[totals.region == WORLD]
-    report.chart(
-        report_charts.world_chart(totals), f"World production; {world.partial.mean():.0%} of its totals are partial."
-    )
+    caption = "World production in each year, by where its figures come from."
+    if world.partial.any():
+        caption += f" Of the world's {len(world):,} totals, {world.partial.sum():,} lack a country."
+    report.chart(report_charts.world_chart(totals), caption)
     rows = totals if world["item"].nunique() == 1 else world
     latest = rows[rows.year == rows.groupby("item").year.transform("max")].sort_values("production", ascending=False)
-    report.table(latest, "The latest year, in hectares or head, and tonnes.", most=30, shares=["imputed_share"])
+    names = {"production_low": "low", "production_high": "high", "item": "commodity"}
+    shown = ["region", "item", "year", "area_harvested", "yield", "production", "production_low", "production_high"]
+    report.table(
+        latest.reindex(columns=[*shown, "imputed_share", "estimated_share", "partial"])
+        .dropna(subset="production")
+        .dropna(axis=1, how="all")
+        .rename(columns=names),
+        "Totals of the latest year. Area is in hectares or head, and production in tonnes. The shares are the parts of"
+        " production that this run imputed, and that are estimates kept from the input.",
+        most=30,
+        shares=["imputed_share", "estimated_share"],
+    )
+
+
+def _review(report: Page, review: pd.DataFrame, far: pd.DataFrame) -> None:
+    heading = "To review: departures from the input's own totals"
+    if len(review):
+        report.section(
+            heading,
+            "The input's own total is the sum of its countries' figures, estimates included. In a FAOSTAT download it"
+            " is FAO's total. This run's total differs from it where an estimate was replaced or a gap was filled.",
+        )
+        names = {"given": "input's total", "production": "this run's total", "country": "mostly from"}
+        largest = review[review.region != WORLD].drop_duplicates(["item", "country"])
+        report.table(
+            largest.drop(columns="country_difference").rename(columns=names | {"item": "commodity"}),
+            "The largest departures of regional production from the input's totals, in tonnes. Each country that causes"
+            " one is listed once, with its largest. The table `review` has every region and year, and the world.",
+            most=12,
+            shares=["change"],
+        )
+    elif len(far):
+        report.section(heading)
+    if len(far):
+        report.table(
+            far.rename(columns={"item": "commodity", "area": "country", "estimate": "input's estimate"}),
+            f"Imputed figures more than {SEVERAL_FOLD:g} times above or below the estimates that they replace, in"
+            " tonnes, hectares or head. The estimate may rest on an event that the model does not know of.",
+            most=12,
+        )
 
 
 def _sources(report: Page, completed: pd.DataFrame, fits: pd.DataFrame) -> None:
-    report.section("Where the values come from")
+    report.section(
+        "Where the values come from",
+        "The source `observed` is a reported figure, and `kept as given` is an estimate or a calculated figure from the"
+        " input. An imputed figure names the method and the step that made it. An empty one says why it is empty.",
+    )
     counts = pd.DataFrame({name: completed[f"{name}_source"].value_counts() for name in VARIABLES})
     counts = counts.fillna(0).astype(int).sort_values("production", ascending=False)
-    report.table(counts.rename_axis("source").reset_index(), "Cells of area and of production, by source.")
-    report.table(fits.drop(columns="checksum").dropna(axis=1, how="all"), "How the method ended.", most=12)
+    report.table(counts.rename_axis("source").reset_index(), "Numbers of area and of production figures, by source.")
+    report.table(
+        fits.drop(columns="checksum").dropna(axis=1, how="all").rename(columns={"item": "commodity"}),
+        "The fit of each commodity: the countries in it, how many passes it made over them, and why it stopped.",
+        most=12,
+    )
 
 
 def _comparison(report: Page, comparison: pd.DataFrame, method: Method) -> None:
@@ -108,53 +178,34 @@ def _comparison(report: Page, comparison: pd.DataFrame, method: Method) -> None:
     tonnes = by_country[list(labels)]
     widest_first = (tonnes.max(axis=1) - tonnes.min(axis=1)).sort_values(ascending=False, kind="stable").index
     report.table(
-        by_country.loc[widest_first].rename(columns=labels | {"area": "country", "gaps": "years imputed"}),
+        by_country.loc[widest_first].rename(
+            columns=labels | {"item": "commodity", "area": "country", "gaps": "years imputed"}
+        ),
         "The countries on which the methods differ most: tonnes imputed over all years. The table `comparison` has"
         " each year's area, yield and production.",
-        most=15,
+        most=12,
     )
 
 
 def _jumps(report: Page, yields: pd.DataFrame, settings: Settings) -> None:
-    jumps = yields[yields.suspicious]
-    limit = f"{settings.jump:g} times"
-    found = f"{len(jumps):,} reported yields are {limit} or more above or below the one before. They stay."
-    report.section(
-        "Suspicious yield jumps",
-        found if len(jumps) else f"No reported yield is {limit} above or below the previous one.",
+    jumps, limit = yields[yields.suspicious], f"{settings.jump:g} times"
+    found = (
+        f"{len(jumps):,} yields in the input are at least {limit} above or below the country's previous yield."
+        " They were not changed, but a jump can mean a wrong area or production."
     )
+    none = f"No yield in the input is {limit} above or below the country's previous yield."
+    report.section("Suspicious yield jumps", found if len(jumps) else none)
     if len(jumps):
         jumps = jumps.assign(factor=jumps["yield"] / jumps.previous_yield).sort_values(
             "factor", key=lambda f: -np.abs(np.log(f))
         )
         shown = jumps[["item", "area", "previous_year", "previous_yield", "year", "yield", "factor"]]
         report.table(
-            shown,
-            "The largest, in tonnes per hectare or head; the table `yields` marks them all.",
-            most=15,
+            shown.rename(columns={"item": "commodity", "area": "country"}),
+            "The largest jumps in yield, in tonnes per hectare or head. The table `yields` marks them all.",
+            most=12,
             plain=["year", "previous_year"],
         )
-
-
-def _simulation(report: Page, cells: pd.DataFrame, drivers: pd.DataFrame | None, settings: Settings) -> None:
-    if not settings.simulations:
-        return
-    (item,) = best_reported(cells, 1)
-    cells = cells[cells["item"] == item]
-    cells = cells[cells.year > cells.year.max() - SIMULATED_YEARS]
-    method = settings.method
-    methods: list[Method] = [method] if method == "interpolate" else [method, "interpolate"]
-    draws = error_by_share_hidden(cells, settings, methods, drivers)
-    report.section(
-        "Error against the share hidden", "" if len(draws) else "Too few productions are reported to hide any."
-    )
-    if len(draws):
-        caption = (
-            f"Reported areas and productions of {item}, {cells.year.min()} to {cells.year.max()}, were hidden at random"
-            f" and imputed again, {settings.simulations} times. Error is on the productions filled,"
-            " so a method that leaves the hardest empty looks better on the left."
-        )
-        report.chart(report_charts.simulation_chart(draws), caption)
 
 
 def _countries(report: Page, rows: pd.DataFrame, items: int) -> None:
@@ -177,17 +228,21 @@ def _countries(report: Page, rows: pd.DataFrame, items: int) -> None:
     codes = touched[: MOST_COUNTRY_PANELS if items == 1 else PANELS_PER_CHART]
     if codes.empty:
         return
-    item, unit = rows["item"].iloc[0], "ha" if rows.area_element.iloc[0] == HECTARES else "head"
+    item, labels = rows["item"].iloc[0], report_charts.axis_labels(rows)
     rows = rows.set_index("area_code")
     for start in range(0, len(codes), PANELS_PER_CHART):
         part = codes[start : start + PANELS_PER_CHART]
-        caption = f"{item}: countries {start + 1} to {start + len(part)} of {len(touched)}, by tonnes imputed."
+        caption = (
+            f"{item}: production by country, in order of the tonnes imputed"
+            f" (countries {start + 1} to {start + len(part)} of {len(touched)})."
+        )
         report.chart(
-            report_charts.countries_chart(rows.loc[part].reset_index(), "production", "Production (t)"), caption
+            report_charts.countries_chart(rows.loc[part].reset_index(), "production", labels["production"]), caption
         )
     first = rows.loc[codes[:MOST_DETAILED]].reset_index()
-    for variable, label in {"area": f"Area ({unit})", "yield": f"Yield (t/{unit})"}.items():
+    for variable in ("area", "yield"):
         if items <= 2 and first["yield"].notna().any():
             report.chart(
-                report_charts.countries_chart(first, variable, label), f"{item}: {variable} of the first of them."
+                report_charts.countries_chart(first, variable, labels[variable]),
+                f"{item}: {variable} of the countries with the most tonnes imputed.",
             )

@@ -1,7 +1,10 @@
 """The tables of the crops job, and the identities that hold in them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
+import pandera.pandas as pa
 
 from imputation_pipeline.schemas import Schema, boolean, integer, number, rule, table, text
 
@@ -12,10 +15,14 @@ VARIABLES = {"area": "area_harvested", "production": "production"}
 OFFICIAL, UNOFFICIAL, CALCULATED, KEPT_ESTIMATE = "official", "unofficial", "calculated", "kept estimate"
 ESTIMATE, MISSING, ABSENT, FALSE_ZERO = "discarded estimate", "missing", "no row", "placeholder zero"
 CANNOT_EXIST, NO_COUNTRY, OUT_OF_REACH = "cannot exist", "outside the years of existence", "beyond reach"
+BEFORE_START, AFTER_END = "before the series begins", "after the series ends"
 REPORTED = (OFFICIAL, UNOFFICIAL)
+ESTIMATES_GIVEN = (ESTIMATE, KEPT_ESTIMATE)
+NOT_GROWN = (CANNOT_EXIST, BEFORE_START, AFTER_END)
+"""Why a cell can be empty without being lacking from a total."""
 KEPT = (*REPORTED, CALCULATED, KEPT_ESTIMATE)
 GAPS = (ESTIMATE, MISSING, ABSENT, FALSE_ZERO)
-STATUSES = (*KEPT, *GAPS, CANNOT_EXIST, NO_COUNTRY, OUT_OF_REACH)
+STATUSES = (*KEPT, *GAPS, *NOT_GROWN, NO_COUNTRY, OUT_OF_REACH)
 
 OBSERVED, AS_GIVEN, EMPTY = "observed", "kept as given", "empty: "
 """Sources of a reported value and of another that stays; and what begins the reason for an empty cell."""
@@ -50,6 +57,32 @@ _VALUES = {
     "yield": number("Tonnes per hectare or head; empty where area or production is zero.", nullable=True, minimum=0),
     "production": number("Tonnes.", nullable=True, minimum=0),
 }
+_INTERVALS = {
+    f"{variable}_{end}": number(f"The {end} end of the 90% interval.", nullable=True, minimum=0)
+    for variable in ("production", "area")
+    for end in ("low", "high")
+}
+_ESTIMATED_SHARE = number(
+    "Share of production that is an estimate kept from the input.", nullable=True, minimum=0, maximum=1
+)
+_TOTAL = {"region": text("A region, or `World`."), "item": _KEY["item"], "year": _KEY["year"]}
+
+
+def has_status(cells: pd.DataFrame, statuses: Sequence[str]) -> pd.Series:
+    """Whether each cell's area or its production has one of `statuses`."""
+    return cells.area_status.isin(statuses) | cells.production_status.isin(statuses)
+
+
+def _within_interval(variable: str) -> pa.Check:
+    name, low, high = VARIABLES[variable], f"{variable}_low", f"{variable}_high"
+    return rule(
+        f"{variable} lies in its interval", lambda t: low not in t or ~((t[low] > t[name]) | (t[high] < t[name]))
+    )
+
+
+def _not_required(columns: dict[str, pa.Column]) -> dict[str, pa.Column]:
+    """For columns that a table stored by an earlier release lacks."""
+    return Schema(columns).update_columns({name: {"required": False} for name in columns}).columns
 
 
 def _identity_holds(rows: pd.DataFrame) -> pd.Series:
@@ -74,6 +107,21 @@ RAW = table(
         "file": text("The input file."),
         "row": integer("Its row there."),
     },
+)
+
+LABELS = table(
+    "labels",
+    "How the input labels each figure and yield, so that the export can label them alike.",
+    _KEY
+    | {
+        "variable": text("`area`, `yield` or `production`.", values=[*VARIABLES, "yield"]),
+        "element_code": integer("FAOSTAT's element.", nullable=True),
+        "element_name": text("Its name.", nullable=True),
+        "unit": text("The unit as written.", nullable=True),
+        "factor": number("Hectares, head, tonnes, or tonnes per hectare or head, in one such unit.", nullable=True),
+        "flag": text("The flag, if it is one of today's or of the setting `flag_meanings`.", nullable=True),
+    },
+    key=[*KEY, "variable"],
 )
 
 CELLS = table(
@@ -161,6 +209,31 @@ SURPRISES = table(
     key=KEY,
 )
 
+MARGINS = table(
+    "margins",
+    "How uncertain the imputed part of each total is, from the joint draws of `joint`.",
+    _TOTAL
+    | {
+        f"{variable}_{end}": number(f"The {end} end of the 90% interval, as a multiple of that part.", minimum=0)
+        for variable in ("production", "area")
+        for end in ("low", "high")
+    },
+    key=list(_TOTAL),
+)
+
+FITTED = table(
+    "fitted",
+    "Each reported yield beside the model's value for it. `joint` predicts it without that year's own figures.",
+    _PLACE
+    | {
+        "method": text("The method."),
+        "yield": number("The reported yield, in tonnes per hectare or head.", minimum=0),
+        "fitted": number("The model's yield. A straight trend of `mixed` can make it negative."),
+        "residual": number("How far the reported yield lies above the model's, in the model's standard deviations."),
+    },
+    key=KEY,
+)
+
 FITS = table(
     "fits",
     "How the method ended for each commodity.",
@@ -182,11 +255,7 @@ COMPLETED = table(
     _PLACE
     | _VALUES
     | {f"{variable}_source": text("`observed`, how it was made, or why it is empty.") for variable in VARIABLES}
-    | {
-        f"{variable}_{end}": number(f"The {end} end of the 90% interval.", nullable=True, minimum=0)
-        for variable in ("production", "area")
-        for end in ("low", "high")
-    }
+    | _INTERVALS
     | _LABELS
     | {"counted": boolean("False where a predecessor or successor state covers the same land in the totals.")},
     key=KEY,
@@ -196,29 +265,39 @@ COMPLETED = table(
         rule(
             "an empty production says why", lambda t: t.production.isna() == t.production_source.str.startswith(EMPTY)
         ),
-        rule(
-            "area lies in its interval", lambda t: ~((t.area_low > t.area_harvested) | (t.area_high < t.area_harvested))
-        ),
-        rule(
-            "production lies in its interval",
-            lambda t: ~((t.production_low > t.production) | (t.production_high < t.production)),
-        ),
+        *map(_within_interval, VARIABLES),
     ],
 )
 
 TOTALS = table(
     "totals",
     "Sums for each region and the world. Yield is summed production over summed area.",
-    {"region": text("A region, or `World`."), "item": _KEY["item"], "year": _KEY["year"]}
+    _TOTAL
     | _VALUES
     | {
         "imputed_share": number("Share of production that was imputed.", nullable=True, minimum=0, maximum=1),
         "countries": integer("Countries with a production in the sum.", minimum=0),
         "unfilled": integer("Countries whose area or production is lacking from the sum.", minimum=0),
-        "partial": boolean("Whether any is."),
+        "partial": boolean("Whether any country is lacking from the sum."),
+    }
+    | _not_required(_INTERVALS | {"estimated_share": _ESTIMATED_SHARE}),
+    key=list(_TOTAL),
+    rules=[IDENTITY, *map(_within_interval, VARIABLES)],
+)
+
+REVIEW = table(
+    "review",
+    "Totals that differ from the sum of the input's own figures, estimates included. The largest difference is first.",
+    _TOTAL
+    | {
+        "given": number("Tonnes in the input.", minimum=0),
+        "production": number("Tonnes in `totals`.", minimum=0),
+        "difference": number("`production` less `given`, in tonnes."),
+        "change": number("The difference as a share of `given`.", nullable=True),
+        "country": text("The country whose production differs most."),
+        "country_difference": number("That country's difference, in tonnes."),
     },
-    key=["region", "item", "year"],
-    rules=[IDENTITY],
+    key=list(_TOTAL),
 )
 
 FAOSTAT = table(
@@ -235,8 +314,8 @@ FAOSTAT = table(
         "Year": _KEY["year"],
         "Unit": text("The unit of the value."),
         "Value": number("The figure.", nullable=True, minimum=0),
-        "Flag": text("A official, X unofficial, E estimated, I imputed, M cannot exist.", values=list("AXEIM")),
-        "Note": text("How an imputed value was made.", nullable=True),
+        "Flag": text("As in the input, or else A official, X unofficial, E estimated, I imputed, M cannot exist."),
+        "Note": text("How an imputed value was made, or that an estimate was kept.", nullable=True),
     },
 )
 

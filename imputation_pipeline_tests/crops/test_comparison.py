@@ -1,5 +1,7 @@
 """The chosen method beside the published one and interpolation."""
 
+import inspect
+
 import pandas as pd
 import pytest
 
@@ -26,7 +28,15 @@ def test_each_method_has_the_figures_of_a_run_of_its_own(compared, method, prefi
 
 def test_the_report_shows_a_comparison_only_if_it_is_given_one(compared):
     _, result, comparison = compared
-    names = ["cells", "yields", "drivers", "fits", "completed", "totals", "rejected", "notes", "settings"]
-    page = report_page.page(comparison=comparison, **{name: getattr(result, name) for name in names})
+    shown = {name: getattr(result, name, comparison) for name in inspect.signature(report_page.page).parameters}
+    page = report_page.page(**shown)
     assert "published mixed model" in page
     assert "published mixed model" not in crops.report(result)
+
+
+def test_the_published_model_is_stored_for_reported_cells_too(compared):
+    data, result, _ = compared
+    stored = fit_published(result.cells, result.yields, None, result.settings)
+    fitted = crops.impute(data, crops.Settings(method="mixed")).fitted.merge(stored, on=["item", "area_code", "year"])
+    assert len(fitted) == len(result.yields)
+    pd.testing.assert_series_equal(fitted.fitted, fitted.yield_estimate, check_names=False)

@@ -1,12 +1,15 @@
 """The command, the export, the explanation, the backtest and the sample."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from imputation_pipeline import crops
+from imputation_pipeline import crops, schemas
 from imputation_pipeline.crops.explanation import explain_cell
 from imputation_pipeline.crops.job import JOB
+from imputation_pipeline.crops.schemas import TOTALS
 from imputation_pipeline.errors import InputError
 from imputation_pipeline_tests.conftest import CHECKOUT
 from imputation_pipeline_tests.crops.conftest import tidy
@@ -29,7 +32,7 @@ def test_the_command_refuses_bad_input_with_status_2(impute, simulated, tmp_path
 def test_the_export_flags_imputed_cells_and_reads_back(result):
     production = result.faostat[result.faostat["Element Code"] == 5510]
     assert ((production.Flag == "I").to_numpy() == (result.completed.production_source != "observed")).all()
-    again = crops.impute(result.faostat)
+    again = crops.impute(result.faostat, crops.Settings(reimpute=["I"]))
     np.testing.assert_allclose(again.completed.production, result.completed.production)
     assert "yield disagrees" not in set(again.notes.topic)
 
@@ -85,3 +88,11 @@ def test_the_sample_is_what_the_simulator_makes(tmp_path):
         assert file.read_bytes() == (CHECKOUT / "data" / "crops" / file.name).read_bytes()
     rejected, notes = JOB.inspect(tmp_path, crops.Settings())
     assert rejected.empty and (notes.level == "info").all()
+
+
+def test_totals_stored_without_intervals_still_pass_their_schema_and_are_drawn(result):
+    added = ["estimated_share", "production_low", "production_high", "area_low", "area_high"]
+    earlier = result.totals.drop(columns=added)
+    schemas.validate(earlier, TOTALS)
+    quiet = result.settings.replace(simulations=0)
+    assert "Totals of the latest year" in crops.report(replace(result, totals=earlier, fitted=None, settings=quiet))

@@ -1,5 +1,7 @@
 """FAO's files as they were downloaded."""
 
+import zipfile
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,13 +16,13 @@ from imputation_pipeline_tests.crops.conftest import cell
 DEFAULT, QUICK = crops.Settings(), crops.Settings(method="interpolate")
 
 
-def cells_of(path):
-    return read_cells(path, DEFAULT)[0].cells
+def cells_of(path, **settings):
+    return read_cells(path, crops.Settings(**settings))[0].cells
 
 
 def test_cassava_under_old_and_new_flags_has_the_same_reported_cells(real):
-    old = cells_of(real / "faostat_legacy" / "FAOSTAT_data_4-8-2022.csv")
-    new = cells_of(real / "faostat_current" / "FAOSTAT_data_en_1-5-2023.csv")
+    old = cells_of(real / "faostat_legacy" / "FAOSTAT_data_4-8-2022.csv", reimpute=["F", "Im"])
+    new = cells_of(real / "faostat_current" / "FAOSTAT_data_en_1-5-2023.csv", reimpute=["E", "I"])
     both = old.merge(new, on=["area_code", "year"], suffixes=("", "_new"))
     assert len(both) == len(old)
     assert cell(new, 41, 2010).production_given == 4_550_000 and "351" not in set(new.area_code)
@@ -80,3 +82,41 @@ def test_the_table_of_countries_agrees_with_faostats_definitions(real):
     assert len(groups) > 200
     assert (ours.region[groups.index] == groups["Country Group"]).all()
     assert (ours.m49[groups.index].astype(int) == groups["M49 Code"]).all()
+
+
+@pytest.mark.parametrize("file", ["FAOSTAT_data_en_1-5-2023.csv", "coffee_production-quantity_raw.csv"])
+def test_the_default_stays_near_faos_totals_and_within_its_years(real, file):
+    result = crops.impute(real / "faostat_current" / file)
+    cells, completed = result.cells, result.completed
+    years = cells.year.where(cells.production_file.notna() | cells.area_file.notna()).groupby(cells.area_code)
+    assert completed.production[~cells.year.between(years.transform("min"), years.transform("max"))].isna().all()
+    assert (completed.production[(cells.production_given == 0) & cells.production_flag.isin(["E", "I"])] == 0).all()
+    world = result.totals.query("region == 'World'").set_index("year").production
+    assert (world / cells.groupby("year").production_given.sum()).between(0.98, 1.02).all()
+    if "2023" in file:
+        eastern_asia = result.totals.query("region == 'Eastern Asia' and year == 2021")
+        assert eastern_asia.production.item() == pytest.approx(4.96e6, rel=1e-3)
+
+
+def test_the_export_of_oceania_gives_each_row_back(real):
+    path = real / "faostat_current" / "Production_Crops_Livestock_E_Oceania.zip"
+    with zipfile.ZipFile(path) as archive:
+        wide = pd.read_csv(archive.open(f"{path.stem}.csv"), low_memory=False)
+    key = ["Area Code", "Item Code", "Element Code", "Year"]
+    labels = wide[[*key[:3], "Element", "Unit"]]
+    given = pd.concat(labels.assign(Year=y, Value=wide[f"Y{y}"], Flag=wide[f"Y{y}F"]) for y in range(1961, 2022))
+    result = crops.impute(path, QUICK.replace(reimpute=[]))
+    ours = result.faostat.astype(dict.fromkeys(key, int) | dict.fromkeys(["Element", "Unit", "Flag"], "str"))
+    both = ours.merge(given, on=key, how="left", suffixes=("", "_given"))
+    assert both.Element_given.notna().mean() > 0.95  # the rest are yields and areas that FAO does not give at all
+    labelled = both.dropna(subset="Element_given")
+    assert (labelled.Element == labelled.Element_given).all() and (labelled.Unit == labelled.Unit_given).all()
+    assert {5321, 5424, 5313, 5410} <= set(labelled["Element Code"])
+
+    stays = labelled[labelled.Flag_given.notna() & (labelled.Flag != "I") | (labelled.Flag_given == "I")]
+    stays = stays[stays.Value_given > 0]
+    is_yield = stays["Element Code"].between(5400, 5499)
+    assert (stays.Flag == stays.Flag_given)[~is_yield].all() and (stays.Value == stays.Value_given)[~is_yield].all()
+    assert (~is_yield).sum() == (result.cells[["area_given", "production_given"]] > 0).sum().sum()
+    assert (stays.Flag == stays.Flag_given)[is_yield].mean() > 0.999
+    assert (stays.Value / stays.Value_given)[is_yield].groupby(stays["Element Code"]).median().between(0.99, 1.01).all()

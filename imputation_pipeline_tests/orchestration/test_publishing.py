@@ -59,7 +59,7 @@ def project(published, tmp_path):
 @pytest.fixture
 def broken_totals(monkeypatch):
     right = summing.totals
-    monkeypatch.setattr(summing, "totals", lambda completed: right(completed).assign(production=1.0))
+    monkeypatch.setattr(summing, "totals", lambda *tables: right(*tables).assign(production=1.0))
     return monkeypatch
 
 
@@ -110,7 +110,7 @@ def test_a_broken_schema_fails_its_check_and_publishes_no_part_of_the_run(projec
 
 def test_an_asset_cannot_run_before_those_it_needs(tmp_path):
     project = new_project(tmp_path)
-    with pytest.raises(InputError, match="crops/completed has not been published"):
+    with pytest.raises(InputError, match="crops/cells has not been published"):
         launch.run(project, ["totals"])
     with pytest.raises(InputError, match="Did you mean 'totals'"):
         launch.run(project, ["totlas"])

@@ -10,6 +10,7 @@ from imputation_pipeline.crops import (
     backtesting,
     balancing,
     cleaning,
+    diagnostics,
     estimation,
     export,
     items,
@@ -22,6 +23,7 @@ from imputation_pipeline.crops import (
 from imputation_pipeline.crops.comparison import COMPARISON, MIXED_MODEL, compare, fit_published
 from imputation_pipeline.crops.drivers import DRIVERS
 from imputation_pipeline.crops.imputation import closing_notes
+from imputation_pipeline.crops.review import departures
 from imputation_pipeline.crops.settings import Settings
 from imputation_pipeline.orchestration.defs.remarks import gathered
 from imputation_pipeline.orchestration.publishing import Context, WorkResource
@@ -41,7 +43,7 @@ class Commodities(dg.Config):
 
 @dg.multi_asset(
     name="crops__raw",
-    outs=tables(DOMAIN, "input", schemas.RAW) | tables(DOMAIN, "input", DRIVERS, optional=True),
+    outs=tables(DOMAIN, "input", schemas.RAW) | tables(DOMAIN, "input", DRIVERS, schemas.LABELS, optional=True),
     deps=[FILES, SETTINGS],
     can_subset=True,
     op_tags=READ_FIRST,
@@ -53,7 +55,7 @@ def raw(context: dg.AssetExecutionContext, work: WorkResource) -> Iterator[Any]:
             read = reading.read(work.project.input_files(DOMAIN), work.settings(DOMAIN, Settings))
         work.remark(context, "01-raw", read.rejected, read.notes)
         names = read.raw.file.str.removeprefix(f"{work.project.root}/")
-        yield from work.outputs(context, {"raw": read.raw.assign(file=names), "drivers": read.drivers})
+        yield from work.outputs(context, read._replace(raw=read.raw.assign(file=names))._asdict())
 
 
 @dg.asset(**table(DOMAIN, "input", schemas.CELLS), ins=inputs(DOMAIN, "raw"), deps=[SETTINGS])
@@ -71,7 +73,9 @@ def yields(work: WorkResource, cells: pd.DataFrame) -> pd.DataFrame:
 @dg.multi_asset(
     name="crops__model",
     ins=inputs(DOMAIN, "cells", "yields", "drivers"),
-    outs=tables(DOMAIN, "method", schemas.MODEL, schemas.SURPRISES, schemas.FITS),
+    outs=tables(DOMAIN, "method", schemas.MODEL, schemas.SURPRISES, schemas.FITS)
+    | tables(DOMAIN, "method", schemas.MARGINS, optional=True)
+    | tables(DOMAIN, "diagnostics", schemas.FITTED, optional=True),
     deps=[SETTINGS],
     can_subset=True,
 )
@@ -111,8 +115,8 @@ def joined_fits(
 ) -> Iterator[Any]:
     """The commodities just fitted, with those that keep their fit."""
     work = context.resources.work
-    if context.op_config["items"] and (view := work.view()).vintage.parts("crops.model"):
-        others = set(cells["item"].unique()) - {item for part in parts for item in part.fits["item"]}
+    if others := set(cells["item"].unique()) - {item for part in parts for item in part.fits["item"]}:
+        view = work.view()
         stored = estimation.Fitted(*(view.table(f"crops.{name}") for name in estimation.Fitted._fields))
         parts = [*parts, stored.of(others)]
     fitted = estimation.joined(parts)
@@ -120,9 +124,11 @@ def joined_fits(
     yield from work.outputs(context, fitted._asdict())
 
 
-@dg.asset(**table(DOMAIN, "method", schemas.ESTIMATES), ins=inputs(DOMAIN, "model", "surprises"), deps=[SETTINGS])
-def estimates(work: WorkResource, model: pd.DataFrame, surprises: pd.DataFrame) -> pd.DataFrame:
-    return estimation.pool(model, surprises, work.settings(DOMAIN, Settings))
+@dg.asset(
+    **table(DOMAIN, "method", schemas.ESTIMATES), ins=inputs(DOMAIN, "cells", "model", "surprises"), deps=[SETTINGS]
+)
+def estimates(work: WorkResource, cells: pd.DataFrame, model: pd.DataFrame, surprises: pd.DataFrame) -> pd.DataFrame:
+    return estimation.pool(cells, model, surprises, work.settings(DOMAIN, Settings))
 
 
 @dg.asset(
@@ -136,7 +142,7 @@ def completed(
     drivers: pd.DataFrame | None,
 ) -> pd.DataFrame:
     balanced = balancing.balance(cells, estimates)
-    work.remark(context, "06-completed", notes=closing_notes(balanced, drivers, work.settings(DOMAIN, Settings)))
+    work.remark(context, "06-completed", notes=closing_notes(cells, balanced, drivers, work.settings(DOMAIN, Settings)))
     return balanced
 
 
@@ -152,14 +158,22 @@ def reported_figures_untouched(completed: pd.DataFrame, cells: pd.DataFrame) -> 
     )
 
 
-@dg.asset(**table(DOMAIN, "results", schemas.TOTALS, chart=report_charts.world_chart), ins=inputs(DOMAIN, "completed"))
-def totals(completed: pd.DataFrame) -> pd.DataFrame:
-    return summing.totals(completed)
+@dg.asset(
+    **table(DOMAIN, "results", schemas.TOTALS, chart=report_charts.world_chart),
+    ins=inputs(DOMAIN, "completed", "margins", "cells"),
+)
+def totals(cells: pd.DataFrame, completed: pd.DataFrame, margins: pd.DataFrame | None) -> pd.DataFrame:
+    return summing.totals(cells, completed, margins)
 
 
-@dg.asset(**table(DOMAIN, "results", schemas.FAOSTAT), ins=inputs(DOMAIN, "cells", "completed"))
-def faostat(cells: pd.DataFrame, completed: pd.DataFrame) -> pd.DataFrame:
-    return export.faostat_table(cells, completed)
+@dg.asset(**table(DOMAIN, "results", schemas.FAOSTAT), ins=inputs(DOMAIN, "cells", "completed", "labels"))
+def faostat(cells: pd.DataFrame, completed: pd.DataFrame, labels: pd.DataFrame | None) -> pd.DataFrame:
+    return export.faostat_table(cells, completed, labels)
+
+
+@dg.asset(**table(DOMAIN, "results", schemas.REVIEW, optional=True), ins=inputs(DOMAIN, "cells", "completed"))
+def review(cells: pd.DataFrame, completed: pd.DataFrame) -> pd.DataFrame:
+    return departures(cells, completed)
 
 
 @dg.asset(
@@ -193,12 +207,37 @@ def backtest(work: WorkResource, cells: pd.DataFrame, drivers: pd.DataFrame | No
     return backtesting.backtest_cells(cells, work.settings(DOMAIN, Settings), drivers)
 
 
+@dg.asset(
+    **table(DOMAIN, "diagnostics", backtesting.SIMULATION, optional=True),
+    ins=inputs(DOMAIN, "cells", "drivers"),
+    deps=[SETTINGS],
+)
+def simulation(work: WorkResource, cells: pd.DataFrame, drivers: pd.DataFrame | None) -> pd.DataFrame:
+    return backtesting.simulation(cells, work.settings(DOMAIN, Settings), drivers)
+
+
+@dg.asset(**table(DOMAIN, "diagnostics", diagnostics.RESIDUALS, optional=True), ins=inputs(DOMAIN, "fitted"))
+def residuals(fitted: pd.DataFrame | None) -> pd.DataFrame | None:
+    return None if fitted is None else diagnostics.residuals(fitted)
+
+
+@dg.asset(**table(DOMAIN, "diagnostics", diagnostics.MISSINGNESS, optional=True), ins=inputs(DOMAIN, "cells"))
+def missingness(cells: pd.DataFrame) -> pd.DataFrame:
+    return diagnostics.missingness(cells)
+
+
+@dg.asset(**table(DOMAIN, "diagnostics", diagnostics.FLAG_COUNTS, optional=True), ins=inputs(DOMAIN, "cells"))
+def flag_counts(cells: pd.DataFrame) -> pd.DataFrame:
+    return diagnostics.flag_counts(cells)
+
+
 remarks = gathered(DOMAIN, rejecting=["raw", "cells"], noting=["raw", "cells", "model", "completed"])
 
 
 @dg.asset(
     **page(DOMAIN),
-    ins=inputs(DOMAIN, "cells", "yields", "drivers", "fits", "completed", "totals", "comparison", "rejected", "notes"),
+    ins=inputs(DOMAIN, "cells", "yields", "fits", "completed", "totals", "review", "rejected", "notes")
+    | inputs(DOMAIN, "comparison", "fitted", "residuals", "missingness", "flag_counts", "simulation"),
     deps=[SETTINGS],
 )
 def report(work: WorkResource, **shown: pd.DataFrame | None) -> str:
