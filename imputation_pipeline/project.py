@@ -1,12 +1,12 @@
 """A project folder: where its inputs and outputs lie, and what its `imputation.toml` says."""
 
-import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
 from imputation_pipeline.errors import InputError, suggestion
 from imputation_pipeline.settings import CheckedSettings
+from imputation_pipeline.toml_files import read_toml
 
 DOMAINS = ("hotels", "crops", "sequences", "tables", "second_phase")
 SECTIONS = (*DOMAINS, "schedule", "quality", "pipeline")
@@ -87,14 +87,7 @@ def input_files(folder: Path) -> list[Path]:
 
 def read_sections(path: Path) -> dict[str, dict[str, Any]]:
     """The tables of a settings file, by name."""
-    try:
-        content = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"cannot be read ({error.strerror})", file=path) from None
-    except UnicodeDecodeError:
-        raise InputError("is not UTF-8 text", file=path, remedy="Save it as UTF-8.") from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"is not valid TOML: {error}", file=path) from None
+    content = read_toml(path)
     sections = {name.replace("-", "_"): values for name, values in content.items()}
     known = f"The tables are {', '.join(f'[{name}]' for name in SECTIONS)}."
     for name, values in sections.items():
@@ -102,4 +95,6 @@ def read_sections(path: Path) -> dict[str, dict[str, Any]]:
             raise InputError(f"'{name}' stands outside any table", file=path, remedy=known)
         if name not in SECTIONS:
             raise InputError(f"unknown table [{name}]", file=path, remedy=suggestion(name, SECTIONS) or known)
+        if isinstance(values.get("words"), str):  # the path starts from the settings file, wherever a run starts
+            values["words"] = str(path.absolute().parent / values["words"])
     return sections

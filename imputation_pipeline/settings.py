@@ -48,7 +48,9 @@ class Reading(CheckedSettings):
     missing: tuple[str, ...] = ()
     """Further marks for a missing value, such as "-99"."""
     rename: dict[str, str] = Field(default_factory=dict)
-    """Your column names and ours, as { "Pernoctaciones" = "overnight_stays" }."""
+    """Your column names and ours, as { "Pernoctaciones" = "overnight_stays" }. "unused" leaves a column out."""
+    words: str | None = None
+    """A TOML file with further words for headers, totals, origins and months."""
 
     @field_validator("encoding")
     @classmethod

@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from enum import StrEnum
@@ -13,6 +12,7 @@ import typer
 
 from imputation_pipeline.cli.terminal import print_warnings, showing_progress
 from imputation_pipeline.errors import InputError
+from imputation_pipeline.toml_files import toml_value
 
 if TYPE_CHECKING:
     from imputation_pipeline.results import BaseResult
@@ -68,7 +68,7 @@ class Common:
             "missing": self.missing or None,
             "rename": renamed or None,
         }
-        assigned = {key: _value(text) for key, text in _pairs(self.set, "--set").items()}
+        assigned = {key: toml_value(text) for key, text in _pairs(self.set, "--set").items()}
         given = {name: value for name, value in (shared | own).items() if value is not None}
         return kind.parse({key.replace("-", "_"): value for key, value in (stored | assigned).items()} | given)
 
@@ -110,11 +110,3 @@ def _pairs(given: list[str] | None, option: str) -> dict[str, str]:
         if not sign:
             raise InputError(f"{option} {key} has no '='", remedy=f"Write {option} NAME=VALUE.")
     return {key.strip(): value.strip() for key, _, value in pairs}
-
-
-def _value(text: str) -> object:
-    """A value as TOML would read it; a bare word is text."""
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        return text

@@ -28,7 +28,8 @@ class Account:
             self.facts.append(text)
 
     def note(self, topic: str, message: str, level: str = "info") -> None:
-        self.notes.append(Note(level, topic, self.file, message))
+        if (note := Note(level, topic, self.file, message)) not in self.notes[-20:]:
+            self.notes.append(note)
 
     def add(self, part: "Account") -> None:
         """Take over what was found in a part of the file."""

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,20 @@ class Convention:
     names: dict[str, str]
 
 
+class Likely(NamedTuple):
+    """The way that the values themselves suggest."""
+
+    way: str
+    why: str
+    level: str = "info"
+
+
+class Ambiguous(InputError):
+    """A column that reads in two ways."""
+
+    setting: str
+
+
 DECIMAL = Convention("decimal", numbers.readings, {".": "decimal point", ",": "decimal comma"})
 DATE_ORDER = Convention("date_order", dates.readings, {"dmy": "day before month", "mdy": "month before day"})
 
@@ -41,11 +55,12 @@ def settle(
     *,
     given: str | None,
     customary: str | None,
+    likely: Likely | None = None,
 ) -> str:
     """The way to read a column, whose distinct `values` have the readings `read`.
 
-    Values that only one way can read decide. Failing those: the setting, then what is `customary` for this form,
-    then the other columns. A column that still reads in two ways is refused.
+    Values that only one way can read decide. Failing those: the setting, then what is `likely` of such values, then
+    what is `customary` for this form, then the other columns. A column that still reads in two ways is refused.
     """
     account, header = grid.account, grid.headers[position]
     votes = _votes(read)
@@ -62,6 +77,10 @@ def settle(
             account.note(f"`{convention.setting}` overruled", message, "warning")
     elif most > _FIRM * against:
         chosen = leader
+    elif likely and not votes:
+        chosen = likely.way
+        message = f"Column {header}: '{values[doubtful]}' was read as {label(read[doubtful][chosen])}, {likely.why}."
+        account.note(f"`{convention.setting}` assumed", message, likely.level)
     elif settled := None if votes else customary or _elsewhere(convention, grid, position):
         chosen = settled
         if chosen != "." or not grid.point_is_decimal:
@@ -71,7 +90,7 @@ def settle(
     else:
         option = f"--{convention.setting.replace('_', '-')}"
         choices = " or ".join(f'"{way}" ({name})' for way, name in convention.names.items())
-        raise InputError(
+        error = Ambiguous(
             f"'{values[doubtful]}' is ambiguous: it can be {' or '.join(map(label, read[doubtful].values()))}, and "
             + ("the column is written in both ways" if votes else "nothing in the file settles it"),
             file=account.file,
@@ -79,8 +98,32 @@ def settle(
             column=header,
             remedy=f"Set `{convention.setting}` ({option}) to {choices}.",
         )
+        error.setting = convention.setting
+        raise error
     account.fact(convention.names[chosen])
     return chosen
+
+
+def whole_counts(read: Sequence[Readings], point_is_decimal: bool) -> Likely | None:
+    """Counts are whole, so 1.800 is 1800. 40.000 is whole either way, and is thousands only beside a plain 40."""
+    doubtful = [ways for ways in read if len(set(ways.values())) > 1]
+    large = {max(ways, key=lambda mark: abs(ways[mark])) for ways in doubtful}
+    has_fractions = any(value % 1 for ways in doubtful for value in ways.values())
+    has_plain = any(any(ways.values()) for ways in read if len(set(ways.values())) == 1)
+    if len(large) != 1 or not (has_fractions or has_plain):
+        return None
+    mark = large.pop()
+    return Likely(mark, "since counts are whole", "warning" if point_is_decimal and mark == "," else "info")
+
+
+def successive_days(read: Sequence[Readings]) -> Likely | None:
+    """Days that follow one another, unless they could be the firsts of months, as monthly totals are dated."""
+    for order, other in (dates.ORDERS, dates.ORDERS[::-1]):
+        days = sorted({ways[order] for ways in read if order in ways})
+        are_firsts = all(ways[other].day == 1 for ways in read if other in ways)
+        if len(days) > 2 and (days[-1] - days[0]).days == len(days) - 1 and not are_firsts:
+            return Likely(order, "which makes the days follow one another")
+    return None
 
 
 def _votes(read: Sequence[Readings]) -> Counter[str]:

@@ -12,23 +12,38 @@ import pyarrow.compute as pc
 
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.files import dates, numbers
-from imputation_pipeline.files.columns import Kind
-from imputation_pipeline.files.conventions import DATE_ORDER, DECIMAL, Readings, settle
+from imputation_pipeline.files.columns import Column
+from imputation_pipeline.files.conventions import DATE_ORDER, DECIMAL, Readings, settle, successive_days, whole_counts
 from imputation_pipeline.files.grid import Cells, Grid, distinct, listed
-from imputation_pipeline.files.labels import WORD_MARKS, as_labels, is_missing_mark, label, note_marks
+from imputation_pipeline.files.labels import (
+    FLAGS,
+    WORD_MARKS,
+    as_categories,
+    as_labels,
+    is_missing_mark,
+    label,
+    note_marks,
+)
+from imputation_pipeline.files.words import words_of
 from imputation_pipeline.settings import Reading
 
+_MONTH = "a month and not a day, so these look like monthly totals"
+_UNIVERSAL_TIME = "a full hour in universal time, which may be midnight of the next day"
+_OTHER_WEEKDAY = "a date that does not fall on the weekday beside it"
 _REMEDIES = {
     "not a number": "Correct it, or list it under `missing` (--missing) if it stands for no value.",
     "not a whole number": "Correct it.",
     "not a date": "Write it as 2016-03-01.",
-    "a date with a time of day": "Give the day alone.",
+    _MONTH: "This table needs a row for each day. Totals of whole months belong in monthly_totals.csv.",
+    _UNIVERSAL_TIME: "Give the local day alone.",
+    _OTHER_WEEKDAY: "Correct the date or the weekday.",
     "a decimal mark unlike the rest of its column": "Write all numbers of a column in one way.",
     "day and month in another order than the rest of its column": "Write all dates of a column in one way.",
 }
 _IDENTIFIER = r"^(0\d+(\.\d+)?|[+-]?\d{16,})$"
 """Digits that a number would not keep: a leading zero, or more than a float holds."""
 _WITH_UNIT = re.compile(r"-?[$€£]\s?[\d.,]+|-?\d[\d.,]*(\s?[%$€£]|\s[A-Za-z]{1,3})")
+_FLAGGED = re.compile(rf"\s*(\S.{{0,30}}?)(?:\s({FLAGS})|\s?\(({FLAGS})\))\s*")
 _EXACT = 1e15
 _MEASURED = 10
 """A column with this many different numbers holds measurements, not codes."""
@@ -47,6 +62,7 @@ class Converter:
 
     grid: Grid
     position: int
+    column: Column
     reading: Reading
     faults: list[Fault] = field(default_factory=list)
 
@@ -58,26 +74,28 @@ class Converter:
     def header(self) -> str:
         return self.grid.headers[self.position]
 
-    def convert(self, kind: Kind) -> Any:
+    def convert(self) -> Any:
         """An array that may be written to, or else the caller's own column, which pandas copies on a write."""
-        values, cells = self._converted(kind), self.cells
+        values, cells = self._converted(), self.cells
         if isinstance(cells, pd.Series) and values.dtype == cells.dtype:
             is_view = isinstance(values, np.ndarray) and np.may_share_memory(values, cells.to_numpy())
             if is_view or values is cells.array:
                 return cells.set_axis(self.grid.rows)
         return values.copy() if isinstance(values, np.ndarray) and not values.flags.writeable else values
 
-    def _converted(self, kind: Kind) -> Any:
+    def _converted(self) -> Any:
+        kind = self.column.kind
         if kind == "date":
             return self._dates()
         if kind == "integer":
             return self._integers()
-        values = self._numbers(or_text=kind == "auto") if kind in ("number", "auto") else None
+        values = self._numbers(or_text=kind == "auto") if kind in ("number", "count", "auto") else None
         if values is None:
             if kind == "auto":
                 self._note_units()
             further = None if kind == "code" else self.reading.missing
-            return as_labels(self.cells, self.header, further, self.grid.account)
+            labelled = as_categories if self.column.role in ("unit", "part") else as_labels
+            return labelled(self.cells, self.header, further, self.grid.account)
         return values
 
     def _numbers(self, or_text: bool) -> np.ndarray | None:
@@ -85,7 +103,8 @@ class Converter:
         cells = self.cells
         if not isinstance(cells, pd.Series):
             given = self.reading.decimal
-            plain = numbers.plain_numbers(cells, self.grid.point_is_decimal and given != ",")
+            point_is_decimal = self.grid.point_is_decimal and given != "," and self.column.kind != "count"
+            plain = numbers.plain_numbers(cells, point_is_decimal)
             if plain is None or (given and plain[1] not in (given, None)):
                 return None if or_text and self._starts_with_words() else self._written_numbers(or_text)
             values, mark = plain
@@ -113,7 +132,7 @@ class Converter:
 
     def _starts_with_words(self) -> bool:
         first = [cell for cell in self.cells[:500].to_pylist() if cell and not self._is_missing(cell, words=True)]
-        return len(first) > 20 and not any(map(numbers.readings, set(first)))
+        return len(first) > 20 and not any(numbers.readings(cell.split()[0]) for cell in set(first) if cell.strip())
 
     def _holds_identifiers(self, values: np.ndarray) -> bool:
         if max(np.fmax.reduce(values, initial=0), -np.fmin.reduce(values, initial=0)) >= _EXACT:
@@ -121,16 +140,30 @@ class Converter:
         return any(map(_has_leading_zero, self.cells.chunks))
 
     def _written_numbers(self, or_text: bool) -> np.ndarray | None:
-        values, codes = distinct(self.cells)
+        written, codes = distinct(self.cells)
+        values, flags = _without_flags(written, is_sure=not or_text)
         read = [{} if self._is_declared(value) else numbers.readings(value) for value in values]
         words = not or_text or sum(map(bool, read)) >= _MEASURED
         missing = np.array([not ways and self._is_missing(v, words) for v, ways in zip(values, read, strict=True)])
         if or_text and self._is_text(values, read, missing, codes):
             return None
         customary = "." if self.grid.point_is_decimal and not any("," in str(value) for value in values) else None
+        likely = whole_counts(read, self.grid.point_is_decimal) if self.column.kind == "count" else None
         mark = settle(
-            DECIMAL, values, read, codes, self.grid, self.position, given=self.reading.decimal, customary=customary
+            DECIMAL,
+            values,
+            read,
+            codes,
+            self.grid,
+            self.position,
+            given=self.reading.decimal,
+            customary=customary,
+            likely=likely,
         )
+        if flags:
+            message = f"Column {self.header}: the values were read without their flags ({listed(sorted(flags), 12)})."
+            self.grid.account.fact("Eurostat's flags")
+            self.grid.account.note("flags taken off", message)
         self._report(values, read, missing, codes, mark, "not a number", "a decimal mark unlike the rest of its column")
         return self._without_declared(np.array([ways.get(mark, np.nan) for ways in read])[codes])
 
@@ -169,11 +202,16 @@ class Converter:
         if isinstance(cells, pd.Series) and pd.api.types.is_datetime64_any_dtype(cells.dtype):
             moments = (cells.dt.tz_localize(None) if cells.dt.tz else cells).to_numpy()
             ticks = np.datetime64(1, "D").astype(moments.dtype).view(np.int64)  # in a day
-            timed = (moments.view(np.int64) % ticks != 0) & ~np.isnat(moments)
-            moments = self._without(moments, timed, "a date with a time of day")
+            if ((moments.view(np.int64) % ticks != 0) & ~np.isnat(moments)).any():
+                moments = self._days_of(moments, is_universal=str(cells.dt.tz) == "UTC")
             return moments.astype("datetime64[s]", copy=cells.dt.tz is not None)
         values, codes = distinct(cells)
-        read = [{} if self._is_declared(value) else dates.readings(value) for value in values]
+        words = words_of(self.reading.words)
+        read = [{} if self._is_declared(value) else dates.readings(value, words) for value in values]
+        if timed := next(
+            (value for value, ways in zip(values, read, strict=True) if ways and dates.has_time(value)), None
+        ):
+            self._note_time(timed)
         missing = np.array([not ways and self._is_missing(v, words=True) for v, ways in zip(values, read, strict=True)])
         doubtful = [str(v) for v, ways in zip(values, read, strict=True) if len(set(ways.values())) > 1]
         customary = "dmy" if all("." in text[:3] for text in doubtful) else None
@@ -187,6 +225,7 @@ class Converter:
             self.position,
             given=self.reading.date_order,
             customary=customary,
+            likely=successive_days(read) if self.column.role == "period" and customary is None else None,
         )
         serial = next((at for at, value in enumerate(values) if read[at] and dates.is_serial(value)), None)
         if serial is not None:
@@ -195,6 +234,27 @@ class Converter:
         other_order = "day and month in another order than the rest of its column"
         self._report(values, read, missing, codes, order, "not a date", other_order)
         return np.array([ways.get(order) for ways in read], "datetime64[D]").astype("datetime64[s]").take(codes)
+
+    def _days_of(self, moments: np.ndarray, is_universal: bool) -> np.ndarray:
+        days = moments.astype("datetime64[D]")
+        hours = (moments - days) / np.timedelta64(1, "h")
+        self._note_time(pd.Timestamp(moments[np.argmax(hours > 0)]))
+        return self._without(days, (hours >= 12) & (hours % 1 == 0) & is_universal, _UNIVERSAL_TIME)
+
+    def _note_time(self, example: object) -> None:
+        self.grid.account.note(
+            "time of day passed over", f"Column {self.header}: of '{example}' only the day was read."
+        )
+
+    def _why_no_date(self, text: str) -> str:
+        words = words_of(self.reading.words)
+        if dates.has_time(text) and dates.readings(re.split(r"T|\s", text.strip())[0], words):
+            return _UNIVERSAL_TIME if re.search(r"(Z|UTC|GMT|\+00:?00)$", text) else "not a date"
+        if any(dates.readings(part, words) for part in text.split()) and any(map(words.weekdays, text.split())):
+            return _OTHER_WEEKDAY
+        period = dates.period_within(text[:60], words)
+        is_month = period.year and period.month and not period.rest.strip(" -/.")
+        return _MONTH if is_month and self.column.role == "period" else "not a date"
 
     def _check_not_half_converted(self, values: list[Any], read: list[Readings], codes: np.ndarray) -> None:
         """A spreadsheet that expects the other order makes wrong dates of days up to the 12th, and leaves the rest."""
@@ -252,14 +312,41 @@ class Converter:
         faulty: dict[str, list[int]] = {}
         for at, ways in enumerate(read):
             if way not in ways and not missing[at]:
-                timed = unreadable == "not a date" and dates.has_time(values[at])
-                reason = other_way if ways else "a date with a time of day" if timed else unreadable
+                cause = self._why_no_date(label(values[at])) if unreadable == "not a date" else unreadable
+                reason = other_way if ways else cause
                 faulty.setdefault(reason, []).append(at)
         for reason, places in faulty.items():
             positions = np.flatnonzero(np.isin(codes, places))
             self.faults.append(
                 Fault(positions, [label(values[at]) for at in codes[positions]], reason, _REMEDIES[reason])
             )
+
+
+def _without_flags(values: list[Any], is_sure: bool) -> tuple[list[Any], set[str]]:
+    """Numbers such as '330804 e' without their flags, and the flags.
+
+    Letters could also be a unit. They count as flags beside Eurostat's mark ':', and otherwise if they are not 'm'
+    (metres, millions) and either the column `is_sure` to hold numbers or some of its numbers have no letter.
+    """
+    matches = {
+        at: _FLAGGED.fullmatch(value)
+        for at, value in enumerate(values)
+        if isinstance(value, str) and value.rstrip(" )")[-1:].isalpha()
+    }
+    flagged = {at: found for at, found in matches.items() if found and numbers.readings(found[1])}
+    if not flagged:
+        return values, set()
+    flags = {found[2] or found[3] for found in flagged.values()}
+    has_gap_mark = any(isinstance(value, str) and value.lstrip().startswith(":") for value in values)
+    are_usual = flags <= {"b", "e", "p", "be", "bp", "ep", "bep"} and len(flagged) > 1
+    is_flagged = (
+        has_gap_mark
+        or are_usual
+        or ((is_sure or any(map(numbers.readings, values))) and not any("m" in flag for flag in flags))
+    )
+    if not is_flagged:
+        return values, set()
+    return [flagged[at][1] if at in flagged else value for at, value in enumerate(values)], flags
 
 
 def _has_leading_zero(cells: pa.Array) -> bool:

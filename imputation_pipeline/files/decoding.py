@@ -4,6 +4,7 @@ import codecs
 import re
 
 from imputation_pipeline.errors import InputError
+from imputation_pipeline.files import code_pages
 from imputation_pipeline.files.accounts import Account
 from imputation_pipeline.files.grid import listed
 
@@ -13,17 +14,14 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "UTF-16"),
     (codecs.BOM_UTF16_BE, "UTF-16"),
 )
-# Windows-1252 is Latin-1 with printable signs in place of control codes; five of those codes it leaves alone.
-_WESTERN = "".join(bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(256))
-_ACCENTED_WORD = re.compile(r"[A-Za-z]*[^\x00-\x7f][A-Za-z\x80-\uffff]*")
+_ACCENTED_WORD = re.compile(r"[A-Za-z]{0,40}[^\x00-\x7f][A-Za-z\x80-\uffff]{0,40}")
 _OTHER_SCRIPT = re.compile(r"[^\x00-\x7f\xa0…–—]{4,}|(?:[ƒ‚†‡ˆ‰].){2,}")
-_SIGN_IN_WORD = re.compile(r"[A-Za-z][\x80-\x9f¡-©«¬®-³¶¸¹»-¿‚ƒ„†‡ˆ‰‹˜›][A-Za-z]")
 _ESCAPED = re.compile("[\\udc80-\\udcff]")
-_SAMPLE_WORDS = 5000
+_SAMPLE_LINES = 5000
 
 
 def as_utf8(data: bytes, encoding: str | None, account: Account) -> bytes:
-    """A byte-order mark decides, then valid UTF-8, then the setting. What is left is Western, if it looks it."""
+    """A byte-order mark decides, then valid UTF-8, then the setting, and last the letters of the text."""
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
     if marked:
         return _recoded(data, marked, account)
@@ -40,7 +38,7 @@ def as_utf8(data: bytes, encoding: str | None, account: Account) -> bytes:
     if _is_utf8(data):
         account.fact("UTF-8")
         return data
-    return _recoded(data, encoding, account) if encoding else _western(data, account)
+    return _recoded(data, encoding, account) if encoding else _guessed(data, account)
 
 
 def _is_utf8(data: bytes) -> bool:
@@ -71,36 +69,42 @@ def _recoded(data: bytes, encoding: str, account: Account) -> bytes:
     return text.removeprefix("\ufeff").encode()
 
 
-def _western(data: bytes, account: Account) -> bytes:
+def _guessed(data: bytes, account: Account) -> bytes:
     """Line by line, since files of both kinds get joined, and a UTF-8 line may hold one stray byte."""
-    lines, strays, has_utf8 = data.splitlines(keepends=True), [], False
-    words: list[str] = []
-    for position, line in enumerate(lines):
-        if line.isascii():
-            continue
-        text = line.decode(errors="surrogateescape")
-        invalid = len(_ESCAPED.findall(text))
-        if len(text) - len(text.encode("ascii", "ignore")) >= 2 * invalid:
-            has_utf8 = True
-            strays += [position + 1] * bool(invalid)
-            text = _ESCAPED.sub(lambda byte: _WESTERN[ord(byte[0]) & 0xFF], text)
+    lines = data.splitlines(keepends=True)
+    accented = [position for position, line in enumerate(lines) if not line.isascii()]
+    in_utf8 = {position for position in accented if _is_mostly_utf8(lines[position])}
+    words: dict[str, None] = {}
+    for position in [position for position in accented if position not in in_utf8][:_SAMPLE_LINES]:
+        text = lines[position].decode("latin-1").translate(code_pages.WESTERN)
+        _check_western(text, position + 1, data, account)
+        words |= dict.fromkeys(_ACCENTED_WORD.findall(text) if len(words) < _SAMPLE_LINES else [])
+    page, odd = code_pages.likeliest(list(words))
+    signs = "".join(bytes([code]).decode(page, "ignore") or chr(code) for code in range(256))
+
+    strays = [position + 1 for position in sorted(in_utf8) if not _is_utf8(lines[position])]
+    for position in accented:
+        if position in in_utf8:
+            text = _ESCAPED.sub(
+                lambda byte: signs[ord(byte[0]) & 0xFF], lines[position].decode(errors="surrogateescape")
+            )
         else:
-            text = line.decode("latin-1").translate(_WESTERN)
-            if len(words) < _SAMPLE_WORDS:
-                words += _ACCENTED_WORD.findall(text)
-                _check_western(text, position + 1, data, account)
+            text = lines[position].decode("latin-1").translate(signs)
         lines[position] = text.encode()
-    account.fact("UTF-8 mixed with Windows-1252" if has_utf8 else "Windows-1252")
+    account.fact(f"UTF-8 mixed with {page}" if in_utf8 else page)
     if strays:
-        message = f"Row {listed(strays)}: bytes that are not UTF-8 were read as Windows-1252."
-        account.note("stray bytes", message, "warning")
+        account.note("stray bytes", f"Row {listed(strays)}: bytes that are not UTF-8 were read as {page}.", "warning")
     if words:
-        odd = next((word for word in words if _SIGN_IN_WORD.search(word)), None)
-        message = (
-            f"Read as Windows-1252 (Latin-1), which gives '{(odd or words[0])[:30]}'. If that is wrong, set `encoding`."
-        )
+        example = code_pages.recoded(odd or next(iter(words)), page)[:30]
+        message = f"Read as {page}, which gives '{example}'. If that is wrong, set `encoding`: cp1252 is Western, "
+        message += "cp1250 Central European, cp1257 Baltic and cp1254 Turkish."
         account.note("encoding assumed", message, "warning" if odd else "info")
     return b"".join(lines)
+
+
+def _is_mostly_utf8(line: bytes) -> bool:
+    text = line.decode(errors="surrogateescape")
+    return len(text) - len(text.encode("ascii", "ignore")) >= 2 * len(_ESCAPED.findall(text))
 
 
 def _check_western(text: str, row: int, data: bytes, account: Account) -> None:

@@ -17,16 +17,18 @@ from imputation_pipeline.files import limits
 from imputation_pipeline.files.accounts import Account
 from imputation_pipeline.files.decoding import as_utf8
 from imputation_pipeline.files.grid import Cells, Grid, listed, strings
+from imputation_pipeline.files.header import HEAD_ROWS, find_header
 from imputation_pipeline.files.labels import GUARDED
-from imputation_pipeline.files.layout import HEAD_ROWS, header_position
 from imputation_pipeline.files.naming import Wanted
+from imputation_pipeline.files.numbers import readings
 from imputation_pipeline.settings import Reading
 
 HEAD_BYTES = 1 << 20
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
-_DECLARED = re.compile(rb'"?sep=(.)"?[,;\t]*(\r\n?|\n)', re.IGNORECASE)
+_DECLARED = re.compile(rb'"?sep=([^"\r\n\x80-\xff])"?[,;\t]*(\r\n?|\n)', re.IGNORECASE)
 _QUOTED_GROUP = re.compile(rb'"-?[1-9]\d{0,2}\.\d{3}"')
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
+_EDGE_SPACES = re.compile(rb"(?<![^\r\n]) +|(?<! ) +(?=[\r\n])")
 _UNCLOSED = "Close the quotation mark, or remove it."
 
 
@@ -38,26 +40,33 @@ def read_delimited(data: bytes, wanted: Wanted, reading: Reading, account: Accou
         raise InputError("is XML, HTML or JSON, and not a table", file=account.file, remedy="Save it as CSV or Excel.")
     if declared := _DECLARED.match(data):  # a spreadsheet does not show this line, so it is not counted
         data = data[declared.end() :]
-    lines = [line[0].decode(errors="ignore") for line in islice(_LINE.finditer(data, 0, HEAD_BYTES), 4 * HEAD_ROWS)]
+    lines = _first_lines(data)
     separator = declared[1].decode("latin-1") if declared else _separator(lines, reading.delimiter)
-    account.facts.insert(0, f"text separated by {_SEPARATORS.get(separator, repr(separator))}")
+    account.facts.insert(0, f"text separated by {(_SEPARATORS | {' ': 'spaces'}).get(separator, repr(separator))}")
+    if separator == " ":
+        data = _EDGE_SPACES.sub(b"", data)
+        lines = _first_lines(data)
 
     head = list(islice(_records(iter(lines), separator, account), HEAD_ROWS))
     limits.check_table(0, max(map(len, head), default=0), account.file)
-    top = header_position(head, wanted, account)
-    headers = [re.sub(GUARDED, r"\1", cell.strip()) for cell in head[top]]
+    header = find_header(head, wanted, account)
+    headers = [re.sub(GUARDED, r"\1", name) for name in header.names]
     # A regular file has fewer cells than bytes, and without quotation marks each line is a row.
     count = _count_lines(data) if len(data) > limits.CELLS or b'"' in data else None
     limits.check_table(count or 0, len(headers), account.file)
 
-    grid = Grid(account, headers, [], pd.RangeIndex(0))
-    grid.point_is_decimal = separator == "," and not _QUOTED_GROUP.search(data, 0, HEAD_BYTES)
+    grid = Grid(account, headers, [], pd.RangeIndex(0), above=header.above)
+    grid.point_is_decimal = separator in ", " and not _QUOTED_GROUP.search(data, 0, HEAD_BYTES)
     grid.has_blank_lines = any(not line.strip("\r\n") for line in lines)
-    padded = any(f'{separator} "' in line for line in lines)
-    regular = None if padded else _regular(data, separator, top + 1, len(headers), count)
-    grid.columns = regular or _irregular(data, separator, top + 1, grid)
-    grid.rows = pd.RangeIndex(top + 2, top + 2 + len(grid.columns[0]))
+    padded = separator == " " or any(f'{separator} "' in line for line in lines)
+    regular = None if padded else _regular(data, separator, header.rows, len(headers), count)
+    grid.columns = regular or _irregular(data, separator, header.rows, grid)
+    grid.rows = pd.RangeIndex(header.rows + 1, header.rows + 1 + len(grid.columns[0]))
     return grid
+
+
+def _first_lines(data: bytes) -> list[str]:
+    return [line[0].decode(errors="ignore") for line in islice(_LINE.finditer(data, 0, HEAD_BYTES), 4 * HEAD_ROWS)]
 
 
 def _count_lines(data: bytes) -> int:
@@ -91,7 +100,25 @@ def _separator(lines: list[str], given: str | None) -> str:
         if len(below) > 1 and whole and "," not in first and scores[separator] >= 2:
             return separator
     best = max(scores, key=scores.__getitem__)
+    if not any(best in line for line in filled[:1]) and _is_spaced(filled, has_rival=scores[best] >= 1):
+        return " "
     return best if scores[best] >= 1 else ","
+
+
+def _is_spaced(lines: list[str], has_rival: bool) -> bool:
+    """Whether spaces part the lines into columns, rather than the words of one column of names."""
+    try:
+        rows = list(csv.reader((line.strip() for line in lines), delimiter=" ", skipinitialspace=True))
+    except csv.Error:
+        return False
+    if len(rows) < 2 or any(re.search(r"[\t;|]", line) for line in lines):
+        return False
+    width, count = Counter(map(len, rows)).most_common(1)[0]
+    alike = [row for row in rows if len(row) == width]
+    has_numbers = any(2 * sum(bool(readings(cell)) for cell in column) >= count for column in zip(*alike, strict=True))
+    if has_rival or len(rows[0]) < 2:
+        return count == len(rows) > 2 and width > 1 and has_numbers
+    return width > 1 and 2 * count > len(rows) and (has_numbers or (width > 2 and count == len(rows)))
 
 
 def _records(lines: Iterator[str], separator: str, account: Account) -> Iterator[list[str]]:
@@ -142,6 +169,7 @@ def _irregular(data: bytes, separator: str, skipped: int, grid: Grid) -> list[Ce
     chunks: list[list[pa.Array]] = [[] for _ in range(width)]
     short, suspects, count = [], [], 0
     while batch := list(islice(numbered, 50_000)):
+        _check_filled(count + len(batch), width, len(data), account)
         for number, cells in batch:
             text = separator.join(cells)
             if "\n" in text or "\r" in text:
@@ -158,7 +186,6 @@ def _irregular(data: bytes, separator: str, skipped: int, grid: Grid) -> list[Ce
             cells[width:] = []
             cells += [""] * (width - len(cells))
         count += len(batch)
-        limits.check_table(count, width, account.file)
         for chunk, column in zip(chunks, zip(*(cells for _, cells in batch), strict=True), strict=True):
             chunk.append(pa.array(column, pa.large_string()))
     if suspects:
@@ -170,10 +197,20 @@ def _irregular(data: bytes, separator: str, skipped: int, grid: Grid) -> list[Ce
             row=min(grid.overlong),
             remedy=f"Name every column, quote cells that hold {separator!r}, or set `delimiter` (--delimiter).",
         )
+    if short and separator == " ":
+        cause = "has fewer cells than the header, and spaces do not show which are missing"
+        raise InputError(cause, file=account.file, row=short[0], remedy="Write NA in each gap, or save it as CSV.")
     if short:
         message = f"Row {listed(short)}: fewer cells than the header has; the last columns were taken as empty."
         account.note("short rows", message, "warning")
     return [pa.chunked_array(chunk) if chunk else strings([]) for chunk in chunks]
+
+
+def _check_filled(rows: int, width: int, size: int, account: Account) -> None:
+    limits.check_table(rows, width, account.file)
+    if rows * width > max(limits.SPARSE_CELLS, 10 * size):
+        cause = f"has a header of {width:,} columns, but its rows are nearly empty"
+        raise InputError(cause, file=account.file, remedy="Look for stray separators at the end of the header.")
 
 
 def _check_quotes(data: bytes, separator: str, suspects: list[tuple[int, str]], account: Account) -> None:

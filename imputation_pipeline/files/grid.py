@@ -1,7 +1,7 @@
 """A table before its cells are typed."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -28,12 +28,24 @@ class Grid:
     """Whether some lines hold not even a separator, and so are there for the eye."""
     overlong: dict[int, str] = field(default_factory=dict)
     """Rows with more cells than the header, by number. They are empty in `columns`."""
+    above: list[list[str]] = field(default_factory=list)
+    """The lines above the header."""
+    sheet: str | None = None
+    is_page: bool = True
+    """Whether it is laid out for the eye, and so may have titles, totals and notes."""
 
     def keep(self, wanted: np.ndarray) -> None:
         self.rows = self.rows[wanted]
         self.columns = [
             cells[wanted] if isinstance(cells, pd.Series) else cells.filter(wanted) for cells in self.columns
         ]
+
+    def put(self, header: str, cells: Cells) -> None:
+        self.headers, self.columns = [*self.headers, header], [*self.columns, cells]
+
+    def remove(self, positions: Collection[int]) -> None:
+        kept = [at for at in range(len(self.headers)) if at not in positions]
+        self.headers, self.columns = [self.headers[at] for at in kept], [self.columns[at] for at in kept]
 
     def row(self, position: int) -> list[Any]:
         return [
@@ -43,6 +55,42 @@ class Grid:
 
 def strings(values: Sequence[str | None]) -> pa.ChunkedArray:
     return pa.chunked_array([pa.array(values, pa.large_string())])
+
+
+def taken(cells: Cells, positions: np.ndarray) -> Cells:
+    if isinstance(cells, pd.Series):
+        return cells.iloc[positions]
+    first = int(positions.min(initial=len(cells)))  # Arrow would join all chunks, however few cells are taken
+    return cells.slice(first, int(positions.max(initial=0)) + 1).take(positions - first)
+
+
+def as_objects(cells: Cells) -> np.ndarray:
+    """The cells as Python values, with None for an empty one."""
+    values, codes = distinct(cells)
+    return np.array([None if is_blank(value) else value for value in values], object)[codes]
+
+
+def from_objects(values: Sequence[Any] | np.ndarray) -> Cells:
+    is_text = set(map(type, values)) <= {str, type(None)}
+    return strings(list(values)) if is_text else pd.Series(values, dtype=object)
+
+
+def sample(cells: Cells, most: int = 60) -> list[Any]:
+    """Some of the different values of a column, from its start unless that is empty."""
+    head = cells.iloc[: 10 * most] if isinstance(cells, pd.Series) else cells[: 10 * most]
+    for part in (head, cells):
+        if values := [value for value in distinct(part)[0] if not is_blank(value)]:
+            return values[:most]
+    return []
+
+
+def stacked(grids: Sequence[Grid]) -> Grid:
+    """Grids with the same headers, one below the other."""
+    columns = [
+        from_objects(np.concatenate([as_objects(cells) for cells in parts]))
+        for parts in zip(*(grid.columns for grid in grids), strict=True)
+    ]
+    return replace(grids[0], columns=columns, rows=pd.Index(np.concatenate([grid.rows for grid in grids])))
 
 
 def distinct(cells: Cells) -> tuple[list[Any], np.ndarray]:
@@ -65,6 +113,8 @@ def is_blank(cell: Any) -> bool:
 
 def blanks(cells: Cells) -> np.ndarray:
     if isinstance(cells, pd.Series):
+        if cells.dtype != object:
+            return cells.isna().to_numpy()
         return np.fromiter(map(is_blank, cells.to_numpy()), bool, len(cells))
     if not cells.null_count and pc.min(pc.binary_length(cells)).as_py() and all(map(_is_visible, cells.chunks)):
         return np.zeros(len(cells), bool)

@@ -19,6 +19,9 @@ PLAIN_MARKS = frozenset({"", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "
 TEXT_MARKS = PLAIN_MARKS | {"na", "n.a.", "N.A.", "#NULL!", "\\N", ".", "..", "...", "…", "?", "-", "–", "—"}
 """Missing among labels too. Words such as None and no are not here, since they can be answers."""
 _FIGURE_MARKS = {mark.lower() for mark in TEXT_MARKS} | {":", "--", "nd", "n.d.", "n/d", "s/d", "#n/d", "#nv", "k.a."}
+FLAGS = r"(?:[bcdefmnprsuz]{1,4}|[bdefimnpu]{0,3}\s?@[CNP])"
+"""Eurostat's letters for a value that is estimated, provisional, confidential and so on."""
+_FLAGGED_GAP = re.compile(rf":\s?\(?{FLAGS}\)?")
 WORD_MARKS = frozenset({"none", "missing", "unknown"})
 
 # ISO 3166 alpha-2 codes by first letter, with the EL, UK and XK of European statistics.
@@ -34,14 +37,14 @@ _COUNTRIES = frozenset(
 )
 _COUNTRY_HEADER = re.compile(r"countr|iso|origin|nation|pa[ií]s|pays|land|geo", re.IGNORECASE)
 _INVISIBLE = re.compile(r"^[\s\u200b\u200e\u200f\ufeff]+|[\s\u200b\u200e\u200f\ufeff]+$")
-FORMULA = r"\s*(?:[=@].|[+-].*[(|!=])"
-"""How text starts that a spreadsheet would run. A sign before plain words or figures (-1, -5 to 0) can call nothing."""
+FORMULA = r"\s*(?:[=@].|[+-].*[(|!=]|[+-].*[\w)]\s*[-+*/^&]\s*[\d$]|[+-]\$?[A-Z]{1,3}\$?\d)"
+"""How text starts that a spreadsheet would run or work out. A sign before words or one figure (-5 to 0) is harmless."""
 GUARDED = rf"(?s)^'({FORMULA})"
 
 
 def is_missing_mark(text: str) -> bool:
     """Whether `text` stands for a missing number or date."""
-    return text.lower() in _FIGURE_MARKS
+    return text.lower() in _FIGURE_MARKS or (text[:1] == ":" and bool(_FLAGGED_GAP.fullmatch(text)))
 
 
 def label(cell: Any) -> str:
@@ -55,6 +58,17 @@ def label(cell: Any) -> str:
     if isinstance(cell, datetime.datetime) and cell.time() == datetime.time():
         return cell.date().isoformat()
     return cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
+
+
+def as_categories(cells: Cells, header: str, further: Collection[str] | None, account: Account) -> Any:
+    """As `as_labels`, but always categorical, which takes less time and memory for labels that repeat."""
+    if isinstance(cells, pd.Series) and isinstance(cells.dtype, pd.CategoricalDtype):
+        return as_labels(cells, header, further, account)
+    values, codes = distinct(cells)
+    names = _cleaned(strings([label(value) for value in values]), header, further, account)
+    merged, categories = pd.factorize(pd.array(names, dtype="str"), sort=True)
+    narrow = merged.astype(np.min_scalar_type(-len(categories) - 2))
+    return pd.Categorical.from_codes(narrow.take(codes), categories, validate=False)
 
 
 def as_labels(cells: Cells, header: str, further: Collection[str] | None, account: Account) -> Any:

@@ -11,6 +11,8 @@ ARCHIVE_MEMBERS = 100_000
 COLUMNS = 20_000
 CELLS = 500_000_000
 SHEET_CELLS = 50_000_000
+SPARSE_CELLS = 1_000_000
+"""A sheet that spans more than this is refused if under a fiftieth of it is filled."""
 XML_BYTES = 20_000_000
 XML_DEPTH = 20
 
@@ -45,3 +47,20 @@ def check_table(rows: int, columns: int, file: object, most: int | None = None) 
             file=file,
             remedy="Delete stray cells far from the table, or split the file.",
         )
+
+
+def check_sheet(rows: int, columns: int, filled: int, farthest: tuple[int, int], file: object) -> None:
+    """`farthest` is the row and column, from 1, of the cell that stretches the sheet most."""
+    if rows * columns > max(SPARSE_CELLS, 50 * filled):
+        row, column = farthest
+        raise InputError(
+            f"reaches as far as cell {_letters(column)}{row}, and so spans {rows:,} rows and {columns:,} columns that "
+            "are nearly all empty",
+            file=file,
+            remedy="Look for a stray cell there, and clear it.",
+        )
+    check_table(rows, columns, file, SHEET_CELLS)
+
+
+def _letters(column: int) -> str:
+    return _letters((column - 1) // 26) + chr(ord("A") + (column - 1) % 26) if column else ""

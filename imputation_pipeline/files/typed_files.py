@@ -1,6 +1,7 @@
 """Formats that store names and types: Parquet, Stata and SPSS, and a caller's data frame."""
 
 import io
+from collections import Counter
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ def frame_grid(frame: pd.DataFrame, account: Account, first_row: int) -> Grid:
     limits.check_table(len(frame), frame.shape[1], account.file)
     columns = [_cells(cells, account) for _, cells in frame.items()]
     rows = pd.RangeIndex(first_row, first_row + len(frame))
-    return Grid(account, [str(header) for header in frame.columns], columns, rows, point_is_decimal=True)
+    return Grid(account, [str(header) for header in frame.columns], columns, rows, point_is_decimal=True, is_page=False)
 
 
 def _cells(cells: pd.Series, account: Account) -> Cells:
@@ -54,7 +55,14 @@ def read_parquet(data: bytes, account: Account) -> Grid:
     ]
     named.sort(key=lambda column: column[0] not in index)
     columns = [_stored(cells, name, account) for name, cells in named]
-    return Grid(account, [name for name, _ in named], columns, pd.RangeIndex(2, len(table) + 2), point_is_decimal=True)
+    return Grid(
+        account,
+        [name for name, _ in named],
+        columns,
+        pd.RangeIndex(2, len(table) + 2),
+        point_is_decimal=True,
+        is_page=False,
+    )
 
 
 def _stored(cells: pa.ChunkedArray, name: str, account: Account) -> Cells:
@@ -96,22 +104,33 @@ def read_labelled(data: bytes, program: str, encoding: str | None, account: Acco
         if about.readstat_variable_types[name] == "float" and frame[name].dtype.kind == "f":
             frame[name] = _widened(pa.array(frame[name].to_numpy(np.float32))).to_numpy()
         if labels := about.variable_value_labels.get(name):
-            frame[name] = _labelled(frame[name], labels, account)
+            frame[name] = _labelled(frame[name], labels, about.variable_measure.get(name) == "scale", account)
     return frame_grid(frame, account, first_row=1)
 
 
-def _labelled(codes: pd.Series, labels: dict[float, str], account: Account) -> pd.Series:
+def _labelled(codes: pd.Series, labels: dict[float, str], is_scale: bool, account: Account) -> pd.Series:
     present = codes.dropna().unique()
     named = [code for code in present if code in labels]
-    if 2 * len(named) >= len(present):
+    is_scale = is_scale and codes.dtype.kind in "fiu"
+    if 2 * len(named) >= len(present) and not is_scale:
         account.fact("value labels")
-        return codes.map({code: labels.get(code, label(code)) for code in present}).astype("str")
+        return codes.map(
+            _kept_apart({code: labels.get(code) or label(code) for code in present}, codes, account)
+        ).astype("str")
     if named:
         examples = listed([f"{label(code)} ({labels[code]})" for code in named])
-        account.note(
-            "value labels not used",
-            f"Column {codes.name} was read as numbers, since few of its values have a label: "
-            f"{examples}. List under `missing` any that is no value.",
-            "warning",
-        )
+        why = "the file declares it a scale" if is_scale else "few of its values have a label"
+        message = f"Column {codes.name} was read as numbers, since {why}. These have labels: {examples}. "
+        level = "info" if len(named) == len(present) else "warning"
+        account.note("value labels not used", f"{message}List under `missing` any that is no value.", level)
     return codes
+
+
+def _kept_apart(names: dict[float, str], codes: pd.Series, account: Account) -> dict[float, str]:
+    """Codes that share a label get their number beside it."""
+    counts = Counter(name.strip() for name in names.values())
+    shared = {code: f"{name.strip()} ({label(code)})" for code, name in names.items() if counts[name.strip()] > 1}
+    if shared:
+        message = f"Column {codes.name}: several codes have one label, and were kept apart as "
+        account.note("codes share a label", f"{message}{listed(sorted(shared.values()))}.", "warning")
+    return names | shared

@@ -1,124 +1,146 @@
-"""Excel and OpenDocument workbooks: choose the sheet, and take its cells with their stored types."""
+"""Excel and OpenDocument workbooks: their sheets, with the cells in their stored types."""
 
 import io
 import re
 import zipfile
-from typing import Any
+from collections import defaultdict
 
-import pandas as pd
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from imputation_pipeline.errors import InputError, suggestion
+from imputation_pipeline.errors import InputError
 from imputation_pipeline.files import limits
 from imputation_pipeline.files.accounts import Account
 from imputation_pipeline.files.archives import explaining_damage
-from imputation_pipeline.files.grid import Cells, Grid, is_blank, listed, strings
-from imputation_pipeline.files.labels import label
-from imputation_pipeline.files.layout import HEAD_ROWS, header_position
-from imputation_pipeline.files.naming import Wanted
-from imputation_pipeline.settings import Reading
+from imputation_pipeline.files.grid import listed
+from imputation_pipeline.files.sheets import Merged, Sheet, filled_sheets
 
-Rows = list[list[Any]]
-
-_DIMENSION = re.compile(rb'<(?:\w+:)?dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
-_FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"[^>/]*>')
-_ERROR_CELL = re.compile(rb' r="([A-Z]+\d+)"[^>]* t="e"')
-_UNCOMPUTED_CELL = re.compile(rb' r="([A-Z]+\d+)"[^>]*><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
+_DIMENSION = re.compile(rb'<(?:\w+:)?dimension ref="[A-Z]+\d+:([A-Z]{1,3})(\d{1,9})"')
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c (?:[^<>/]* )?r="([A-Z]{1,7})(\d{1,12})"[^<>/]*>')
+_ERROR_CELL = re.compile(rb' r="([A-Z]+\d+)"[^<>]* t="e"')
+_UNCOMPUTED_CELL = re.compile(rb' r="([A-Z]+\d+)"[^<>]*><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
+_OPEN_DOCUMENT_TAG = re.compile(rb"<table:(table|table-row|table-cell|covered-table-cell)((?:\s[^<>]*)?)/?>")
+_TRUSTED_BYTES = 20_000_000
+"""Of a sheet this large, the stated extent is believed if it is plausible, to save a pass over its cells."""
 
 
-def read_workbook(data: bytes, wanted: Wanted, reading: Reading, account: Account) -> Grid:
-    if data.startswith(b"PK"):
-        _inspect_package(data, account)
+def read_workbook(data: bytes, given: str | None, account: Account) -> list[Sheet]:
+    size, merged_by_place = _inspect_package(data, account) if data.startswith(b"PK") else (len(data), {})
+
+    def load(name: str) -> Sheet:
+        sheet = book.get_sheet_by_name(name)
+        last_row, last_column = sheet.end or (0, 0)
+        limits.check_sheet(last_row + 1, last_column + 1, size // 6, (last_row + 1, last_column + 1), account.file)
+        ranges = sheet.merged_cell_ranges or []
+        merged = [Merged(top, bottom, column) for (top, column), (bottom, _) in ranges]
+        merged += merged_by_place.get(book.sheet_names.index(name), [])
+        return Sheet(name, sheet.to_python(skip_empty_area=False) if sheet.end else [], merged, is_hidden[name])
+
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        name, rows = _sheet(book, wanted, reading.sheet, account)
-    except CalamineError as error:
+        sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+        is_hidden = {sheet.name: sheet.visible != SheetVisibleEnum.Visible for sheet in sheets}
+        return filled_sheets(list(is_hidden), load, given, account)
+    except BaseException as error:
+        if not isinstance(error, CalamineError) and type(error).__name__ != "PanicException":  # which Rust raises
+            raise
         raise InputError(
             f"cannot be opened as a workbook ({error})",
             file=account.file,
             remedy="Save it anew as .xlsx, without a password.",
         ) from None
-    account.fact(f"workbook, sheet '{name}'")
-    top = header_position(rows[:HEAD_ROWS], wanted, account)
-    headers = [label(cell).strip() for cell in rows[top]]
-    columns = [_cells(column) for column in zip(*rows[top + 1 :], strict=True)] or [strings([]) for _ in headers]
-    return Grid(account, headers, columns, pd.RangeIndex(top + 2, len(rows) + 1))
 
 
-def _cells(column: tuple[Any, ...]) -> Cells:
-    return strings(column) if set(map(type, column)) == {str} else pd.Series(column, dtype=object)
-
-
-def _sheet(book: CalamineWorkbook, wanted: Wanted, given: str | None, account: Account) -> tuple[str, Rows]:
-    """The sheet that was named, or the only visible one that holds a table with the columns that are needed."""
-
-    def rows_of(name: str) -> Rows:
-        sheet = book.get_sheet_by_name(name)
-        last_row, last_column = sheet.end or (0, 0)
-        limits.check_table(last_row + 1, last_column + 1, account.file, limits.SHEET_CELLS)
-        return sheet.to_python(skip_empty_area=False) if sheet.end else []
-
-    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-    names = [sheet.name for sheet in sheets]
-    if named := next((name for name in names if given and name.strip().casefold() == given.strip().casefold()), None):
-        return named, rows_of(named)
-    if given and len(names) > 1:
-        remedy = suggestion(given, names) or f"Its sheets are {listed(names, 20)}."
-        raise InputError(f"has no sheet '{given}'", file=account.file, remedy=remedy)
-    visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
-    filled = {name: rows for name in visible if (rows := rows_of(name))}
-    if not filled:
-        raise InputError("is empty", file=account.file)
-    tables = [name for name, rows in filled.items() if _is_table(rows)] or list(filled)
-    fitting = [name for name in tables if any(map(wanted.suffices, filled[name][:HEAD_ROWS]))] or tables
-    if len(fitting) > 1:
-        raise InputError(
-            f"has tables on several sheets ({listed(fitting, 20)})",
-            file=account.file,
-            remedy="Set `sheet` (--sheet) to the one that is meant, or save each as a file of its own.",
-        )
-    (chosen,) = fitting
-    if len(filled) > 1 or given:
-        others = [name for name in filled if name != chosen]
-        aside = f"passed over {listed(others)}" if others else f"there is no sheet '{given}'"
-        account.note("sheet chosen", f"Read sheet '{chosen}'; {aside}.", "warning" if len(tables) > 1 else "info")
-    return chosen, filled[chosen]
-
-
-def _is_table(rows: Rows) -> bool:
-    return sum(sum(not is_blank(cell) for cell in row) > 1 for row in rows[:HEAD_ROWS]) > 1
-
-
-def _inspect_package(data: bytes, account: Account) -> None:
-    """Check the limits before a sheet is laid out in memory, and find the cells that would pass for empty."""
+def _inspect_package(data: bytes, account: Account) -> tuple[int, dict[int, list[Merged]]]:
+    """Check the limits before a sheet is laid out in memory. Gives the unpacked size, and merged cells of .ods."""
+    merged = {}
     with explaining_damage(account.file), zipfile.ZipFile(io.BytesIO(data)) as package:
         parts = package.infolist()
-        limits.check_unpacked(sum(part.file_size for part in parts), len(data), len(parts), account.file)
+        size = sum(part.file_size for part in parts)
+        limits.check_unpacked(size, len(data), len(parts), account.file)
         for part in parts:
-            if part.filename.startswith("xl/worksheets/") and part.filename.endswith(".xml"):
+            is_sheet = part.filename.startswith("xl/worksheets/") and part.filename.endswith(".xml")
+            if is_sheet or part.filename == "content.xml":
                 with package.open(part) as file:
-                    sheet = file.read(part.file_size)
-                _check_extent(sheet, account)
-                faulty = _ERROR_CELL.findall(sheet) if b' t="e"' in sheet else []
-                faulty += _UNCOMPUTED_CELL.findall(sheet) if b"<f>" in sheet else []
-                if faulty:
-                    account.note(
-                        "formulas without a value",
-                        f"Cell {listed([cell.decode() for cell in faulty])}: an error such as #DIV/0!, or a formula "
-                        "that was never calculated. Such cells are read as empty.",
-                        "warning",
-                    )
+                    content = file.read(part.file_size)
+                if is_sheet:
+                    _check_extent(content, account)
+                    _note_formulas_without_value(content, account)
+                else:
+                    merged = _inspect_open_document(content, account)
+    return size, merged
+
+
+def _note_formulas_without_value(sheet: bytes, account: Account) -> None:
+    faulty = _ERROR_CELL.findall(sheet) if b' t="e"' in sheet else []
+    faulty += _UNCOMPUTED_CELL.findall(sheet) if b"<f>" in sheet else []
+    if faulty:
+        account.note(
+            "formulas without a value",
+            f"Cell {listed([cell.decode() for cell in faulty])}: an error such as #DIV/0!, or a formula "
+            "that was never calculated. Such cells are read as empty.",
+            "warning",
+        )
 
 
 def _check_extent(sheet: bytes, account: Account) -> None:
+    """Formatting alone can stretch the stated extent, so the cells decide."""
     stated = _DIMENSION.search(sheet, 0, 4000)
-    if stated and _column_number(stated[1]) * int(stated[2]) <= limits.SHEET_CELLS:
+    area = _column_number(stated[1]) * int(stated[2]) if stated else len(sheet)
+    if len(sheet) > _TRUSTED_BYTES and area <= min(len(sheet) / 10, limits.SHEET_CELLS):
         return
-    last_row, last_column = 0, b""  # formatting alone can stretch the stated extent, so look at the cells
+    extent = _Extent()
+    numbers: dict[bytes, int] = {}
     for cell in _FILLED_CELL.finditer(sheet):
-        last_row = max(last_row, int(cell[2]))
-        last_column = max(last_column, cell[1].rjust(3))
-    limits.check_table(last_row, _column_number(last_column.strip()), account.file, limits.SHEET_CELLS)
+        if cell[1] not in numbers:
+            numbers[cell[1]] = _column_number(cell[1])
+        extent.add(int(cell[2]), numbers[cell[1]])
+    extent.check(account)
+
+
+class _Extent:
+    """How far a sheet's filled cells reach. Rows and columns count from 1."""
+
+    def __init__(self) -> None:
+        self.cells, self.lowest, self.rightmost = 0, (0, 0), (0, 0)
+
+    def add(self, row: int, column: int, cells: int = 1) -> None:
+        self.cells += cells
+        if row >= self.lowest[0]:
+            self.lowest = row, column
+        if column >= self.rightmost[1]:
+            self.rightmost = row, column
+
+    def check(self, account: Account) -> None:
+        rows, columns = self.lowest[0], self.rightmost[1]
+        farthest = self.lowest if rows > self.cells else self.rightmost
+        limits.check_sheet(rows, columns, self.cells, farthest, account.file)
+
+
+def _inspect_open_document(content: bytes, account: Account) -> dict[int, list[Merged]]:
+    """Check each sheet's extent, and give its merged cells by the sheet's position."""
+    merged, extents = defaultdict(list), [_Extent()]
+    row = height = column = 0
+    for tag in _OPEN_DOCUMENT_TAG.finditer(content):
+        kind, attributes = tag.groups()
+        if kind == b"table":
+            extents.append(_Extent())
+            row = height = 0
+        elif kind == b"table-row":
+            row, height, column = row + height, _repeats(attributes, b"rows-repeated"), 0
+        else:
+            if (spanned := _repeats(attributes, b"rows-spanned")) > 1:
+                merged[len(extents) - 2].append(Merged(row, row + spanned - 1, column))
+            column += _repeats(attributes, b"columns-repeated")
+            if b"value-type" in attributes:
+                extents[-1].add(row + height, column)
+    for extent in extents:
+        extent.check(account)
+    return merged
+
+
+def _repeats(attributes: bytes, name: bytes) -> int:
+    found = re.search(name + rb'="(\d{1,12})"', attributes) if name in attributes else None
+    return int(found[1]) if found else 1
 
 
 def _column_number(letters: bytes) -> int:

@@ -93,13 +93,17 @@ def test_integers(read):
         *("2016-03-01", "2016/3/1", "20160301", "1.3.2016", "01.03.16", "42430", "2016-03-01T00:00:00+01:00"),
         *("1 Mar 2016", "01-Mar-16", "March 1, 2016", "1 de marzo de 2016", "1. März 2016", "01mar2016"),
         *("2016-03-01 00:00", "2016-03-01T00:00:00.000Z", "Mar 1 2016 12:00 AM", "Tuesday, 1 March 2016"),
+        *("Tue 01/03/2016", "mar. 03/01/2016", "01/03/2016 (Tue)", "terça-feira, 1 de março de 2016", "42430.75"),
+        *("2016-03-01 23:59", "1.3.2016 7:05 pm", "2016-03-01T23:00:00+01:00", "2016ko martxoaren 1a"),
     ],
 )
 def test_dates(read, cell):
     assert read(column(cell), DAY).strict().x[2] == pd.Timestamp("2016-03-01")
 
 
-@pytest.mark.parametrize("cell", ["2016-02-30", "2016-03", "2016", "0216-03-01", "2016-03-01 14:00", "1 jui 2016", "7"])
+@pytest.mark.parametrize(
+    "cell", ["2016-02-30", "2016-03", "2016", "0216-03-01", "2016-03-01T23:00Z", "Mon 01/03/2016", "1 jui 2016", "7"]
+)
 def test_what_is_no_day_is_a_problem(read, cell):
     assert read(column("2016-03-01", cell), DAY).problems.row.tolist() == [3]
 
@@ -186,9 +190,10 @@ def test_a_frame_is_cleaned_like_a_file():
     assert table.frame["id"].cat.codes.tolist() == [0, 0, -1]
     assert table.frame.code.dropna().tolist() == ["7", "12"]
     assert table.frame.x.dropna().tolist() == [1]
-    assert table.frame.day.dropna().tolist() == [pd.Timestamp("2016-03-01")]
+    assert table.frame.day.dropna().tolist() == [pd.Timestamp("2016-03-01")] * 2
     assert table.frame.long[2] == str(2**60 + 1)
-    assert table.problems.reason.tolist() == ["not a number", "a date with a time of day"]
+    assert table.problems.reason.tolist() == ["not a number"]
+    assert topics(table) == ["time of day passed over"]
 
 
 @pytest.mark.parametrize("kind", ["text", "code", "number", "integer", "date", "auto"])

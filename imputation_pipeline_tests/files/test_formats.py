@@ -31,11 +31,14 @@ def test_a_workbook_with_typed_and_written_cells(tmp_path):
     assert {"sheet chosen", "formulas without a value"} <= {note.topic for note in table.notes}
 
 
-def test_several_fitting_sheets_need_the_setting(tmp_path):
+def test_sheets_are_stacked_unless_they_could_be_versions_of_one_table(tmp_path):
     sheets = {"March": [HEADER, ["a", MARCH, 1]], "April": [HEADER, ["a", MARCH, 2]]}
     path = save_workbook(tmp_path / "t.xlsx", sheets)
+    table = read_table(path, COLUMNS)
+    assert table.frame.x.to_dict() == {2: 1, 4: 2}
+    assert "row 3 is the first of 'April'" in table.notes[-1].message
     with pytest.raises(InputError, match=r"March, April.*`sheet`"):
-        read_table(path, COLUMNS)
+        read_table(path)
     with pytest.raises(InputError, match="Did you mean 'April'"):
         read_table(path, COLUMNS, Reading(sheet="Abril"))
     assert read_table(path, COLUMNS, Reading(sheet="april")).frame.x[2] == 2

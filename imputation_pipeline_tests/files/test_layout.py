@@ -82,8 +82,8 @@ def test_headers_match_whatever_their_case_spaces_and_accents(read):
 
 
 def test_a_near_miss_gets_a_suggestion(read):
-    with pytest.raises(InputError, match=r"Did you mean 'establishment'\?.*--rename"):
-        read("establishment,date\na,2016-03-01\n", *RETURNS)
+    with pytest.raises(InputError, match=r"Did you mean 'establishmnt'\?.*--rename"):
+        read("establishmnt,date\na,2016-03-01\n", *RETURNS)
     assert topics(read("establishment_id,date,arivals\na,2016-03-01,1\n", *RETURNS)) == ["column nearly matched"]
 
 

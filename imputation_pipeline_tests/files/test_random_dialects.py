@@ -27,7 +27,7 @@ rows = st.tuples(
     st.dates(datetime.date(1990, 1, 1), datetime.date(2040, 1, 1)),
     st.none() | st.integers(-5000, 5_000_000),
     st.none() | st.builds(lambda units, places: units / 10**places, st.integers(-(10**7), 10**7), st.integers(0, 4)),
-    st.none() | st.builds("Sol{}y".format, st.text("añé ,;\t|\"'€", max_size=3)),
+    st.none() | st.builds("Sol{}y".format, st.text("aöé ,;\t|\"'€", max_size=3)),
 )
 
 

@@ -68,7 +68,7 @@ def test_a_rejected_origin_takes_its_day_and_guests_without_origin_are_kept():
     rows = [("A", "2016-01-05", 3, "FRA"), ("A", "2016-01-05", -1, "NA"), ("A", "2016-01-09", 2, None)]
     rows += [("A", "2016-01-09", 4, "NA"), ("A", "2016-01-09", 6, "Total")]
     result = run(frame(A=10), reports(*rows, columns=("overnight_stays", "origin")))
-    assert result.rejected.row.tolist() == [1, 2, 5]
+    assert result.rejected.row.tolist() == [1, 2]
     assert day(result, "A", "2016-01-05").source != "observed"
     kept = result.origins[result.origins.date == "2016-01-09"]
     assert dict(zip(kept.origin, kept.overnight_stays, strict=True)) == {"NA": 4, "unknown": 2}
@@ -87,8 +87,8 @@ def test_rows_without_figures_are_unreported_days():
 
 
 def test_too_many_rejections_stop_the_run_and_say_why():
-    returns = MONTH.assign(establishment_id=MONTH.establishment_id.replace("B", "b"))
-    with pytest.raises(InputError, match=r"row 32.*unknown establishment \(b\).*31 of 62 rows.*max_rejected"):
+    returns = MONTH.assign(establishment_id=MONTH.establishment_id.replace("B", "Z"))
+    with pytest.raises(InputError, match=r"row 32.*unknown establishment \(Z\).*31 of 62 rows.*max_rejected"):
         run(FRAME, returns, max_rejected=0.2)
 
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
-from imputation_pipeline import progress
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.files import Column, InputTable, Member, conform, members, read_table
+from imputation_pipeline.files.unread import AbsentColumns
 from imputation_pipeline.hotels import schemas
 from imputation_pipeline.hotels.arrays import labelled
 from imputation_pipeline.hotels.frame import Frame
@@ -23,6 +23,12 @@ from imputation_pipeline.hotels.reading.read_frame import (
 )
 from imputation_pipeline.hotels.reading.read_totals import TOTAL_COLUMNS, GivenTotals, given_totals
 from imputation_pipeline.hotels.reading.replacements import replaced_rows
+from imputation_pipeline.hotels.reading.return_tables import (
+    check_origins,
+    return_tables,
+    with_absent_in_returns,
+    with_identifiers,
+)
 from imputation_pipeline.hotels.reading.xml_returns import read_xml_returns
 from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.vocabulary import VARIABLES
@@ -31,13 +37,13 @@ from imputation_pipeline.results import STOPS_A_RUN, Note, notes_table
 from imputation_pipeline.schemas import checked, empty, typed
 
 RETURN_COLUMNS = (
-    Column("establishment_id", "code", required=True),
-    Column("date", "date", required=True),
-    Column("overnight_stays", "number", required=True),
-    Column("origin", "code"),
-    Column("arrivals", "number"),
-    Column("departures", "number"),
-    Column("occupied_rooms", "number"),
+    Column("establishment_id", "code", required=True, role="unit"),
+    Column("date", "date", required=True, role="period"),
+    Column("overnight_stays", "count", required=True, role="by_part"),
+    Column("origin", "code", role="part"),
+    Column("arrivals", "count", role="by_part"),
+    Column("departures", "count", role="by_part"),
+    Column("occupied_rooms", "count", role="of_whole"),
 )
 LABEL_COLUMNS = ("establishment_id", "origin", "file")
 
@@ -77,7 +83,7 @@ def from_frames(
         totals = given_totals(take(monthly_totals, "monthly_totals", TOTAL_COLUMNS), "monthly_totals", settings)
         if returns is None or returns.empty:
             return replace(_gathered(frame, [], [], notes), totals=totals)
-    table = take(returns, "returns", RETURN_COLUMNS)
+    table = take(returns, "returns", with_identifiers(RETURN_COLUMNS, frame.ids))
     rows, rejected = _raw_rows(table, "returns")
     return replace(_gathered(frame, [rows], [rejected], [*table.notes, *notes]), totals=totals)
 
@@ -87,23 +93,27 @@ def read_folder(folder: Path, settings: Settings, *, lenient: bool = False) -> R
 
     A file under returns/ that cannot be read is set aside. With `lenient`, too many of them give a warning.
     """
-    frame, notes = read_frame(folder, settings)
+    try:
+        frame, notes = read_frame(folder, settings)
+    except AbsentColumns as error:
+        files = _return_members(folder)[0] if return_files(folder) else {}
+        raise with_absent_in_returns(error, files, RETURN_COLUMNS, settings) from None
     totals = None
     if table := _read_beside(folder, "monthly_totals", TOTAL_COLUMNS, settings, notes):
         totals = given_totals(table, Path(table.name).name, settings)
     if totals and not return_files(folder):
         return replace(_gathered(frame, [], [], notes), totals=totals)
     files, failures = _return_members(folder)
-    count = len(files) + len(failures)
+    sheets = {name: file for name, file in files.items() if file.suffix.lower() != ".xml"}
+    count = len(files) - len(sheets) + len(failures)
     xml = read_xml_returns({name: file for name, file in files.items() if file.suffix.lower() == ".xml"}, frame)
     parts, rejected = [] if xml.rows is None else [xml.rows], [pd.DataFrame(xml.rejected)]
-    for name in progress.track([name for name in files if files[name].suffix.lower() != ".xml"], "Reading returns"):
-        try:
-            table = read_table(files[name], RETURN_COLUMNS, settings, others=None)
-        except InputError as error:
+    for name, table in return_tables(sheets, with_identifiers(RETURN_COLUMNS, frame.ids), settings):
+        count += 1
+        if isinstance(table, InputError):
             if "/" not in name:  # returns.csv is the survey's own table, not one return among many
-                raise
-            failures[name] = error
+                raise table
+            failures[name] = table
             continue
         rows, faults = _raw_rows(table, name)
         parts.append(rows)
@@ -209,6 +219,8 @@ def _stem(path: Path) -> str:
 def _raw_rows(table: InputTable, name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     """One input's rows as raw returns, and a rejection for each row with a cell that could not be read."""
     given, count = table.frame, len(table.frame)
+    unreadable = np.zeros(count, bool)
+    unreadable[table.problem_positions] = True
     nothing = labelled(np.full(count, -1, np.int8), pd.Index([], dtype="str"))
     rows = pd.DataFrame(
         {
@@ -218,14 +230,15 @@ def _raw_rows(table: InputTable, name: str) -> tuple[pd.DataFrame, pd.DataFrame]
             **{item: given[item].to_numpy(float) if item in given else np.full(count, np.nan) for item in VARIABLES},
             "file": labelled(np.zeros(count, np.int8), pd.Index([name], dtype="str")),
             "row": given.index.to_numpy(np.int32),
-            "unreadable": given.index.isin(table.problems.row) if len(table.problems) else np.zeros(count, bool),
+            "unreadable": unreadable,
         },
         copy=False,
     )
     if not len(table.problems):
         return rows, table.problems
-    keys = rows.loc[rows.unreadable, ["row", "establishment_id", "date"]].drop_duplicates("row")
-    return rows, table.problems.drop_duplicates("row").assign(file=name).merge(keys, on="row", how="left")
+    positions, first = np.unique(table.problem_positions, return_index=True)
+    keys = {key: rows[key].array[positions] for key in ("establishment_id", "date")}
+    return rows, table.problems.iloc[first].assign(file=name, **keys)
 
 
 def _categorical(labels: pd.Series) -> pd.Categorical:
@@ -240,6 +253,7 @@ def _gathered(frame: Frame, parts: list[pd.DataFrame], rejected: list[pd.DataFra
 
     parts = parts or [_raw_rows(conform(empty(schemas.RAW_RETURNS), "returns", RETURN_COLUMNS), "returns")[0]]
     rows = parts[0] if len(parts) == 1 else pd.DataFrame({name: joined(name) for name in parts[0]}, copy=False)
+    check_origins(rows)
     faults = pd.concat([empty(schemas.REJECTED), *(typed(part, schemas.REJECTED) for part in rejected if len(part))])
     replaced, replacements = replaced_rows(rows)
     if replacements:

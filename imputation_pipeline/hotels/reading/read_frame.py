@@ -14,11 +14,11 @@ from imputation_pipeline.schemas import checked, empty, typed
 ESTABLISHMENT_COLUMNS = (
     Column("establishment_id", "code", required=True),
     Column("stratum", "code", required=True),
-    Column("beds", "number", required=True),
+    Column("beds", "count", required=True),
     Column("territory", "code"),
     Column("municipality", "text"),
     Column("category", "text"),
-    Column("rooms", "number"),
+    Column("rooms", "count"),
     Column("weight", "number", aliases=("sampling_weight", "sample_weight", "design_weight")),
     Column("valid_from", "date"),
     Column("valid_to", "date"),

@@ -1,0 +1,243 @@
+"""Turn days, units, parts or figures that stand across the columns into a row for each."""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from imputation_pipeline.errors import InputError
+from imputation_pipeline.files import dates
+from imputation_pipeline.files.columns import Column
+from imputation_pipeline.files.context import Context
+from imputation_pipeline.files.day_parts import DAY, holds_days, is_day
+from imputation_pipeline.files.grid import Grid, as_objects, from_objects, listed, sample, taken
+from imputation_pipeline.files.labels import label
+from imputation_pipeline.files.layout import pass_over
+from imputation_pipeline.files.naming import UNUSED, Wanted
+from imputation_pipeline.files.numbers import readings
+from imputation_pipeline.files.unread import could_be_quantity, holds_numbers, how_to_rename
+
+_VALUE = "the turned columns"
+
+
+class Heading(NamedTuple):
+    """A header such as 'arrivals FRA', as the figure that it names, if any, and the rest."""
+
+    figure: Column | None
+    key: str
+
+
+def turn(grid: Grid, wanted: Wanted, context: Context) -> None:
+    """Leaves a grid alone unless its main figure or its days have no column of their own."""
+    places = {column: positions[0] for column, positions in wanted.places(grid.headers).items()}
+    main = wanted.figures[0]
+    has_days = not wanted.is_daily or (wanted.period in places and holds_days(grid, places[wanted.period], wanted))
+    is_total = main in places and wanted.words.mentions_total(grid.headers[places[main]])
+    if has_days and main in places and not is_total:
+        return
+    spare = _spare_headings(grid, places, wanted)
+    if not has_days and (days := _fitting(spare, lambda key: is_day(key, wanted))):
+        _melt(grid, days, DAY, wanted)
+    elif wanted.unit and wanted.unit not in places and (units := _units(spare, wanted.unit)):
+        _melt(grid, units, wanted.unit.name, wanted)
+    elif wanted.part and wanted.part not in places and (main not in places or is_total):
+        parts = _parts(grid, spare | _total_headings(grid, places, wanted), wanted)
+        if parts:
+            _melt(grid, parts, wanted.part.name, wanted)
+    if main not in wanted.places(grid.headers):
+        _name_values(grid, wanted, context)
+
+
+def _spare_headings(grid: Grid, places: dict[Column, int], wanted: Wanted) -> dict[int, Heading]:
+    names = {at: wanted.renamed(header) for at, header in enumerate(grid.headers) if at not in places.values()}
+    return {position: _heading(name, wanted) for position, name in names.items() if name != UNUSED}
+
+
+def _total_headings(grid: Grid, places: dict[Column, int], wanted: Wanted) -> dict[int, Heading]:
+    totals = [figure for figure in wanted.figures if figure in places and figure.role == "by_part"]
+    return {
+        places[item]: Heading(item, "Total")
+        for item in totals
+        if wanted.words.mentions_total(grid.headers[places[item]])
+    }
+
+
+def _heading(header: str, wanted: Wanted) -> Heading:
+    """The longest run of words at either end that names a figure is split off."""
+    words = list(re.finditer(r"[^\W_]+", header))
+    for size in range(min(len(words) - 1, 4), 0, -1):
+        end, start = words[size - 1].end(), words[-size].start()
+        for name, rest in ((header[:end], header[end:]), (header[start:], header[:start])):
+            if figure := wanted.figure_named(name):
+                return Heading(figure, rest.strip(" _-.:/()[]"))
+    return Heading(None, header)
+
+
+def _fitting(spare: dict[int, Heading], fits: Callable[[str], bool]) -> dict[int, Heading]:
+    found = {position: heading for position, heading in spare.items() if fits(heading.key)}
+    return found if len(found) > 1 or any(dates.readings(heading.key) for heading in found.values()) else {}
+
+
+def _units(spare: dict[int, Heading], unit: Column) -> dict[int, Heading]:
+    known = unit.known
+    return {} if known is None else _fitting(spare, lambda key: bool(known.fitting(key)))
+
+
+def _parts(grid: Grid, spare: dict[int, Heading], wanted: Wanted) -> dict[int, Heading]:
+    """Origins and their totals. Other numbers beside them could be guests or not, which stops the reading."""
+    words = wanted.words
+    numeric = {
+        position: heading
+        for position, heading in spare.items()
+        if holds_numbers(values := sample(grid.columns[position])) or not values
+    }
+    origins = {at: heading for at, heading in numeric.items() if words.is_origin(heading.key)}
+    origins = {at: heading for at, heading in origins.items() if heading.figure or not _is_calendar(heading, wanted)}
+    chosen = {at: heading for at, heading in numeric.items() if heading.figure and _is_renamed(grid, at, wanted)}
+    if not chosen and sum(1 + bool(heading.figure) for heading in origins.values()) < 2:
+        return {}
+    are_named = any(heading.figure for heading in (origins | chosen).values())
+    rest = {at: heading for at, heading in numeric.items() if at not in origins and at not in chosen}
+    totals = {at: heading for at, heading in rest.items() if words.mentions_total(heading.key)}
+    others = {at: heading for at, heading in rest.items() if at not in totals and bool(heading.figure) == are_named}
+    if are_named:
+        totals = {at: heading for at, heading in totals.items() if heading.figure}
+    elif doubtful := [grid.headers[at] for at in others if could_be_quantity(grid.headers[at], wanted)]:
+        as_origins = {header: f"{wanted.figures[0].name} {header}" for header in doubtful}
+        raise InputError(
+            f"has origins across its columns, and it is not clear whether {listed(doubtful)} is one of them",
+            file=grid.account.file,
+            remedy=f"If it is, set {how_to_rename(as_origins)}. If not, rename it to '{UNUSED}'.",
+        )
+    else:
+        others, totals = {}, {at: heading for at, heading in totals.items() if not heading.figure}
+    return dict(sorted((origins | chosen | totals | others).items()))
+
+
+def _is_calendar(heading: Heading, wanted: Wanted) -> bool:
+    return not could_be_quantity(heading.key, wanted) and heading.key != heading.key.upper()
+
+
+def _is_renamed(grid: Grid, position: int, wanted: Wanted) -> bool:
+    return wanted.renamed(grid.headers[position]) != grid.headers[position]
+
+
+def _melt(grid: Grid, headings: dict[int, Heading], key_name: str, wanted: Wanted) -> None:
+    """A row for each row and key that has a figure. The other columns are repeated."""
+    if len(set(headings.values())) < len(headings):
+        twice = next(heading for heading in headings.values() if list(headings.values()).count(heading) > 1)
+        remedy = "Name the figure in each header, as in 'arrivals 13'."
+        raise InputError(f"two columns are headed '{twice.key}'", file=grid.account.file, remedy=remedy)
+    keys = {key: at for at, key in enumerate(dict.fromkeys(heading.key for heading in headings.values()))}
+    blocks: dict[str, np.ndarray] = {}
+    for position, (figure, key) in headings.items():
+        name = figure.name if figure else _VALUE
+        if name not in blocks:
+            blocks[name] = np.full((len(grid.rows), len(keys)), None, object)
+        blocks[name][:, keys[key]] = as_objects(grid.columns[position])
+    is_filled = np.logical_or.reduce([pd.notna(block) for block in blocks.values()])
+    is_filled[grid.rows.isin(grid.overlong), 0] = True
+    rows, places = np.nonzero(is_filled)
+
+    turned = listed([grid.headers[position] for position in headings], 3)
+    grid.account.fact(f"{key_name} across the columns")
+    grid.account.note("columns turned into rows", f"Columns {turned} were read as a row for each {key_name}.")
+    grid.remove(headings)
+    are_parts = wanted.part is not None and key_name == wanted.part.name
+    wholes = _figures_of_whole_rows(grid, blocks, wanted, are_parts)
+    grid.columns, grid.rows = [taken(cells, rows) for cells in grid.columns], grid.rows[rows]
+    grid.put(key_name, from_objects(np.array(list(keys), object)[places]))
+    for name, block in blocks.items():
+        grid.put(name, from_objects(block[rows, places]))
+    for name, values in wholes.items():
+        grid.put(name, from_objects(np.where(np.diff(rows, prepend=-1) > 0, values[rows], None)))
+
+
+def _figures_of_whole_rows(
+    grid: Grid, blocks: dict[str, np.ndarray], wanted: Wanted, are_parts: bool
+) -> dict[str, np.ndarray]:
+    """Take out the figures that stand beside the turned columns, since repeating them would multiply them.
+
+    Those that hold for all parts of a day are returned, to be given once.
+    """
+    wholes, removed = {}, []
+    for position, header in enumerate(grid.headers):
+        figure = wanted.figure_named(header)
+        if not figure and not wanted.words.is_total(header):
+            continue
+        removed.append(position)
+        values = as_objects(grid.columns[position])
+        if are_parts and figure and figure.role == "of_whole" and figure.name not in blocks:
+            wholes[figure.name] = values
+        elif any(np.allclose(_numbers(block).sum(axis=1), _numbers(values)) for block in blocks.values()):
+            grid.account.note("totals column passed over", f"Column {header} sums each row, and was passed over.")
+        else:
+            message = f"Column {header} was not read: it has one figure for the whole row, which is not the row's sum."
+            grid.account.note("numbers not read", message, "warning")
+    grid.remove(removed)
+    return wholes
+
+
+def _numbers(cells: np.ndarray) -> np.ndarray:
+    """Counts, with zero for whatever is not one."""
+    codes, values = pd.factorize(cells.ravel())
+    counts = [max(readings(value).values(), default=0.0) for value in values]
+    return np.array([*counts, 0.0])[codes].reshape(cells.shape)
+
+
+def _name_values(grid: Grid, wanted: Wanted, context: Context) -> None:
+    """Turned values are the figure that a column of labels names, or else the title's, or else the main one."""
+    labels = figure_labels(grid, wanted)
+    if _VALUE not in grid.headers:
+        if labels is not None and (values := _only_quantity(grid, wanted)) is not None:
+            _spread(grid, labels, values, wanted)
+    elif labels is not None:
+        _spread(grid, labels, grid.headers.index(_VALUE), wanted)
+    else:
+        main, named = wanted.figures[0], context.figures()
+        figure = main if main in named or not named else min(named, key=wanted.figures.index)
+        grid.headers[grid.headers.index(_VALUE)] = figure.name
+        why = "as the title or name says" if named == {figure} else "since no header says what they are"
+        grid.account.note("figure assumed", f"The figures were read as {figure.name}, {why}.")
+
+
+def _only_quantity(grid: Grid, wanted: Wanted) -> int | None:
+    found = [
+        position
+        for position, header in enumerate(grid.headers)
+        if not wanted.column_named(header) and could_be_quantity(header, wanted)
+        if holds_numbers(sample(grid.columns[position]))
+    ]
+    return found[0] if len(found) == 1 else None
+
+
+def figure_labels(grid: Grid, wanted: Wanted) -> int | None:
+    """The position of a column that says which figure each row holds."""
+    for position, cells in enumerate(grid.columns[:12]):
+        if wanted.figures[0] in map(wanted.figure_named, sample(cells)):
+            return position
+    return None
+
+
+def _spread(grid: Grid, labels: int, values: int, wanted: Wanted) -> None:
+    """Rows that differ only in the figure that they hold become one row, numbered as that of the main figure."""
+    others = np.flatnonzero([not wanted.figure_named(label(cell).strip()) for cell in as_objects(grid.columns[labels])])
+    pass_over(grid, others.tolist(), "numbers not read", "a figure that is not asked for", "warning")
+    figures = [wanted.figure_named(label(cell).strip()) for cell in as_objects(grid.columns[labels])]
+    ranks = np.array([wanted.figures.index(figure) for figure in figures if figure], int)
+    cells = as_objects(grid.columns[values])
+    grid.account.fact(f"figures named in column {grid.headers[labels]}")
+    grid.remove([labels, values])
+
+    keys = pd.DataFrame({at: pd.factorize(as_objects(column))[0] for at, column in enumerate(grid.columns)})
+    keys["repeat"] = keys.assign(rank=ranks).groupby([*keys.columns, "rank"]).cumcount()
+    record = keys.groupby(list(keys.columns), sort=False).ngroup().to_numpy()
+    by_rank = np.argsort(ranks, kind="stable")
+    leaders = by_rank[np.unique(record[by_rank], return_index=True)[1]]
+    grid.columns, grid.rows = [taken(column, leaders) for column in grid.columns], grid.rows[leaders]
+    for rank in np.unique(ranks):
+        column = np.full(len(leaders), None, object)
+        column[record[ranks == rank]] = cells[ranks == rank]
+        grid.put(wanted.figures[rank].name, from_objects(column))

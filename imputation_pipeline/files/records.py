@@ -1,0 +1,65 @@
+"""A table whose cells are typed, while rows can still be passed over or found at fault."""
+
+import functools
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from imputation_pipeline import schemas
+from imputation_pipeline.files.columns import InputTable
+from imputation_pipeline.files.convert import Fault
+from imputation_pipeline.files.grid import Grid, listed
+from imputation_pipeline.results import REJECTED
+
+
+@dataclass
+class Records:
+    grid: Grid
+    values: dict[str, Any]
+    """Each column's array, as long as the grid."""
+    faults: list[tuple[str | None, Fault]] = field(default_factory=list)
+    """Each with the name of its column."""
+    passed: np.ndarray = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.passed = np.zeros(len(self.grid.rows), bool)
+
+    def codes(self, name: str) -> np.ndarray:
+        """A number for each different value of a column, and -1 where it is empty. Days count from 1 January 1800."""
+        values = self.values[name]
+        if values.dtype.kind == "M":
+            days = np.asarray(values).astype("datetime64[D]")
+            return np.where(np.isnat(days), -1, (days - np.datetime64("1800-01-01")).view(np.int64).clip(0))
+        return pd.Categorical(values).codes
+
+    def pass_over(self, positions: np.ndarray, topic: str, what: str, level: str = "info") -> None:
+        if len(positions):
+            self.passed[positions] = True
+            rows = listed(np.unique(self.grid.rows[positions]).tolist())
+            self.grid.account.note(topic, f"Row {rows}: passed over as {what}.", level)
+
+    def table(self) -> InputTable:
+        account, rows = self.grid.account, self.grid.rows
+        frame = pd.DataFrame(self.values, index=rows, copy=False)
+        if self.passed.any():
+            frame = frame[~self.passed]
+            for name in frame.select_dtypes("category"):
+                frame[name] = frame[name].cat.remove_unused_categories()
+        account.rows = len(frame)
+        table = InputTable(account.file, frame, _no_problems().copy(deep=False), (*account.notes,), (*account.facts,))
+        if not self.faults:
+            return table
+        found = pd.concat(
+            pd.DataFrame({"at": at, "row": rows[at], "column": name, "value": cells, "reason": why, "remedy": how})
+            for name, (at, cells, why, how) in self.faults
+        )
+        found = found[~self.passed[found["at"]]].assign(file=account.file).sort_values("at", kind="stable")
+        positions = (np.cumsum(~self.passed) - 1)[found.pop("at")]
+        return replace(table, problems=schemas.typed(found, REJECTED), problem_positions=positions)
+
+
+@functools.cache
+def _no_problems() -> pd.DataFrame:
+    return schemas.empty(REJECTED)
