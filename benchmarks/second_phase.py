@@ -8,10 +8,10 @@ import pandas as pd
 
 from benchmarks import harness
 from benchmarks.harness import Figure
-from imputation_pipeline.second_phase import Settings, read, select, simulate
+from imputation_pipeline.second_phase import Settings, reading, select, simulate
 from imputation_pipeline.second_phase.problem import Problem
-from imputation_pipeline.second_phase.selection import METHODS
 from imputation_pipeline.second_phase.simulation import FORMULA, SLOPES, paper_population
+from imputation_pipeline.second_phase.steps import METHODS
 from imputation_pipeline.second_phase.waves import edit
 
 PUBLISHED = {
@@ -76,7 +76,7 @@ def paper_simulation(size: int, replicates: int = 200) -> pd.DataFrame:
     found = []
     for rng in np.random.default_rng(size).spawn(replicates):
         previous, current = (population.sample(WAVE, random_state=rng) for _ in range(2))
-        waves = edit(read.from_frames(previous, current[["x1", "x2"]], settings), settings)
+        waves = edit(reading.from_frames(previous, current[["x1", "x2"]], settings), settings)
         problem = Problem.of(waves, rng)
         truth = waves.design.matrix(current.iloc[waves.first_phase.index - 1])
         samples = [(method, METHODS[method](problem, settings, rng).members) for method in ("best-of", "exchange")]

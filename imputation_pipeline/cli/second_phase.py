@@ -19,11 +19,16 @@ def command(
     size: Annotated[int | None, typer.Option(metavar="N", help="Units to select; a tenth unless set.")] = None,
     formula: Annotated[
         str | None,
-        typer.Option(metavar="TERMS", help='The planned regression, such as "I(1/area) + year + I(year**2) + lift".'),
+        typer.Option(
+            metavar="TERMS",
+            help='The planned regression, such as "rent ~ I(1/area) + year + lift". '
+            "If the previous wave has the response, the sample is checked for bias.",
+        ),
     ] = None,
     id: Annotated[str | None, typer.Option(metavar="COLUMN", help="The column that identifies a unit.")] = None,
     criterion: Annotated[
-        str | None, typer.Option(metavar="A|D", help="A (the default): mean variance ratio. D: joint precision.")
+        str | None,
+        typer.Option(metavar="A|D", help="Be precise on average (A, the default) or jointly (D)."),
     ] = None,
     random_share: Annotated[
         float | None, typer.Option(metavar="SHARE", help="Share of the sample left to chance, from 0 to 1.")
@@ -36,8 +41,8 @@ def command(
     ] = None,
 ) -> None:
     """Choose the units on which to measure expensive covariates."""
-    from imputation_pipeline.second_phase import Settings, read, report
-    from imputation_pipeline.second_phase.selection import select_from
+    from imputation_pipeline.second_phase import Settings, reading, report
+    from imputation_pipeline.second_phase.steps import select_from
     from imputation_pipeline.second_phase.waves import edit
 
     settings = common.settings(
@@ -52,5 +57,5 @@ def command(
         auxiliary=auxiliary,
         norm=norm,
     )
-    result = select_from(edit(read.from_files(previous, first_phase, settings), settings), settings)
+    result = select_from(edit(reading.from_files(previous, first_phase, settings), settings), settings)
     common.finish(result, report(result))

@@ -1,9 +1,9 @@
 """Choose the units on which to measure expensive covariates, with the help of an earlier wave."""
 
 from imputation_pipeline.second_phase.backtesting import backtest
-from imputation_pipeline.second_phase.selection import Result, select
 from imputation_pipeline.second_phase.settings import Settings
 from imputation_pipeline.second_phase.simulation import simulate
+from imputation_pipeline.second_phase.steps import Result, select
 
 __all__ = ["Result", "Settings", "backtest", "report", "select", "simulate"]
 

@@ -46,7 +46,7 @@ def choose(problem: Problem, settings: Settings, rng: np.random.Generator) -> Sa
 def imputed_once(waves: Waves, rng: np.random.Generator) -> pd.DataFrame:
     """The first phase's predictors, with expensive columns from one run of chained equations on both waves."""
     completed = waves.first_phase[waves.predictors]
-    stacked = pd.concat([waves.previous, completed], ignore_index=True)
+    stacked = pd.concat([waves.previous[waves.covariates], completed], ignore_index=True)
     values, levels = np.empty(stacked.shape), {}
     for position, (name, cells) in enumerate(stacked.items()):
         if name in waves.labelled or not is_numeric_dtype(cells):

@@ -10,21 +10,16 @@ regression whose errors need not be normal. The α_k carry all that ties the exp
 """
 
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import is_numeric_dtype
 from scipy.optimize import minimize
 from scipy.special import softmax
 
+from imputation_pipeline.second_phase.features import features
 from imputation_pipeline.second_phase.waves import Waves
-from imputation_pipeline.stats.formula import label
 
 MOST_PATTERNS, MOST_DONORS, MOST_STEPS = 512, 20_000, 500
-KNOTS, MOST_CROSSED = 10, 6
-LINE, BEND, LEVEL, PRODUCT = 1.0, 0.35, 0.7, 0.1
-"""Prior deviations of B, in log odds: per standard deviation, per step between knots, per category, per product."""
 
 
 @dataclass(frozen=True)
@@ -66,8 +61,8 @@ def fit(waves: Waves, rng: np.random.Generator) -> Donors:
     counts = np.bincount(patterns)
     values = pd.DataFrame(statistics).groupby(patterns).mean().to_numpy()
 
-    features = _features(previous[waves.predictors], waves.first_phase, waves.labelled)
-    known, wanted = np.split(features, [len(previous)])
+    both = features(previous[waves.predictors], waves.first_phase, waves.labelled)
+    known, wanted = np.split(both, [len(previous)])
     # Uncorrelated features have the same prior, and make the search many times shorter.
     centre = known.mean(axis=0)
     rotation = np.linalg.eigh((known - centre).T @ (known - centre))[1]
@@ -100,25 +95,6 @@ def _patterns(statistics: np.ndarray) -> np.ndarray:
 
     leaves = DecisionTreeRegressor(max_leaf_nodes=MOST_PATTERNS, random_state=0).fit(statistics, statistics)
     return np.unique(leaves.apply(statistics), return_inverse=True)[1]
-
-
-def _features(previous: pd.DataFrame, first_phase: pd.DataFrame, labelled: set[str]) -> np.ndarray:
-    """(donors + units, features), each scaled by its prior deviation. Beyond the donors' range they stay level."""
-    columns, scores = [np.zeros(len(previous) + len(first_phase))], []
-    for name, earlier in previous.items():
-        if name in labelled or not (is_numeric_dtype(earlier) and is_numeric_dtype(first_phase[name])):
-            labels = np.concatenate([earlier.map(label), first_phase[name].map(label)])
-            codes = pd.factorize(labels)[0]
-            columns += [LEVEL * (codes == code) for code in np.unique(codes[: len(previous)])]
-        elif earlier.nunique() > 1:
-            known = earlier.to_numpy(float)
-            both = np.concatenate([known, first_phase[name].to_numpy(float)]).clip(known.min(), known.max())
-            knots = np.unique(np.quantile(known, np.linspace(0, 1, KNOTS + 1)))
-            scores.append((both - known.mean()) / known.std())
-            columns.append(LINE * scores[-1])
-            columns += [BEND * np.interp(both, knots[step : step + 2], [0, 1]) for step in range(len(knots) - 1)]
-    columns += [PRODUCT * one.clip(-3, 3) * other.clip(-3, 3) for one, other in combinations(scores[:MOST_CROSSED], 2)]
-    return np.array(columns).T
 
 
 def _posterior_mode(

@@ -10,36 +10,62 @@ from imputation_pipeline.second_phase import precision
 from imputation_pipeline.second_phase.information import Criterion, Information
 from imputation_pipeline.second_phase.problem import NOBODY, Problem, Sample
 from imputation_pipeline.second_phase.settings import Settings
+from imputation_pipeline.second_phase.squared_error import Contributions, ErrorCriterion, SquaredError
 
-SHORTLIST, LEAST_GAIN = 8, 1e-7
+SHORTLIST = 8
 STEPS_PER_POOL, FEWEST_IN_POOL = 25, 500
 HEDGES, SHORTFALL, MOST_TRIALS = (0.25, 0.5, 0.75), 1.5, 200
+MOST_ERROR_RATIO = 1.3
+"""The most precise sample stands unless a coefficient's expected squared error is this many times a random one's."""
+
+Parts = Information | Contributions
+Judge = Criterion | ErrorCriterion
 
 
 def choose(problem: Problem, settings: Settings, rng: np.random.Generator) -> Sample:
     """Optimise a certain part, knowing what the random part is expected to bring, then draw that."""
     information, size = problem.information, problem.waves.size
-    criterion = Criterion.named(settings.criterion, information)
     # Ties between like units must not go by the order of identifiers, which may follow the response.
     order = rng.permutation(len(information))
+    criterion = Criterion.named(settings.criterion, information)
 
-    def certain_part(random_share: float) -> np.ndarray:
-        certain = size - round(random_share * size)
-        chance = (size - certain) / max(len(order) - certain, 1)
-        # Σ_certain M_i + chance Σ_others M_i = (1 − chance) Σ_certain M_i + chance Σ_all M_i, and the last is n I.
-        background = chance * len(order) / max(1 - chance, 1e-9) * np.eye(len(information.basis))
-        return optimise(information, criterion, order, certain, background) if certain else NOBODY
+    def most_precise(random_share: float) -> np.ndarray:
+        return _certain_part(information, criterion, order, size - round(random_share * size), size)
 
-    members = certain_part(settings.random_share or 0)
+    members = most_precise(settings.random_share or 0)
     notes: tuple[Note, ...] = ()
     if settings.random_share is None and problem.waves.expensive:
-        members, notes = _hedged(problem, members, certain_part, rng)
+        members, notes = _hedged(problem, members, most_precise, rng)
+    set_aside = None
+    if (safer := _allowing_for_bias(problem, members, order, settings.criterion)) is not None:
+        members, set_aside = safer, members
     if len(members) == size:
-        return Sample(members, NOBODY)
+        return Sample(members, NOBODY, set_aside=set_aside)
     others = np.delete(np.arange(len(order)), members)
     probabilities = np.ones(len(order))
     probabilities[others] = (size - len(members)) / len(others)
-    return Sample(members, rng.choice(others, size - len(members), replace=False), probabilities, notes)
+    return Sample(members, rng.choice(others, size - len(members), replace=False), probabilities, notes, set_aside)
+
+
+def _certain_part(information: Parts, criterion: Judge, order: np.ndarray, certain: int, size: int) -> np.ndarray:
+    """The best `certain` units for a sample of `size`, whose other units are drawn at random."""
+    chance = (size - certain) / max(len(order) - certain, 1)
+    # Σ_certain M_i + chance Σ_others M_i = (1 − chance) Σ_certain M_i + chance Σ_all M_i.
+    background = chance * len(order) / max(1 - chance, 1e-9) * information.average
+    return optimise(information, criterion, order, certain, background) if certain else NOBODY
+
+
+def _allowing_for_bias(problem: Problem, most_precise: np.ndarray, order: np.ndarray, letter: str) -> np.ndarray | None:
+    """A certain part with the least squared error, if the most precise one would serve some coefficient badly."""
+    contributions, size = problem.contributions, problem.waves.size
+    if contributions is None:
+        return None
+    error = SquaredError.of(contributions, size)
+    worst = error.ratios(contributions.expected_total(most_precise, size)).max()
+    if worst <= MOST_ERROR_RATIO:
+        return None
+    safer = _certain_part(contributions, ErrorCriterion.named(letter, error), order, len(most_precise), size)
+    return safer if error.ratios(contributions.expected_total(safer, size)).max() < worst else None
 
 
 def _hedged(
@@ -77,9 +103,7 @@ def _hedged(
     return parts[share], (Note("warning", "random share added", None, message),)
 
 
-def optimise(
-    information: Information, criterion: Criterion, order: np.ndarray, size: int, background: np.ndarray
-) -> np.ndarray:
+def optimise(information: Parts, criterion: Judge, order: np.ndarray, size: int, background: np.ndarray) -> np.ndarray:
     """`size` units whose information, added to `background`, no swap improves. The first in `order` are the start.
 
     Scoring every unit is the dear step, so swaps are sought in a pool of the members and the best outsiders, which is
@@ -98,7 +122,7 @@ def optimise(
     return members
 
 
-def _improve(pool: Information, criterion: Criterion, size: int, background: np.ndarray) -> tuple[np.ndarray, bool]:
+def _improve(pool: Parts, criterion: Judge, size: int, background: np.ndarray) -> tuple[np.ndarray, bool]:
     """A better order of the pool, whose first `size` are the members, and whether any swap was made."""
     places = np.arange(len(pool))
     matrix = background + pool.total(places[:size])
@@ -107,7 +131,7 @@ def _improve(pool: Information, criterion: Criterion, size: int, background: np.
         scores = pool.scores(criterion.gradient(matrix))[places]
         worst = np.argsort(scores[:size], kind="stable")
         best = size + np.argsort(-scores[size:], kind="stable")
-        to_beat = criterion.loss(matrix) - LEAST_GAIN
+        to_beat = criterion.loss(matrix) - criterion.least_gain
         promising = int((scores[best[:size]] > scores[worst[: len(best)]]).sum())
         block = _block(pool, criterion, matrix, places[worst], places[best], min(4 * block, promising), to_beat)
         if block:
@@ -127,8 +151,8 @@ def _improve(pool: Information, criterion: Criterion, size: int, background: np.
 
 
 def _block(
-    pool: Information,
-    criterion: Criterion,
+    pool: Parts,
+    criterion: Judge,
     matrix: np.ndarray,
     worst: np.ndarray,
     best: np.ndarray,

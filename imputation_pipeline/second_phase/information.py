@@ -34,13 +34,20 @@ class Information:
     def __len__(self) -> int:
         return len(self.means)
 
+    @property
+    def average(self) -> np.ndarray:
+        """The first phase's mean M_i."""
+        return np.eye(len(self.basis))
+
     def of(self, units: np.ndarray) -> "Information":
         return replace(self, means=self.means[units], covariances=self.covariances[units])
 
-    def total(self, units: np.ndarray | list[int]) -> np.ndarray:
-        """(p, p): the sum of M_i over `units`."""
-        means, corner = self.means[units], self.basis[self.is_expensive]
-        return means.T @ means + corner.T @ _unpacked(self.covariances[units].sum(axis=0), len(corner)) @ corner
+    def total(self, units: np.ndarray | list[int], weights: np.ndarray | None = None) -> np.ndarray:
+        """(p, p): the sum of M_i over `units`, each times its weight if there are any."""
+        means, covariances, corner = self.means[units], self.covariances[units], self.basis[self.is_expensive]
+        weighted = means if weights is None else means * weights[:, None]
+        covariance = covariances.sum(axis=0) if weights is None else weights @ covariances
+        return weighted.T @ means + corner.T @ unpacked(covariance, len(corner)) @ corner
 
     def scores(self, gradient: np.ndarray) -> np.ndarray:
         """(units,): tr(G M_i)."""
@@ -56,6 +63,8 @@ class Criterion:
 
     weights: np.ndarray | None
     """L in the basis, or None for D."""
+    least_gain: float = 1e-7
+    """A swap must lower the loss by this much."""
 
     @classmethod
     def named(cls, letter: str, information: Information) -> "Criterion":
@@ -107,7 +116,7 @@ def expected(waves: Waves, donors: Donors) -> Information:
         mean = chances @ first
         covariances[block] = (chances @ second - mean[:, left] * mean[:, right]) * cheap[:, left] * cheap[:, right]
         means[block, costly] = cheap * (mean + centre)
-    basis = _basis(means, _unpacked(covariances.sum(axis=0), costly.sum()), waves)
+    basis = _basis(means, unpacked(covariances.sum(axis=0), costly.sum()), waves)
     return Information(means @ basis, covariances, basis, costly, waves.is_slope)
 
 
@@ -121,10 +130,12 @@ def check_size(waves: Waves) -> None:
         raise InputError(f"{cause}: {sizes}", remedy="Merge categories, or select within each region separately.")
 
 
-def _unpacked(triangle: np.ndarray, size: int) -> np.ndarray:
-    matrix = np.zeros((size, size))
-    matrix[np.triu_indices(size)] = triangle
-    return matrix + np.triu(matrix, 1).T
+def unpacked(triangles: np.ndarray, size: int) -> np.ndarray:
+    """(…, size, size): symmetric matrices from their upper triangles."""
+    left, right = np.triu_indices(size)
+    matrices = np.empty((*triangles.shape[:-1], size, size))
+    matrices[..., left, right] = matrices[..., right, left] = triangles
+    return matrices
 
 
 def _basis(means: np.ndarray, covariance: np.ndarray, waves: Waves) -> np.ndarray:

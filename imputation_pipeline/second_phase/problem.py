@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from imputation_pipeline.results import Note
-from imputation_pipeline.second_phase import donors, information
+from imputation_pipeline.second_phase import departures, donors, information
+from imputation_pipeline.second_phase.squared_error import Contributions
 from imputation_pipeline.second_phase.waves import Waves
 
 
@@ -15,12 +16,15 @@ class Problem:
     waves: Waves
     donors: donors.Donors
     information: information.Information
+    contributions: Contributions | None = None
+    """Each unit's part in a sample's squared error, if the previous wave has the response."""
 
     @classmethod
     def of(cls, waves: Waves, rng: np.random.Generator) -> "Problem":
         information.check_size(waves)
         fitted = donors.fit(waves, rng)
-        return cls(waves, fitted, information.expected(waves, fitted))
+        expected, found = information.expected(waves, fitted), departures.fit(waves, rng)
+        return cls(waves, fitted, expected, None if found is None else Contributions(expected, found))
 
     def possible_design(self, units: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """(units, p): the design as it might turn out once these units are measured."""
@@ -43,6 +47,8 @@ class Sample:
     probabilities: np.ndarray | None = None
     """Every unit's inclusion probability, where all are known and positive."""
     notes: tuple[Note, ...] = ()
+    set_aside: np.ndarray | None = None
+    """The optimised units of the most precise sample, if that was given up because of its bias."""
 
     @property
     def members(self) -> np.ndarray:

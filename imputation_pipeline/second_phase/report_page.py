@@ -1,45 +1,68 @@
-"""The report of a selection: the gain, the sample beside the first phase, and the price."""
+"""The report of a selection: its gain, its bias, the sample beside the first phase, and its risks."""
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from pandas.api.types import is_numeric_dtype
 
 from imputation_pipeline.reporting import Page, charts
+from imputation_pipeline.second_phase.backtesting import ONE_TERM, SQUARED_ERROR
 from imputation_pipeline.second_phase.precision import equivalent_size
-from imputation_pipeline.second_phase.selection import Result
+from imputation_pipeline.second_phase.steps import Result
 from imputation_pipeline.stats.formula import label
 
 MOST_BARS, MOST_PANELS, MOST_CATEGORIES = 40, 6, 12
+_AIMS = {
+    "A": "the coefficients as precise as possible on average (criterion A)",
+    "D": "the coefficients as precise as possible taken together (criterion D)",
+}
 
 
 def page(result: Result, scores: pd.DataFrame | None = None) -> str:
     """With `scores`, a `backtest` table, the page shows that too."""
     waves = result.waves
-    subtitle = f"{waves.size:,} of {len(waves.first_phase):,} units, {_how(result)}, for {waves.formula.text}"
+    subtitle = f"{waves.size:,} of {len(waves.first_phase):,} units, for the regression {waves.formula.text}"
     report = Page("Second-phase sample", subtitle)
     report.headline(_headline(result))
+    report.text(f"{_terms(result)} {_how(result)}")
     _gain(report, result)
+    _bias(report, result)
     _sample(report, result)
-    _price(report, result)
+    _risks(report, result)
     if scores is not None and len(scores):
-        text = "Each method chose from half of the previous wave, whose expensive columns were hidden from it."
-        report.section("Backtest", text)
-        report.backtest(scores)
+        _backtest(report, scores)
     report.closing(result.rejected, result.notes, result.settings)
     return report.html()
 
 
+def _terms(result: Result) -> str:
+    expensive = ", ".join(result.waves.expensive)
+    if not expensive:
+        return "Every column of the regression is known for all units of the first phase."
+    return (
+        f"The cheap columns are known for all units of the first phase. The expensive ones ({expensive}) will be "
+        "measured only on the selected units. A term of the regression is expensive if it needs an expensive column."
+    )
+
+
 def _how(result: Result) -> str:
-    settings = result.settings
+    settings, aim = result.settings, _AIMS[result.settings.criterion]
     if settings.method == "best-of":
-        return f"the best of {settings.candidates:,} random samples by the {settings.norm} norm"
-    drawn = (result.units.source == "drawn").sum() / result.waves.size
-    random_share = drawn if settings.method == "exchange" else settings.random_share
-    share = f", with a random share of {random_share:.0%}" if random_share else ""
+        return (
+            f"Of {settings.candidates:,} random samples, the one was kept whose columns have the largest sums of "
+            f"squares and products, as measured by the {settings.norm} norm."
+        )
     if settings.method == "probability":
-        return f"drawn with probabilities that follow the {settings.criterion} criterion{share}"
-    return f"{settings.criterion}-optimal by exchange{share}"
+        return f"The units were drawn at random, with higher chances for those that make {aim}."
+    drawn = (result.units.source == "drawn").sum() / result.waves.size
+    rest = f" {drawn:.0%} of the sample was then drawn at random." if drawn else ""
+    allowed = ", once their bias is allowed for" if _set_aside(result.bias) else ""
+    return f"Units were swapped in and out of the sample to make {aim}{allowed}.{rest}"
+
+
+def _set_aside(bias: pd.DataFrame | None) -> bool:
+    return bias is not None and bool(bias.most_precise_bias.notna().any())
 
 
 def _headline(result: Result) -> dict[str, object]:
@@ -57,19 +80,70 @@ def _headline(result: Result) -> dict[str, object]:
 def _gain(report: Page, result: Result) -> None:
     report.section(
         "The gain",
-        "Each coefficient's expected variance under unweighted least squares, against a simple random sample of the "
-        f"same size. The expensive columns are simulated from the previous wave's {len(result.waves.previous):,} "
-        "rows, so these figures assume that they go with the cheap ones as they did then. A backtest checks the gain "
-        "on real values.",
+        "A coefficient's variance is the square of its standard error. Here it is compared with that from a simple "
+        "random sample of the same size: a ratio of 0.5 is as good as a random sample twice as large. The figures are "
+        "for an unweighted least-squares fit, and assume that the formula is right. They also assume that the "
+        "expensive columns go with the cheap ones as they did in the previous wave's "
+        f"{len(result.waves.previous):,} rows.",
     )
     shown = "" if len(result.variances) <= MOST_BARS else f" The first {MOST_BARS} coefficients are shown."
     report.chart(ratio_chart(result.variances), f"A bar that ends left of the line is a gain.{shown}")
     report.table(
         result.variances.dropna(axis=1, how="all"),
-        "Variances are per unit of residual variance. The equivalent size is that of an equally precise random "
-        "sample; inestimable is the chance that the sample cannot estimate the coefficient at all.",
+        "Multiply a variance by the regression's residual variance to get it in the coefficient's unit. The equivalent "
+        "size is that of an equally precise random sample. Inestimable is the chance that the sample cannot estimate "
+        "the coefficient at all, as when it misses a rare feature.",
         shares=["inestimable"],
     )
+
+
+def _bias(report: Page, result: Result) -> None:
+    report.section(
+        "The bias",
+        "If the formula fits some kinds of unit badly, a sample that favours those units gives coefficients that are "
+        "too high or too low. That is their bias. A coefficient's squared error is its variance plus its bias squared.",
+    )
+    if result.bias is None:
+        report.text(
+            "This sample was not checked for bias. For the check, name the response in the formula, as in `y ~ x + z`, "
+            "and include it in the previous wave.",
+            warning=True,
+        )
+        return
+    verdict = "The previous wave's response shows where the formula fits badly, and so what to expect of this sample."
+    if _set_aside(result.bias):
+        verdict += (
+            " The most precise sample could have served some coefficient clearly worse than a random one, so it was "
+            "set aside for one with less bias."
+        )
+    report.text(verdict)
+    report.chart(bias_chart(result.bias), "A bar that ends left of the line is a gain, even with the bias counted.")
+    report.table(
+        result.bias.dropna(axis=1, how="all"),
+        "The bias is in the coefficient's unit. The error ratio is the expected squared error over that of a random "
+        "sample. It also counts any bias that the previous wave is too small to rule out.",
+    )
+
+
+def _backtest(report: Page, scores: pd.DataFrame) -> None:
+    text = (
+        "The previous wave was split in two, several times. Each method chose from one half, whose expensive columns "
+        "were hidden from it. The true variance ratio is computed from those hidden columns."
+    )
+    if (scores.measure == SQUARED_ERROR).any():
+        text += (
+            " The realised squared error compares the coefficients fitted to the chosen units with those fitted to the "
+            "whole half. It is the measure that counts, but chance can easily move it by a quarter."
+        )
+    report.section("Backtest", f"{text} Below 1 is a gain over random sampling.")
+    single = scores.target.str.startswith(ONE_TERM)
+    report.backtest(scores[~single])
+    if single.any():
+        by_term = scores[single].assign(term=scores.target.str.removeprefix(ONE_TERM))
+        report.table(
+            by_term.pivot_table("error", "term", "method", sort=False).reset_index(),
+            "Each coefficient's realised squared error. Chance can halve or double these, so look for ratios above 2.",
+        )
 
 
 def _sample(report: Page, result: Result) -> None:
@@ -81,22 +155,23 @@ def _sample(report: Page, result: Result) -> None:
     report.table(first, "The table `selected` lists them all.", most=10, plain=[result.waves.id or "id", "year"])
 
 
-def _price(report: Page, result: Result) -> None:
-    report.section("The price")
+def _risks(report: Page, result: Result) -> None:
+    report.section("The risks")
     chances = result.units.inclusion_probability
     if chances.isna().all():
         report.text(
-            "This sample leans on the model being right. It has no inclusion probabilities, so it supports no "
-            "design-based estimate: its means, shares and totals do not stand for the population. For those, use the "
+            "Use this sample for the regression only. Its units had no known chance of selection, so they cannot be "
+            "weighted, and their means, shares and totals do not stand for the population. For those, use the "
             "probability method or a random share.",
             warning=True,
         )
     else:
         weights = 1 / result.selected.inclusion_probability
         report.text(
-            f"Inclusion probabilities run from {chances.min():.3g} to {chances.max():.3g}. For a weighted mean, the "
-            f"sample is worth about {weights.sum() ** 2 / (weights**2).sum():,.0f} random units (Kish's effective "
-            "size). The gain above needs an unweighted fit, which leans on the model being right. A fit weighted by "
+            f"A unit's inclusion probability is its chance of selection. These run from "
+            f"{chances.min():.3g} to {chances.max():.3g}. For a weighted mean, the "
+            f"sample is worth about {weights.sum() ** 2 / (weights**2).sum():,.0f} random units. "
+            "The gain above needs an unweighted fit, which leans on the formula being right. A fit weighted by "
             f"1 / probability does not, and has {result.variances.weighted_ratio.mean():.0%} of random sampling's "
             "variance.",
             warning=True,
@@ -111,7 +186,7 @@ def _price(report: Page, result: Result) -> None:
             "that the formula leaves unexplained, a random sample has the smaller squared error. Try these terms on "
             "the previous wave, and add to the formula those that matter."
         )
-        caption = "The share of the residual variance at which the gain is used up; empty if it never is."
+        caption = "Break even is the share of the unexplained variance at which the gain is used up, if it ever is."
         report.table(result.risks, caption, shares=["break_even"])
 
 
@@ -125,9 +200,25 @@ def ratio_chart(variances: pd.DataFrame) -> Figure:
         if rows.any():
             bars = axes.barh(places[rows], variances.ratio[rows], color=colour, label=f"{cost} term")
             axes.bar_label(bars, fmt="%.2f", label_type="center", color="white" if cost == "cheap" else "black")
+    return _against_random(drawing, axes, variances.term, "Expected variance")
+
+
+@charts.styled()
+def bias_chart(bias: pd.DataFrame) -> Figure:
+    bias = bias.head(MOST_BARS)
+    drawing, (axes,) = charts.figure(height=1.3 + 0.27 * len(bias))
+    places = np.arange(len(bias))
+    bars = axes.barh(places, bias.error_ratio, color=charts.REPORTED, label="this sample")
+    axes.bar_label(bars, fmt="%.2f", label_type="center", color="white")
+    if _set_aside(bias):
+        axes.plot(bias.most_precise_error_ratio, places, "D", color=charts.WARNING, label="most precise sample")
+    return _against_random(drawing, axes, bias.term, "Expected squared error")
+
+
+def _against_random(drawing: Figure, axes: Axes, terms: pd.Series, measure: str) -> Figure:
     axes.axvline(1, color="#333333", linewidth=1, label="random sampling")
-    axes.set_yticks(places, [_short(term, 40) for term in variances.term])
-    axes.set(xlabel="Expected variance, as a ratio to simple random sampling", ylim=(len(variances) - 0.4, -0.6))
+    axes.set_yticks(np.arange(len(terms)), [_short(term, 40) for term in terms])
+    axes.set(xlabel=f"{measure}, as a ratio to simple random sampling", ylim=(len(terms) - 0.4, -0.6))
     drawing.legend(loc="outside upper right", ncols=3)
     return drawing
 

@@ -60,6 +60,19 @@ VARIANCES = table(
     key=["term"],
 )
 
+BIAS = table(
+    "bias",
+    "What the previous wave's response says of each coefficient's error, for an unweighted fit to the sample.",
+    {
+        "term": text("The coefficient."),
+        "bias": number("How far the estimate is expected to lie above that from the whole first phase."),
+        "error_ratio": number("Expected squared error, bias included, over a random sample's.", minimum=0),
+        "most_precise_bias": number("The bias of the most precise sample, if that was set aside.", nullable=True),
+        "most_precise_error_ratio": number("That sample's error ratio.", nullable=True, minimum=0),
+    },
+    key=["term"],
+)
+
 RISKS = table(
     "risks",
     "How large a term that the formula omits may be before its bias uses up the gain over random sampling.",

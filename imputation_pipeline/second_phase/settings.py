@@ -16,7 +16,7 @@ class Settings(JobSettings):
     size: int | None = Field(default=None, ge=1)
     """Units to select; a tenth of the first phase unless set."""
     formula: str | None = None
-    """Terms of the planned regression, such as "I(1/area) + year + lift"; the previous wave's columns unless set."""
+    """The planned regression, such as "rent ~ I(1/area) + lift"; the previous wave's columns unless set."""
     id: str | None = None
     """The column that identifies a unit; one called id, if there is one, unless set."""
     criterion: Literal["A", "D"] = "A"

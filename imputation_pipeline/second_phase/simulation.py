@@ -22,8 +22,11 @@ class Simulated(NamedTuple):
     """The first phase with its expensive columns, and a rent that follows `FORMULA`."""
 
 
-def simulate(previous: int = 1500, first_phase: int = 1200, *, seed: int = 1) -> Simulated:
-    """Two waves of so many flats: area (m²) and year are cheap; location, lift, balcony and stove_heating are not."""
+def simulate(previous: int = 1500, first_phase: int = 1200, *, seed: int = 1, with_rent: bool = False) -> Simulated:
+    """Two waves of so many flats: area (m²) and year are cheap; location, lift, balcony and stove_heating are not.
+
+    `with_rent` gives the previous wave its response too.
+    """
     rng = np.random.default_rng(seed)
     count = previous + first_phase
     year = np.round(1900 + 122 * rng.beta(1.7, 1.4, count))
@@ -42,8 +45,9 @@ def simulate(previous: int = 1500, first_phase: int = 1200, *, seed: int = 1) ->
     premium = flats.location.map({"average": 0, "good": 0.9, "prime": 2.2})
     fittings = 0.5 * flats.lift + 0.4 * flats.balcony - 1.6 * flats.stove_heating
     rent = 8 + 130 / area - 0.5 * age + 0.4 * age**2 + premium + fittings + rng.normal(0, 1.8, count)
-    truth = flats.assign(rent=rent.round(2)).iloc[previous:].reset_index(drop=True)
-    return Simulated(flats.iloc[:previous], truth[["id", "area", "year"]], truth)
+    let = flats.assign(rent=rent.round(2))
+    truth = let.iloc[previous:].reset_index(drop=True)
+    return Simulated((let if with_rent else flats).iloc[:previous], truth[["id", "area", "year"]], truth)
 
 
 def paper_population(units: int = 10_000, *, seed: int = 1) -> pd.DataFrame:

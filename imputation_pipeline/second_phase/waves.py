@@ -11,7 +11,7 @@ from imputation_pipeline import schemas
 from imputation_pipeline.errors import InputError, suggestion
 from imputation_pipeline.files import InputTable
 from imputation_pipeline.results import REJECTED, Note
-from imputation_pipeline.second_phase.read import Inputs, from_stored
+from imputation_pipeline.second_phase.reading import Inputs, from_stored
 from imputation_pipeline.second_phase.settings import Settings
 from imputation_pipeline.stats.formula import MOST_LEVELS, Design, Formula, Part, label
 
@@ -23,7 +23,7 @@ class Waves:
     """Both waves, complete in the columns that matter, in an order that does not depend on the input's."""
 
     previous: pd.DataFrame
-    """The formula's columns, then the auxiliary ones."""
+    """The columns of the formula's terms, the auxiliary ones, and those of the response if it has them."""
     first_phase: pd.DataFrame
     """All of its columns, indexed by the input's rows."""
     formula: Formula
@@ -35,6 +35,11 @@ class Waves:
     size: int
     rejected: pd.DataFrame
     notes: tuple[Note, ...]
+
+    @property
+    def covariates(self) -> list[str]:
+        """The columns of the formula's terms, then the auxiliary ones."""
+        return list(dict.fromkeys([*self.formula.columns, *self.predictors]))
 
     @property
     def is_expensive(self) -> np.ndarray:
@@ -72,7 +77,8 @@ def edit(inputs: Inputs, settings: Settings) -> Waves:
         raise InputError(cause, file=inputs.previous.name, remedy=_first_fault(unusable))
     if first_phase.empty:
         raise InputError("has no usable row", file=inputs.first_phase.name, remedy=_first_fault(unchosen))
-    previous = _sorted(previous[list(dict.fromkeys([*inputs.formula.columns, *predictors]))], None)
+    kept = dict.fromkeys([*inputs.formula.columns, *predictors, *inputs.formula.response_columns])
+    previous = _sorted(previous.filter(list(kept)), None)
     first_phase = _sorted(first_phase, inputs.id)
 
     design = inputs.formula.design(first_phase[predictors], previous[expensive])

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from imputation_pipeline import progress, schemas
 from imputation_pipeline.results import BACKTEST
-from imputation_pipeline.sequences import tables
 from imputation_pipeline.sequences.edits import edit
 from imputation_pipeline.sequences.encoding import encode
 from imputation_pipeline.sequences.filling import draw
 from imputation_pipeline.sequences.panel import MISSING, Panel
 from imputation_pipeline.sequences.reading import Data
+from imputation_pipeline.sequences.schemas import finished
 from imputation_pipeline.sequences.settings import Method, Settings
 from imputation_pipeline.sequences.simulation import GapPattern, hidden_cells
 from imputation_pipeline.sequences.transitions import allowed_transitions
@@ -46,7 +46,7 @@ def backtest(data: Data, settings: Settings | None = None) -> pd.DataFrame:
         plain = {} if method == "semi-markov" else {"weight": None, "forbidden": (), "absorbing": ()}
         own = settings.replace(method=method, imputations=IMPUTATIONS, **every_gap, **plain)
         rows += [{"method": method} | score for score in _scores(draw(masked, own).codes, panel, hidden)]
-    return tables.finished(rows, BACKTEST)
+    return finished(rows, BACKTEST)
 
 
 def _hide(panel: Panel, settings: Settings, random: np.random.Generator) -> NDArray:

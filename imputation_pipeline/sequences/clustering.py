@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from imputation_pipeline import schemas
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.results import Note
-from imputation_pipeline.sequences import tables
 from imputation_pipeline.sequences.cluster_quality import Quality
 from imputation_pipeline.sequences.distances import measure
 from imputation_pipeline.sequences.encoding import Sequences, encode
 from imputation_pipeline.sequences.panel import MISSING, PADDING, row_numbers
 from imputation_pipeline.sequences.reading import Data
+from imputation_pipeline.sequences.schemas import CLUSTER_QUALITY, CLUSTERS, TYPOLOGY, finished
 from imputation_pipeline.sequences.settings import Settings
 from imputation_pipeline.sequences.ward import ward
 
@@ -76,7 +76,7 @@ def cluster(sequences: Sequences, imputations: pd.DataFrame, settings: Settings)
     return Clustering(
         _labelled_units(sequences, labels[sequence].reshape(copies, -1)),
         _summary(sequences, distinct, weights, labels, quality.mean_distances(labels), units),
-        tables.finished(scores.assign(chosen=scores.clusters == chosen), tables.CLUSTER_QUALITY),
+        finished(scores.assign(chosen=scores.clusters == chosen), CLUSTER_QUALITY),
         notes,
     )
 
@@ -92,7 +92,7 @@ def _labelled_units(sequences: Sequences, labels: NDArray) -> pd.DataFrame:
     if sequences.sheet.layout.id is None and "unit" not in table:
         table.insert(0, "unit", np.tile(np.arange(len(order)) + 1, len(labels)))
     table.insert(0, "imputation", np.repeat(np.arange(len(labels)) + 1, len(order)))
-    return schemas.checked(table.assign(cluster=labels[:, order].ravel() + 1), tables.TYPOLOGY)
+    return schemas.checked(table.assign(cluster=labels[:, order].ravel() + 1), TYPOLOGY)
 
 
 def _summary(
@@ -114,4 +114,4 @@ def _summary(
                 "medoid": " → ".join(f"{states[code] if code >= 0 else 'empty'} ({length})" for code, length in spells),
             }
         )
-    return tables.finished(rows, tables.CLUSTERS)
+    return finished(rows, CLUSTERS)

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from imputation_pipeline.sequences import tables
 from imputation_pipeline.sequences.encoding import Sequences, encode
 from imputation_pipeline.sequences.gaps import TYPES, find_gaps
 from imputation_pipeline.sequences.panel import MISSING, Panel
 from imputation_pipeline.sequences.reading import Data
+from imputation_pipeline.sequences.schemas import GAPS, finished
 from imputation_pipeline.sequences.settings import Settings
 from imputation_pipeline.sequences.transitions import parse_transition
 
@@ -28,7 +28,7 @@ def count_gaps(panel: Panel, settings: Settings) -> pd.DataFrame:
         "shortest": [own.min() if len(own) else 0 for own in lengths],
         "longest": [own.max(initial=0) for own in lengths],
     }
-    return tables.finished(columns, tables.GAPS)
+    return finished(columns, GAPS)
 
 
 def complete_cases(data: Data, settings: Settings | None = None) -> pd.DataFrame:

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from imputation_pipeline import schemas
 from imputation_pipeline.results import Note
-from imputation_pipeline.sequences import tables
 from imputation_pipeline.sequences.encoding import Sequences
 from imputation_pipeline.sequences.gaps import TYPES, find_gaps
 from imputation_pipeline.sequences.panel import MISSING, PADDING, Draws, Panel
+from imputation_pipeline.sequences.schemas import FILLED, IMPUTATIONS, finished
 from imputation_pipeline.sequences.settings import Settings
 from imputation_pipeline.sequences.transitions import allowed_transitions
 
@@ -27,7 +27,7 @@ def fill(sequences: Sequences, settings: Settings) -> Filling:
     draws = draw(sequences.panel, settings)
     imputations = sequences.stacked(draws.codes)
     imputations.insert(0, "imputation", np.repeat(np.arange(settings.imputations) + 1, len(sequences.sheet.frame)))
-    schemas.checked(imputations, tables.IMPUTATIONS)
+    schemas.checked(imputations, IMPUTATIONS)
     schemas.checked(imputations, _against_input(sequences, settings))
     return Filling(imputations, _filled_cells(sequences, draws, settings), list(draws.notes))
 
@@ -84,7 +84,7 @@ def _filled_cells(sequences: Sequences, draws: Draws, settings: Settings) -> pd.
         "state": _labels(panel.states, np.where(empty, -1, votes.argmax(axis=0))),
         "agreement": np.where(empty, np.nan, votes.max(axis=0) / len(drawn)),
     }
-    return tables.finished(columns, tables.FILLED)
+    return finished(columns, FILLED)
 
 
 def _labels(names: object, positions: NDArray) -> pd.api.extensions.ExtensionArray:

@@ -9,7 +9,6 @@ import pandas as pd
 from imputation_pipeline import schemas
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.results import BaseResult, Note, internal, notes_table
-from imputation_pipeline.sequences import tables
 from imputation_pipeline.sequences.clustering import cluster, unit_labels
 from imputation_pipeline.sequences.describing import count_gaps
 from imputation_pipeline.sequences.edits import edit
@@ -17,6 +16,7 @@ from imputation_pipeline.sequences.encoding import Sequences, encode
 from imputation_pipeline.sequences.filling import fill
 from imputation_pipeline.sequences.reading import Data
 from imputation_pipeline.sequences.regression import regress
+from imputation_pipeline.sequences.schemas import MIDS
 from imputation_pipeline.sequences.settings import Settings
 
 TYPOLOGY_SETTINGS = ("clusters", "most_clusters", "distance", "indel_cost", "substitution_cost", "formula")
@@ -94,7 +94,7 @@ def mids_table(sequences: Sequences, imputations: pd.DataFrame, typology: pd.Dat
         labels = np.vstack([np.where(np.ptp(labels, axis=0) == 0, labels[0], 0), labels])
         by_row = labels[:, sequences.sheet.by_row(np.indices(codes.shape)[0])[:, 0]].ravel()
         table["cluster"] = pd.Series(by_row, dtype="Int64").mask(by_row == 0)
-    return schemas.checked(table, tables.MIDS)
+    return schemas.checked(table, MIDS)
 
 
 def _with_typology(result: Result) -> Result:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from imputation_pipeline.second_phase import Settings, read, simulate
+from imputation_pipeline.second_phase import Settings, reading, simulate
 from imputation_pipeline.second_phase.problem import Problem
 from imputation_pipeline.second_phase.simulation import FORMULA
 from imputation_pipeline.second_phase.waves import edit
@@ -11,7 +11,7 @@ PLAN = Settings(size=120, formula=FORMULA)
 
 
 def problem_of(previous, first_phase, settings):
-    return Problem.of(edit(read.from_frames(previous, first_phase, settings), settings), np.random.default_rng(0))
+    return Problem.of(edit(reading.from_frames(previous, first_phase, settings), settings), np.random.default_rng(0))
 
 
 @pytest.fixture(scope="session")

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.second_phase import Settings, information, read, report, select
+from imputation_pipeline.second_phase import Settings, information, reading, report, select
 from imputation_pipeline.second_phase.waves import edit
 from imputation_pipeline_tests.second_phase.conftest import PLAN
 
 
 def edited(previous, first_phase, settings=PLAN):
-    return edit(read.from_frames(previous, first_phase, settings), settings)
+    return edit(reading.from_frames(previous, first_phase, settings), settings)
 
 
 def with_cell(frame, row, column, value):
@@ -126,8 +126,8 @@ def test_names_stay_text_in_the_report(flats):
 def test_files_are_found_by_a_word_in_their_names_or_by_setting(inputs):
     folder = inputs[0].parent
     inputs[1].rename(folder / "Rents First-Phase 2025.csv")
-    assert read.from_folder(folder, PLAN).first_phase.name.endswith("2025.csv")
+    assert reading.from_folder(folder, PLAN).first_phase.name.endswith("2025.csv")
     (folder / "previous_old.csv").write_bytes(inputs[0].read_bytes())
     with pytest.raises(InputError, match="several files"):
-        read.from_folder(folder, PLAN)
-    assert read.from_folder(folder, PLAN.replace(previous="previous_old.csv")).previous.name.endswith("old.csv")
+        reading.from_folder(folder, PLAN)
+    assert reading.from_folder(folder, PLAN.replace(previous="previous_old.csv")).previous.name.endswith("old.csv")

@@ -9,7 +9,7 @@ import statsmodels.api as sm
 from hypothesis import given
 from hypothesis import strategies as st
 
-from imputation_pipeline.second_phase import Settings, best_of, donors, exchange, probability, select
+from imputation_pipeline.second_phase import Settings, best_of, exchange, features, probability, select
 from imputation_pipeline.second_phase.information import Criterion
 from imputation_pipeline.second_phase.simulation import CORRELATIONS, PREVALENCES, paper_population
 from imputation_pipeline_tests.second_phase.conftest import PLAN, problem_of
@@ -20,8 +20,8 @@ def expected_rows(problem):
 
 
 def test_one_indicator_is_a_logistic_regression(flats, monkeypatch):
-    monkeypatch.setattr(donors, "LINE", 1e3)
-    monkeypatch.setattr(donors, "BEND", 0)
+    monkeypatch.setattr(features, "LINE", 1e3)
+    monkeypatch.setattr(features, "BEND", 0)
     problem = problem_of(flats.previous, flats.previous[["id", "year"]], Settings(size=50, formula="year + lift"))
     fit = sm.Logit(flats.previous.lift, sm.add_constant(flats.previous.year)).fit(disp=False)
     assert np.allclose(expected_rows(problem)[:, 2], fit.predict(), atol=2e-3)

@@ -8,7 +8,7 @@ import pytest
 import statsmodels.api as sm
 from pandas.testing import assert_frame_equal
 
-from imputation_pipeline.second_phase import Settings, backtest, precision, report, select, selection, simulate
+from imputation_pipeline.second_phase import Settings, backtest, precision, report, select, simulate, steps
 from imputation_pipeline_tests.second_phase.conftest import METHODS, PLAN
 
 
@@ -23,7 +23,7 @@ def true_ratios(result, truth):
 
 
 def test_the_example_in_the_docstring():
-    assert doctest.testmod(selection) == (0, 4)
+    assert doctest.testmod(steps) == (0, 4)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -47,14 +47,6 @@ def test_a_census_returns_every_row_and_gains_nothing(flats, method):
     assert_frame_equal(result.selected[list(first_phase)], first_phase, check_dtype=False)
     assert np.allclose(result.variances.ratio, 1)
     assert "units saved" in report(result)
-
-
-def test_the_response_plays_no_part(flats):
-    plain = select(flats.previous, flats.first_phase, PLAN)
-    with_rent = select(
-        flats.previous.assign(rent=flats.previous.lift), flats.truth[["id", "area", "year", "rent"]], PLAN
-    )
-    assert with_rent.selected.id.equals(plain.selected.id)
 
 
 def test_an_auxiliary_column_helps(flats):

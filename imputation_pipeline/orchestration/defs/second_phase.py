@@ -11,10 +11,10 @@ from imputation_pipeline.orchestration.publishing import WorkResource
 from imputation_pipeline.orchestration.types import READ_FIRST, inputs, page, table, tables
 from imputation_pipeline.reporting.charts import backtest_chart
 from imputation_pipeline.results import BACKTEST, notes_table
-from imputation_pipeline.second_phase import Result, Settings, read, report_page
+from imputation_pipeline.second_phase import Result, Settings, reading, report_page
 from imputation_pipeline.second_phase.backtesting import backtest_on
-from imputation_pipeline.second_phase.schemas import FIRST_PHASE, PREVIOUS, RISKS, SELECTED, UNITS, VARIANCES
-from imputation_pipeline.second_phase.selection import select_from
+from imputation_pipeline.second_phase.schemas import BIAS, FIRST_PHASE, PREVIOUS, RISKS, SELECTED, UNITS, VARIANCES
+from imputation_pipeline.second_phase.steps import select_from
 from imputation_pipeline.second_phase.waves import edit, restore
 
 DOMAIN = "second_phase"
@@ -33,7 +33,7 @@ def waves(context: dg.AssetExecutionContext, work: WorkResource) -> Iterator[Any
     if work.has_input(DOMAIN):
         with work.reading(context, DOMAIN):
             settings = work.settings(DOMAIN, Settings)
-            edited = edit(read.from_folder(work.project.data(DOMAIN), settings), settings)
+            edited = edit(reading.from_folder(work.project.data(DOMAIN), settings), settings)
         work.remark(context, "01-waves", edited.rejected, notes_table(edited.notes))
         yield from work.outputs(context, {"previous": edited.previous, "first_phase": edited.first_phase})
 
@@ -43,7 +43,8 @@ def waves(context: dg.AssetExecutionContext, work: WorkResource) -> Iterator[Any
     ins=inputs(DOMAIN, "previous", "first_phase"),
     outs=tables(DOMAIN, "results", SELECTED)
     | tables(DOMAIN, "method", UNITS, RISKS)
-    | tables(DOMAIN, "method", VARIANCES, chart=report_page.ratio_chart),
+    | tables(DOMAIN, "method", VARIANCES, chart=report_page.ratio_chart)
+    | tables(DOMAIN, "diagnostics", BIAS, optional=True, chart=report_page.bias_chart),
     deps=[SETTINGS],
     can_subset=True,
 )
@@ -69,17 +70,16 @@ def backtest(work: WorkResource, previous: pd.DataFrame, first_phase: pd.DataFra
 
 
 remarks = gathered(DOMAIN, rejecting=["previous"], noting=["previous", "selected"])
+SHOWN = ("selected", "units", "variances", "bias", "risks", "rejected", "notes")
 
 
-@dg.asset(
-    **page(DOMAIN),
-    ins=inputs(
-        DOMAIN, "previous", "first_phase", "selected", "units", "variances", "risks", "backtest", "rejected", "notes"
-    ),
-    deps=[SETTINGS],
-)
+@dg.asset(**page(DOMAIN), ins=inputs(DOMAIN, "previous", "first_phase", "backtest", *SHOWN), deps=[SETTINGS])
 def report(
-    work: WorkResource, previous: pd.DataFrame, first_phase: pd.DataFrame, backtest: pd.DataFrame, **shown: pd.DataFrame
+    work: WorkResource,
+    previous: pd.DataFrame,
+    first_phase: pd.DataFrame,
+    backtest: pd.DataFrame,
+    **shown: pd.DataFrame | None,
 ) -> str:
     settings = work.settings(DOMAIN, Settings)
     result = Result(**shown, settings=settings, waves=restore(previous, first_phase, settings))

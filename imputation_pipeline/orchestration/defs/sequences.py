@@ -14,8 +14,7 @@ from imputation_pipeline.orchestration.types import READ_FIRST, inputs, page, ta
 from imputation_pipeline.reporting.charts import backtest_chart
 from imputation_pipeline.results import BACKTEST, REJECTED, notes_table
 from imputation_pipeline.schemas import empty
-from imputation_pipeline.sequences import Settings, plots
-from imputation_pipeline.sequences import tables as schemas
+from imputation_pipeline.sequences import Settings, plots, schemas
 from imputation_pipeline.sequences.clustering import cluster
 from imputation_pipeline.sequences.edits import edit
 from imputation_pipeline.sequences.encoding import Sequences, encode

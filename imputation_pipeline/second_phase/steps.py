@@ -9,7 +9,7 @@ import pandas as pd
 from imputation_pipeline import schemas
 from imputation_pipeline.errors import CheckFailed
 from imputation_pipeline.results import BaseResult, Note, internal, notes_table
-from imputation_pipeline.second_phase import best_of, exchange, precision, price, probability, read
+from imputation_pipeline.second_phase import best_of, bias, exchange, precision, probability, reading, risks
 from imputation_pipeline.second_phase.information import Criterion
 from imputation_pipeline.second_phase.problem import Problem, Sample
 from imputation_pipeline.second_phase.schemas import SELECTED, UNITS
@@ -43,6 +43,8 @@ class Result(BaseResult):
     """Each coefficient's expected variance against simple random sampling, and the units that this saves."""
     risks: pd.DataFrame = field(repr=False)
     """How large an omitted term may be before the gain is lost."""
+    bias: pd.DataFrame | None = field(default=None, repr=False)
+    """Each coefficient's expected bias and squared error; None unless the previous wave has the response."""
     settings: Settings
     waves: Waves = internal()
 
@@ -57,7 +59,7 @@ def select(previous: pd.DataFrame, first_phase: pd.DataFrame, settings: Settings
     200
     """
     settings = settings or Settings()
-    waves = edit(read.from_frames(previous, first_phase, settings), settings)
+    waves = edit(reading.from_frames(previous, first_phase, settings), settings)
     result = select_from(waves, settings)
     if waves.id in first_phase and first_phase[waves.id].dtype.kind in "iuf":
         # Identifiers are read as text, but the caller's numbers must still match them.
@@ -72,15 +74,18 @@ def select_from(waves: Waves, settings: Settings) -> Result:
         problem = Problem.of(waves, fitting)
         sample = METHODS[settings.method](problem, settings, choosing)
         variances = precision.expected_variances(problem, sample, judging)
-        risks = price.risks(problem, sample, variances, judging)
+        omissions = risks.break_even_points(problem, sample, variances, judging)
         units = _units(problem, sample, settings)
+        biases = bias.expected_bias(problem, sample)
+    notes = [*sample.notes, *_notes(problem, sample, variances, settings), *bias.notes(waves, sample, biases)]
     return Result(
         selected=_selected(waves, sample),
         units=units,
         variances=variances,
-        risks=risks,
+        risks=omissions,
+        bias=biases,
         rejected=waves.rejected,
-        notes=notes_table([*waves.notes, *sample.notes, *_notes(problem, sample, variances, settings)]),
+        notes=notes_table([*waves.notes, *notes]),
         settings=settings,
         waves=waves,
     )

@@ -22,7 +22,9 @@ from imputation_pipeline.second_phase.schemas import RISKS
 HIGHEST_POWER, MOST_CURVED, MOST_CROSSED = 5, 20, 5
 
 
-def risks(problem: Problem, sample: Sample, variances: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+def break_even_points(
+    problem: Problem, sample: Sample, variances: pd.DataFrame, rng: np.random.Generator
+) -> pd.DataFrame:
     """The `risks` table, for an unweighted fit, with the most dangerous omission first."""
     information, size = problem.information, problem.waves.size
     omitted = dict(_omitted_terms(problem))
