@@ -225,3 +225,28 @@ def test_any_total_within_the_bounds_is_met(days, share, whole):
     assert fitted.sum() == pytest.approx(total[0], abs=1e-7)
     assert ((least <= fitted) & (fitted <= least + room)).all()
     assert not whole or (fitted % 1 == 0).all()
+
+
+def test_queries_know_that_a_total_fixes_its_month_but_not_its_weeks():
+    result, _ = filled("origin")
+    ends = ["overnight_stays_low", "overnight_stays_high", "imputed_share"]
+    np.testing.assert_allclose(hotels.query(result, by="month")[ends], result.overall[ends], rtol=1e-5, atol=1e-9)
+    march = hotels.query(result, first="2023-03", last="2023-03", by="origin")
+    assert march[ends[1]].to_numpy() == pytest.approx(march[NIGHTS], rel=1e-5)
+    assert (march.imputed_share == 0).all()
+    week = hotels.query(result, first="2023-03-06", last="2023-03-12", by="origin")
+    assert (week[ends[0]] < 0.99 * week[NIGHTS]).all()
+    among_weeks = hotels.query(result, by=["week", "origin"]).query("week == '2023-W10'")
+    np.testing.assert_allclose(week[ends], among_weeks[ends], rtol=1e-5)
+    assert len(hotels.query(result, by=["month", "origin"], publish=True))
+
+
+def test_a_total_without_origins_leaves_them_uncertain():
+    march = hotels.query(filled()[0], first="2023-03", last="2023-03", by="origin")
+    assert (march.overnight_stays_low < 0.99 * march[NIGHTS]).all()
+
+
+def test_explain_names_the_total_and_what_it_changed():
+    story = dict(hotels.explain(with_total(overnight_stays=500), "A", "2024-03-20"))
+    assert story["Month's total"] == "monthly_totals, row 1: nights 500"
+    assert story["Balancing: nights"] == "10 -> 18.26: so that the days add up to the month's total"

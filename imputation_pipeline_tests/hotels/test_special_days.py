@@ -48,6 +48,7 @@ def test_a_listed_event_is_carried_to_a_year_in_which_nobody_reported_it():
     assert mean == pytest.approx(90, abs=4)
     story = [detail for _, detail in hotels.explain(result, "H00", "2023-04-22")]
     assert any(line.startswith(("+3", "+4", "+5")) and "listed event" in line for line in story)
+    assert "Fair, from 2023-04-21 to 2023-04-23" in story
     beside = result.days[result.days.date.isin(pd.to_datetime(["2022-06-09", "2022-06-13"]))].query("source == 'model'")
     assert beside[NIGHTS].max() < 45
 

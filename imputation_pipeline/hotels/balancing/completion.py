@@ -68,7 +68,7 @@ def complete(
 
     propose: Method = import_module(METHOD_MODULES[settings.method]).propose
     proposals = propose(survey, trajectories, distances, settings, list(filter(is_filled, lead + months)))
-    mix, tables = OriginMix(survey, settings.own_mix), CompletedBuilder(survey, len(months))
+    mix, tables = OriginMix(survey, settings.own_mix, settings.method == "model"), CompletedBuilder(survey, len(months))
     draws = DrawsBuilder(survey, settings, mix, list(filter(is_filled, months)), before, after)
     unknown = np.full((len(survey.ids), max(1, len(survey.origins))), np.nan)
     opening = unknown if before is None else before.last_night(survey, months[0])

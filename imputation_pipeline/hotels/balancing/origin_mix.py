@@ -11,6 +11,10 @@ STAY_DAYS, SEASON_DAYS, SEASON_WEIGHT = 2.0, 20.0, 0.15
 """A report counts fully while its guests may still be in the house, and a little for as long as its season lasts."""
 USUAL_WEIGHT = 0.3
 """The establishment's mix over all its reports counts as much as this many days next door."""
+WAVES = ((10, False), (10, True), (1, True))
+"""The days over which each wave of an origin is measured, and whether by stratum or over the whole survey."""
+WAVE_GUESTS = 150
+"""A wave starts from this many nights that show none."""
 POOLED_GUESTS = 100
 """The survey's dispersion counts as much as this many of an establishment's own nights."""
 
@@ -18,11 +22,12 @@ POOLED_GUESTS = 100
 class OriginMix:
     """The receiver's own mix, which moves smoothly between its reports, blended with its donor's.
 
-    A mix that jumped with each change of donor would force false arrivals and departures.
+    A mix that jumped with each change of donor would force false arrivals and departures. With
+    `follows_others`, the mix also moves as the stratum's does, so that one country's school holidays reach every house.
     """
 
-    def __init__(self, survey: Survey, own_weight: float) -> None:
-        self.survey, self.own_weight = survey, own_weight
+    def __init__(self, survey: Survey, own_weight: float, follows_others: bool) -> None:
+        self.survey, self.own_weight, self.follows_others = survey, own_weight, follows_others
         shape = len(survey.ids), max(1, len(survey.origins))
         if shape[1] == 1:
             return
@@ -30,6 +35,7 @@ class OriginMix:
         nights = np.bincount(cell, survey.returns.overnight_stays.to_numpy(), np.prod(shape)).reshape(shape)
         nights = nights + _given_in_totals(survey)
         stratum = np.unique(survey.frame.latest.stratum.to_numpy(str), return_inverse=True)[1]
+        self.stratum = stratum
         in_stratum = np.zeros((stratum.max() + 1, shape[1]))
         np.add.at(in_stratum, stratum, nights)
         pooled = or_else(_shares(in_stratum)[stratum], or_else(_shares(nights.sum(axis=0)), 1 / shape[1]))
@@ -51,11 +57,29 @@ class OriginMix:
 
         apart = np.abs(np.arange(days.start, days.stop)[:, None] - np.arange(near.start, near.stop))
         weight = np.exp(-apart / STAY_DAYS) + SEASON_WEIGHT * np.exp(-apart / SEASON_DAYS)
-        own = _shares(np.tensordot(weight, known, 1) + USUAL_WEIGHT * self.usual_night[:, None] * self.usual)
+        usual, within = (
+            USUAL_WEIGHT * self.usual_night[:, None] * self.usual,
+            slice(days.start - near.start, days.stop - near.start),
+        )
+        if self.follows_others:
+            waves = self._waves(known)
+            return _shares((np.tensordot(weight, known / waves, 1) + usual) * waves[within])
 
-        today = _shares(reported[days.start - near.start : days.stop - near.start])
+        own, today = _shares(np.tensordot(weight, known, 1) + usual), _shares(reported[within])
         given = np.where(donor[..., None] >= 0, np.take_along_axis(today, donor[..., None], axis=1), np.nan)
         return self.own_weight * own + (1 - self.own_weight) * or_else(given, own)
+
+    def _waves(self, known: np.ndarray) -> np.ndarray:
+        """Days × establishments × origins: each origin's nights around the day over its usual ones, in the stratum."""
+        apart = np.abs(np.arange(len(known))[:, None] - np.arange(len(known)))
+        members = (self.stratum == np.arange(self.stratum.max() + 1)[:, None]).astype(float)
+        found, expected = members @ known, members @ (known.sum(axis=2, keepdims=True) * self.usual)
+        waves = np.ones(found.shape)
+        for span, by_stratum in WAVES:
+            sums = (part if by_stratum else part.sum(axis=1, keepdims=True) for part in (found, expected * waves))
+            above, below = (np.tensordot(np.exp(-apart / span), part, 1) + WAVE_GUESTS for part in sums)
+            waves *= above / below
+        return waves.take(self.stratum, axis=1)
 
     def dispersion(self, days: slice) -> np.ndarray:
         """Per establishment: the variance of these days' mix around its usual one, over a multinomial's.

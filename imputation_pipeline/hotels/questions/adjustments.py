@@ -11,6 +11,8 @@ import pandas as pd
 from imputation_pipeline.hotels.questions.day import Line, StoredDay, place, shown
 from imputation_pipeline.hotels.vocabulary import TOLERANCE, Adjustment
 
+FITTED = "so that the days add up to the month's total"
+
 
 def balancing(day: StoredDay, filled: pd.Series) -> Iterator[Line]:
     """In the order of balancing: nights, arrivals, departures, rooms."""
@@ -43,6 +45,9 @@ def _nights(day: StoredDay, filled: pd.Series, proposal: pd.Series, done: Adjust
     if filled.source == "deduced":
         yield _change(nights, final, f"fixed by {_next_report(day)}")
         return
+    if Adjustment.nights_fitted_to_total in done:
+        yield _change(nights, final, FITTED)
+        return
     if Adjustment.nights_capped_at_beds in done:
         beds = final if day.listed is None else day.listed.beds
         beds = np.floor(beds) if Adjustment.rounded in done else beds
@@ -69,7 +74,9 @@ def _next_report(day: StoredDay) -> str:
 
 def _arrivals(filled: pd.Series, proposal: pd.Series, done: Adjustment) -> Iterator[str]:
     arrivals, bounds = proposal.arrivals, "at least each origin's gain in guests, and at most the nights"
-    if Adjustment.arrivals_derived in done:
+    if Adjustment.arrivals_fitted_to_total in done:
+        yield _change(arrivals, filled.arrivals, f"{FITTED}, and are {bounds}")
+    elif Adjustment.arrivals_derived in done:
         yield _change(np.nan, filled.arrivals, "not reported, and implied by the nights and departures")
     elif Adjustment.arrivals_from_ratio in done:
         moved = f", then moved to be {bounds}" if Adjustment.arrivals_moved in done else ""
@@ -92,7 +99,9 @@ def _departures(filled: pd.Series, done: Adjustment) -> Iterator[str]:
 
 def _rooms(day: StoredDay, filled: pd.Series, proposal: pd.Series, done: Adjustment) -> Iterator[str]:
     rooms, final = proposal.occupied_rooms, filled.occupied_rooms
-    if Adjustment.rooms_from_ratio in done:
+    if Adjustment.rooms_fitted_to_total in done:
+        yield _change(rooms, final, f"{FITTED}, within the rooms and the nights")
+    elif Adjustment.rooms_from_ratio in done:
         yield _change(rooms, final, "from the establishment's usual guests per room, within the rooms and the nights")
     elif Adjustment.rooms_moved in done:
         limit = np.nan if day.listed is None else day.listed.rooms

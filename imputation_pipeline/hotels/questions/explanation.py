@@ -8,6 +8,7 @@ import pandas as pd
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.hotels.balancing.draws import DRAWN, draw_count, draw_values
 from imputation_pipeline.hotels.questions.adjustments import balancing
+from imputation_pipeline.hotels.questions.beside import month_totals, totals_and_events
 from imputation_pipeline.hotels.questions.cut import Day, period, unknown
 from imputation_pipeline.hotels.questions.day import Line, StoredDay, counts, place, shown
 from imputation_pipeline.hotels.questions.tables import Source, Tables, opened
@@ -24,7 +25,7 @@ def explain(source: Source, establishment: str, date: Day) -> list[Line]:
     """
     with opened(source) as tables:
         day = _find(tables, str(establishment), date)
-        return [*_establishment(day), *_input(day), *_filling(day), *_result(day)]
+        return [*_establishment(day), *_input(day), *totals_and_events(day), *_filling(day), *_result(day)]
 
 
 def _find(tables: Tables, establishment: str, date: Day) -> StoredDay:
@@ -68,7 +69,7 @@ def _input(day: StoredDay) -> Iterator[Line]:
             "" if pd.isna(row.column) else f", column {row.column}" + ("" if pd.isna(row.value) else f" ({row.value})")
         )
         yield "Rejected", f"{place(row)}{cell}: {row.reason}. {'' if pd.isna(row.remedy) else row.remedy}".strip()
-    judged = {place(row) for rows in (accepted, rejected) for _, row in rows.iterrows()}
+    judged = {place(row) for rows in (accepted, rejected, month_totals(day)) for _, row in rows.iterrows()}
     for _, row in day.rows("raw_returns").sort_values(["file", "row"]).iterrows():
         if place(row) not in judged:
             yield "Not used", f"{place(row)}: {counts(row) or 'no figures'}; an empty or repeated row"

@@ -1,6 +1,7 @@
 """Everything additive about a query's leaves: capacity from the frame, and counts and their errors from DuckDB."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,11 @@ _REPORTED = {
     "overnight_stays": "source = 'observed'",
     "arrivals": _UNLESS.format(Adjustment.arrivals_from_ratio.name),
     "occupied_rooms": _UNLESS.format(Adjustment.rooms_from_ratio.name),
+}
+_FITTED = {
+    "overnight_stays": Adjustment.nights_fitted_to_total.name,
+    "arrivals": Adjustment.arrivals_fitted_to_total.name,
+    "occupied_rooms": Adjustment.rooms_fitted_to_total.name,
 }
 _KEYS = "slot, place, has_rooms"
 RATED = "rated_rooms"
@@ -50,10 +56,12 @@ class Summer:
         days = cut.calendar[["date", "month"]].assign(time=cut.time.cell)[cut.time.cell >= 0]
         slots = days.groupby(["time", "month"])
         self.slots = slots.size().index.to_frame(index=False)
+        is_whole = slots.size().to_numpy() == pd.PeriodIndex(self.slots.month, freq="M").days_in_month
+        self.whole_slots = np.flatnonzero(is_whole).tolist()
         self.unit = positions(frame.establishments.establishment_id, frame.ids)
         self.span = days.date.iloc[0], days.date.iloc[-1]
         self.months = self.span[0].replace(day=1), self.span[1] + pd.offsets.MonthEnd(0)
-        self.weights = frame.establishments.reindex(columns=["weight"]).weight.astype(float).fillna(1).to_numpy()
+        self.weights = frame.weights
         self.calendar = f"calendar_{self.span[0]:%Y%m%d}"  # a query of two years holds two
         self.spells = f"spells_{self.span[0]:%Y%m%d}"
         for name, table, dates in (
@@ -93,7 +101,21 @@ class Summer:
         return f"sum({expression} * weight)" if (self.weights != 1).any() else f"sum({expression})"
 
     def _reported(self, name: str) -> str:
-        return self._sum(f"if({_REPORTED[name]}, {name}, 0)")
+        return self._sum(f"if({self._is_reported(name)}, {name}, 0)")
+
+    def _is_reported(self, name: str) -> str:
+        """SQL for a day whose figure was reported, or lies in a slot that its establishment's monthly total fixes."""
+        if not self.whole_slots or not self._has_totals:
+            return _REPORTED[name]
+        fixed = f"list_contains({self.whole_slots}, slot) AND contains(coalesce(adjustments, ''), '{_FITTED[name]}')"
+        if self.cut.origins is not None:
+            given = f"SELECT month || establishment_id FROM monthly_totals WHERE origin IS NOT NULL AND {name} >= 0"
+            fixed += f" AND strftime(date, '%Y-%m') || establishment_id IN ({given})"
+        return f"({_REPORTED[name]} OR {fixed})"
+
+    @cached_property
+    def _has_totals(self) -> bool:
+        return "monthly_totals" in self.tables.names and len(self.tables.read("FROM monthly_totals LIMIT 1")) > 0
 
     @staticmethod
     def _within(span: tuple[pd.Timestamp, pd.Timestamp]) -> str:
@@ -128,9 +150,8 @@ class Summer:
 
         `days` is SQL for the chosen days with their `lender_id`. The `lender` of an estimate is the unit itself.
         """
-        keys = (
-            f"{_KEYS}, unit, lender_id, ({_REPORTED['overnight_stays']}) AS is_reported, source <> 'closing' AS is_open"
-        )
+        is_reported = self._is_reported("overnight_stays")
+        keys = f"{_KEYS}, unit, lender_id, ({is_reported}) AS is_reported, source <> 'closing' AS is_open"
         if table == "origins":
             origins = f"(FROM origins WHERE {self._within(self.span)}) USING (establishment_id, date)"
             keys, days = f"{keys}, origin", f"(SELECT * EXCLUDE ({', '.join(VARIABLES)}) FROM {days}) JOIN {origins}"
@@ -227,7 +248,7 @@ class Summer:
         keys = "slot, place, origin"
         parts = [self._grouped({name: self._sum(name) for name in FLOWS}, self.rows("origins"), keys)]
         for name in ("overnight_stays", "arrivals")[: 1 + bool(count)]:
-            days = f"(SELECT establishment_id, date FROM {self.rows('days')} WHERE {_REPORTED[name]})"
+            days = f"(SELECT establishment_id, date FROM {self.rows('days')} WHERE {self._is_reported(name)})"
             rows = f"{self.rows('origins')} SEMI JOIN {days} USING (establishment_id, date)"
             parts.append(self._grouped({f"reported_{name}": self._sum(name)}, rows, keys))
         parts = [part.groupby(self._leaf(part.index.to_frame())).sum() for part in parts]
@@ -239,18 +260,28 @@ class Summer:
 
     def _origin_errors(self, count: int) -> pd.DataFrame:
         """Draws by origin are not stored, so they are made again, a month at a time."""
-        from imputation_pipeline.hotels.balancing.draws_by_origin import origin_draws
-
         parts = []
-        unused = ", ".join(["unit", *(name for name in self.tables.columns("draws") if "occupied_rooms" in name)])
         columns = [column for name in ("overnight_stays", "arrivals") for column in draw_columns(name, count)]
         for month in progress.track(self.slots.month.unique(), "Drawing origins"):
             span = pd.Period(month).start_time, pd.Period(month).end_time
-            origins = self.tables.read(f"FROM {self.rows('origins', span)}")
-            draws = self.tables.read(f"SELECT * EXCLUDE ({unused}) FROM {self.rows('draws', span)}")
-            drawn = origin_draws(origins, draws, self.tables.seed)
-            drawn = drawn.merge(draws[["establishment_id", "date", "slot", "place", "weight"]], how="left")
+            keys = f"SELECT establishment_id, date, slot, place, weight FROM {self.rows('draws', span)}"
+            drawn = self._origin_draws(month, span).merge(self.tables.read(keys))
             estimates = drawn[["overnight_stays", "arrivals"]].to_numpy().repeat(count, axis=1)
             errors = (drawn[columns] - estimates).mul(drawn.weight, axis=0)
             parts.append(errors.groupby(self._leaf(drawn)).sum(skipna=False))
         return pd.concat(parts).groupby(level=0).sum(skipna=False)
+
+    def _origin_draws(self, month: str, span: tuple[pd.Timestamp, pd.Timestamp]) -> pd.DataFrame:
+        """Those of the chosen days. Where totals by origin tie a month's days together, those of the whole month."""
+        from imputation_pipeline.hotels.balancing.draws_by_origin import origin_draws
+
+        sql = "FROM monthly_totals WHERE month = ? AND origin IS NOT NULL"
+        totals = self.tables.read(sql, month) if self._has_totals else pd.DataFrame()
+        chosen = f"establishment_id IN (SELECT establishment_id FROM {self.spells} WHERE place >= 0)"
+        origins, draws = (
+            f"{table} WHERE {self._within(span)} AND {chosen}" if len(totals) else self.rows(table, span)
+            for table in ("origins", "draws")
+        )
+        used = ", ".join(name for name in self.tables.columns("draws") if "occupied_rooms" not in name)
+        tables = self.tables.read(f"FROM {origins}"), self.tables.read(f"SELECT {used} FROM {draws}")
+        return origin_draws(*tables, self.tables.seed, totals if len(totals) else None)
