@@ -21,6 +21,7 @@ MODULES = {
     "hotels": "Hotels",
     "hotels_model": "Hotels, the model's intervals and other variables",
     "questions": "Queries",
+    "release": "The release",
     "crops": "Crops",
     "sequences": "Sequences",
     "tables": "Tables",

@@ -44,7 +44,7 @@ def _beside_donors(panel: str) -> Iterator[Figure]:
     folder = shared("data", "hotels", panel)
     frame = pd.read_csv(folder / "establishments.csv", dtype={"municipality": str})[FRAME]
     truth = _plain(pd.read_parquet(folder / "truth.parquet").astype({"date": "datetime64[s]"}))
-    returns = _one_week_a_month(truth, frame)
+    returns = one_week_a_month(truth, frame)
     model, donor = (hotels.impute(frame, returns, settings=hotels.Settings(method=name)) for name in ("model", "donor"))
     ratios = {
         WORDS[name]: _error(model.days, _totals(truth), name) / _error(donor.days, _totals(truth), name)
@@ -62,9 +62,9 @@ def _beside_donors(panel: str) -> Iterator[Figure]:
     )
 
 
-def _one_week_a_month(truth: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
+def one_week_a_month(truth: pd.DataFrame, frame: pd.DataFrame, seed: int = 1) -> pd.DataFrame:
     """The largest tenth report daily, the others seven days in a row; one monthly return in twenty never comes."""
-    rng = np.random.default_rng(1)
+    rng = np.random.default_rng(seed)
     month = truth.groupby([truth.establishment_id, truth.date.dt.to_period("M")]).ngroup().to_numpy()
     first = 1 + (rng.random(month.max() + 1)[month] * (truth.date.dt.days_in_month - 6)).astype(int)
     daily = truth.establishment_id.isin(frame.establishment_id[frame.beds >= frame.beds.quantile(0.9)])
