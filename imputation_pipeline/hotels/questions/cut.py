@@ -180,11 +180,20 @@ def _guests(tables: Tables, asked: set[str]) -> pd.DataFrame:
     guests = tables.read("SELECT DISTINCT origin FROM origins ORDER BY 1").astype("str")
     if "residence" not in asked:
         return guests
-    if not (resident := tables.are_resident(pd.Index(guests.origin))).any():
+    residence = residences(pd.Index(guests.origin), tables.settings["resident_origins"])
+    if RESIDENTS not in residence:
         remedy = 'Name them in `[hotels]`, as resident_origins = ["PRT"], and run the project again.'
         raise InputError("no origin counts as resident", remedy=remedy)
-    residence = np.select([resident, guests.origin == UNKNOWN_ORIGIN], [RESIDENTS, UNKNOWN_ORIGIN], NON_RESIDENTS)
     return guests.assign(residence=residence)
+
+
+def residences(origins: pd.Index, resident_origins: Sequence[str]) -> np.ndarray:
+    """For each origin, whether its guests are residents, non-residents or of unknown residence."""
+    from imputation_pipeline.hotels.editing.edit_notes import is_resident  # loads pandera
+    from imputation_pipeline.hotels.settings import Settings
+
+    resident = is_resident(origins, Settings(resident_origins=resident_origins))
+    return np.select([resident, origins == UNKNOWN_ORIGIN], [RESIDENTS, UNKNOWN_ORIGIN], NON_RESIDENTS)
 
 
 def _axis(items: pd.DataFrame, by: list[str], where: Mapping[str, object]) -> Axis:

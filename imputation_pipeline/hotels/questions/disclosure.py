@@ -42,10 +42,13 @@ class Pattern:
         ]
 
 
-class Protector:
-    """Finds what to leave empty in one table. `evidence`, `sums` and `labels` have a row for each of its leaves."""
+class Protection:
+    """Finds the rows of a table that must be hidden for a sensitive sum to stay secret.
 
-    def __init__(self, evidence: Evidence, sums: pd.DataFrame, labels: pd.DataFrame, groupings: Groupings) -> None:
+    `sums` and `labels` have a row for each leaf. Rules and values cover the `live` leaves alone.
+    """
+
+    def __init__(self, sums: pd.DataFrame, labels: pd.DataFrame, groupings: Groupings) -> None:
         if len(labels) > MOST_LEAVES:
             cause = f"the table would have {len(labels):,} cells, and at most {MOST_LEAVES:,} can be protected together"
             raise InputError(cause, remedy="Shorten the range, or cut by fewer dimensions.")
@@ -53,65 +56,13 @@ class Protector:
         self.blank = holds @ sums.overnight_stays.isna().to_numpy(float) > 0
         # A leaf with no open day or guest is known to be zero, and one without figures is in no total that is shown.
         self.live = np.flatnonzero(sums.open_days.to_numpy() + sums.overnight_stays.to_numpy() > 0)
-        self.evidence, self.members = evidence.of(self.live), holds[:, self.live]
-        self.sums, self.labels, self.groupings = sums, labels, groupings
+        self.members, self.groupings = holds[:, self.live], groupings
         self.sizes = [row.max(initial=-1) + 1 for row in groupings.values()]
         self.depth = np.repeat([labels.shape[1] - len(names) for names in groupings], self.sizes)
         places = (pd.factorize(labels[name])[0][self.live] for name in labels)
         self.codes = np.column_stack([np.zeros(len(self.live), int), *places])
 
-    def pattern(self) -> Pattern:
-        """For a table whose rows may be shown in part."""
-        primary, secrets = self._secrets(self.evidence.completed.sensitive)
-        suppressed = self._hiding(primary, secrets, self.evidence.completed.values)
-        nights = self.evidence.reported.values[:, :1]
-        suppressed = self._hiding(suppressed, secrets[secrets @ nights[:, 0] > 0], nights)
-        rates = self._room_occupancy(suppressed)
-        reported, capacity = self._reported_parts(suppressed), self._capacity(suppressed)
-        return Pattern(suppressed, reported, capacity, rates, rates | self._unrated_rooms())
-
-    def whole_rows(self, unpublished: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For a table without reported parts: the rows to suppress, and those that may show no room occupancy.
-
-        The `unpublished` rows are never shown, but no sensitive one of them may follow from the others either.
-        """
-        primary, secrets = self._secrets(self.evidence.confidential)
-        suppressed = self._hiding(primary | unpublished, secrets, self.evidence.completed.values)
-        return suppressed, self._room_occupancy(suppressed)
-
-    def _capacity(self, suppressed: np.ndarray) -> np.ndarray:
-        """A place has much the same beds at all times, so its beds are withheld from all its rows or from none."""
-        unsafe, secrets = self._secrets(self.evidence.lent.sensitive)
-        if "bed_days" not in self.sums or not (unsafe & ~suppressed).any():
-            return np.zeros_like(suppressed)
-        hidden = self._hiding(unsafe, secrets, self.sums[["bed_days"]].to_numpy()[self.live])
-        places = [
-            self.labels[[name for name in names if name in ATTRIBUTES]].iloc[np.unique(row, return_index=True)[1]]
-            for names, row in self.groupings.items()
-        ]
-        place = pd.concat(places, ignore_index=True).assign(everywhere=0)
-        return place.assign(hidden=hidden).groupby(list(place), dropna=False).hidden.transform("any").to_numpy()
-
-    def _reported_parts(self, hidden: np.ndarray) -> np.ndarray:
-        """A leaf can stand in for another's reported part only as far as it is both reported and imputed."""
-        evidence = self.evidence
-        reported, imputed = evidence.reported.values, evidence.imputed
-        for rule, values in ((evidence.reported.sensitive, reported), (evidence.imputed_is_a_return, imputed)):
-            unsafe, secrets = self._secrets(rule)
-            still_open = (secrets @ imputed).any(axis=1) & ~evidence.completed.sensitive(secrets)
-            hidden = self._hiding(hidden | unsafe, secrets[still_open], values, np.minimum(reported, imputed))
-        return hidden
-
-    def _room_occupancy(self, hidden: np.ndarray) -> np.ndarray:
-        unsafe, secrets = self._secrets(self.evidence.rated.sensitive)
-        return self._hiding(hidden | unsafe, secrets, self.evidence.rated.values)
-
-    def _unrated_rooms(self) -> np.ndarray:
-        """Occupied rooms, less what the rate gives, are those of the establishments whose rooms are not known."""
-        unrated = self.evidence.unrated
-        return (self.members @ unrated.present.sum(axis=1) > 0) & unrated.sensitive(self.members).any()
-
-    def _hiding(
+    def hiding(
         self, hidden: np.ndarray, secrets: sparse.csr_array, values: np.ndarray, room: np.ndarray | None = None
     ) -> np.ndarray:
         """`hidden`, with the rows from which one of the `secrets` could be worked out."""
@@ -120,7 +71,7 @@ class Protector:
         table = Additive(self.members, self.codes, values, values if room is None else room, self.depth)
         return further_suppressed(table, hidden | self.blank, secrets) & ~self.blank
 
-    def _secrets(self, rule: Rule) -> tuple[np.ndarray, sparse.csr_array]:
+    def secrets(self, rule: Rule) -> tuple[np.ndarray, sparse.csr_array]:
         """The rows that fail a rule, and all the sums of leaves that must therefore be protected."""
         primary = rule(self.members) & ~self.blank
         if not primary.any():
@@ -147,3 +98,52 @@ class Protector:
         sums = sparse.vstack(found, format="csr")
         sums.eliminate_zeros()
         return sums
+
+
+class Protector(Protection):
+    """Finds the pattern of a query, whose rows may be shown in part."""
+
+    def __init__(self, evidence: Evidence, sums: pd.DataFrame, labels: pd.DataFrame, groupings: Groupings) -> None:
+        super().__init__(sums, labels, groupings)
+        self.evidence, self.sums, self.labels = evidence.of(self.live), sums, labels
+
+    def pattern(self) -> Pattern:
+        primary, secrets = self.secrets(self.evidence.completed.sensitive)
+        suppressed = self.hiding(primary, secrets, self.evidence.completed.values)
+        nights = self.evidence.reported.values[:, :1]
+        suppressed = self.hiding(suppressed, secrets[secrets @ nights[:, 0] > 0], nights)
+        rates = self._room_occupancy(suppressed)
+        reported, capacity = self._reported_parts(suppressed), self._capacity(suppressed)
+        return Pattern(suppressed, reported, capacity, rates, rates | self._unrated_rooms())
+
+    def _capacity(self, suppressed: np.ndarray) -> np.ndarray:
+        """A place has much the same beds at all times, so its beds are withheld from all its rows or from none."""
+        unsafe, secrets = self.secrets(self.evidence.lent.sensitive)
+        if "bed_days" not in self.sums or not (unsafe & ~suppressed).any():
+            return np.zeros_like(suppressed)
+        hidden = self.hiding(unsafe, secrets, self.sums[["bed_days"]].to_numpy()[self.live])
+        places = [
+            self.labels[[name for name in names if name in ATTRIBUTES]].iloc[np.unique(row, return_index=True)[1]]
+            for names, row in self.groupings.items()
+        ]
+        place = pd.concat(places, ignore_index=True).assign(everywhere=0)
+        return place.assign(hidden=hidden).groupby(list(place), dropna=False).hidden.transform("any").to_numpy()
+
+    def _reported_parts(self, hidden: np.ndarray) -> np.ndarray:
+        """A leaf can stand in for another's reported part only as far as it is both reported and imputed."""
+        evidence = self.evidence
+        reported, imputed = evidence.reported.values, evidence.imputed
+        for rule, values in ((evidence.reported.sensitive, reported), (evidence.imputed_is_a_return, imputed)):
+            unsafe, secrets = self.secrets(rule)
+            still_open = (secrets @ imputed).any(axis=1) & ~evidence.completed.sensitive(secrets)
+            hidden = self.hiding(hidden | unsafe, secrets[still_open], values, np.minimum(reported, imputed))
+        return hidden
+
+    def _room_occupancy(self, hidden: np.ndarray) -> np.ndarray:
+        unsafe, secrets = self.secrets(self.evidence.rated.sensitive)
+        return self.hiding(hidden | unsafe, secrets, self.evidence.rated.values)
+
+    def _unrated_rooms(self) -> np.ndarray:
+        """Occupied rooms, less what the rate gives, are those of the establishments whose rooms are not known."""
+        unrated = self.evidence.unrated
+        return (self.members @ unrated.present.sum(axis=1) > 0) & unrated.sensitive(self.members).any()

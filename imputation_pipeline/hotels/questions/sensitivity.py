@@ -87,10 +87,6 @@ class Evidence:
     def of(self, leaves: np.ndarray) -> "Evidence":
         return Evidence(*(getattr(self, field.name).of(leaves) for field in fields(self)))
 
-    def confidential(self, sums: sparse.csr_array) -> np.ndarray:
-        """The sums that may not be shown together with their beds."""
-        return self.completed.sensitive(sums) | self.lent.sensitive(sums)
-
     def imputed_is_a_return(self, sums: sparse.csr_array) -> np.ndarray:
         """The sums whose imputed nights are, in the main, a copy of too few returns."""
         copied, imputed = sums @ self.copied.values[:, 0], sums @ self.imputed[:, 0]
@@ -98,8 +94,10 @@ class Evidence:
 
     def any_rule(self, sums: sparse.csr_array) -> np.ndarray:
         """The sums with at least one column that may not be shown."""
-        parts = [shares.sensitive(sums) for shares in (self.reported, self.rated, self.unrated)]
-        return np.any([self.confidential(sums), self.imputed_is_a_return(sums), *parts], axis=0)
+        parts = [
+            shares.sensitive(sums) for shares in (self.completed, self.lent, self.reported, self.rated, self.unrated)
+        ]
+        return np.any([self.imputed_is_a_return(sums), *parts], axis=0)
 
     @property
     def imputed(self) -> np.ndarray:
@@ -116,7 +114,10 @@ def indicator(columns: np.ndarray, width: int) -> sparse.csr_array:
 
 def members(groupings: list[np.ndarray]) -> sparse.csr_array:
     """Rows × leaves: 1 where the row holds the leaf. Each grouping gives the row that each leaf adds to."""
-    return sparse.vstack([indicator(row, row.max(initial=-1) + 1).T for row in groupings], format="csr")
+    starts = np.cumsum([0, *(row.max(initial=-1) + 1 for row in groupings)])
+    rows = np.concatenate([start + row for start, row in zip(starts, groupings, strict=False)])
+    leaves = np.tile(np.arange(len(groupings[0])), len(groupings))
+    return sparse.csr_array((np.ones(len(rows)), (rows, leaves)), shape=(starts[-1], len(groupings[0])))
 
 
 def gather(summer: Summer, leaves: Leaves, rules: Confidentiality) -> Evidence:

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import duckdb
-import numpy as np
 import pandas as pd
 
 from imputation_pipeline.errors import InputError
@@ -46,12 +45,6 @@ class Tables:
     def seed(self) -> int:
         return int(self.settings["seed"])
 
-    def are_resident(self, origins: pd.Index) -> np.ndarray:
-        from imputation_pipeline.hotels.editing.edit_notes import is_resident  # loads pandera
-        from imputation_pipeline.hotels.settings import Settings
-
-        return is_resident(origins, Settings(resident_origins=self.settings["resident_origins"]))
-
     def read(self, sql: str, *values: object) -> pd.DataFrame:
         """Users' text goes in `values`, never in `sql`."""
         return self.connection.execute(sql, list(values)).df()
@@ -70,10 +63,6 @@ class Tables:
         if first is None:
             raise InputError("the hotel table has no open day")
         return pd.date_range(first.replace(day=1), last, unit="s")
-
-    @cached_property
-    def months(self) -> set[str]:
-        return set(self.dates.strftime("%Y-%m"))
 
 
 class _WarehouseFile(Project):
@@ -110,18 +99,12 @@ def opened(source: Source) -> Iterator[Tables]:
     if not isinstance(source, Result):
         remedy = "Give what `hotels.impute` returned, a project folder or a warehouse file."
         raise InputError(f"a {type(source).__name__} is not a completed hotel survey", remedy=remedy)
-    with of_frames(vars(source) | vars(source.frame), source.settings.model_dump()) as tables:
-        yield tables
-
-
-@contextmanager
-def of_frames(frames: Mapping[str, Any], settings: Mapping[str, Any]) -> Iterator[Tables]:
-    """Data frames by the names of their tables. Other names, and tables that are None, are passed over."""
+    frames = vars(source) | vars(source.frame)
     with duckdb.connect() as connection:
         places = {name: f"given_{name}" for name in USED + FILLED if frames.get(name) is not None}
         for name, place in places.items():
             connection.register(place, frames[name])
-        yield _viewed(connection, places, settings)
+        yield _viewed(connection, places, source.settings.model_dump())
 
 
 def _viewed(connection: duckdb.DuckDBPyConnection, places: dict[str, str], settings: Mapping[str, Any]) -> Tables:

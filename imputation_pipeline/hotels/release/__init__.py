@@ -1,0 +1,1 @@
+"""From the completed months to a signed release: verdicts, the standing tables, and the publication files."""
