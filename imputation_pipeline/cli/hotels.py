@@ -22,7 +22,10 @@ def command(
 ) -> None:
     """Complete a hotel survey's establishment × day table, and sum it by month."""
     from imputation_pipeline.hotels import Settings, impute_folder, report
+    from imputation_pipeline.hotels.editing.review import first_calls
 
     settings = common.settings("hotels", Settings, method=method, imputations=imputations, round=round)
     result = impute_folder(folder, settings)
     common.finish(result if draws else replace(result, draws=None), report(result))
+    for line in first_calls(result.review, result.overall.month.max()) if len(result.overall) else ():
+        print(line)

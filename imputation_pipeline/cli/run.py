@@ -77,6 +77,8 @@ def _summarise(store: "Store", vintage: "Vintage", before: int, domains: list[st
         if len(rejected) or (notes.level == "warning").any():
             _tell(f"In {domain}:")
             print_warnings(rejected, notes)
+    if "hotels" in domains:
+        _whom_to_call(store, vintage)
     for check, text in failed.items():
         if "tables_agree" not in check:  # its cautions follow, whether or not the run had that check
             _tell(f"Warning: the check {check} fails. {text}")
@@ -88,6 +90,16 @@ def _summarise(store: "Store", vintage: "Vintage", before: int, domains: list[st
     for domain in domains:
         if f"{domain}.report" in vintage.tables:
             say(f"Report:    {store.project.reports / domain}.html")
+
+
+def _whom_to_call(store: "Store", vintage: "Vintage") -> None:
+    """The first items to review in the hotel survey's latest month."""
+    from imputation_pipeline.hotels.editing.review import first_calls
+
+    months, review = ([part.file for part in vintage.parts(f"hotels.{name}").values()] for name in ("months", "review"))
+    if months and review:
+        for line in first_calls(store.read(review), store.read(months).month.max()):
+            say(line)
 
 
 def _by_asset(assignments: list[str]) -> dict[str, dict[str, Any]]:

@@ -48,6 +48,21 @@ def group_rate(counts: np.ndarray, capacity: np.ndarray, groups: np.ndarray) -> 
     return ratio(sums[0], sums[1])[groups]
 
 
+def group_quantile(values: np.ndarray, groups: np.ndarray, size: int, share: float = 0.5) -> np.ndarray:
+    """A quantile of the values in each of `size` groups; NaN for an empty one. Values are cut off at ±30.
+
+    One sort orders both the groups and the values within them, which is why the values must be small, as logs are.
+    """
+    count, quantiles = np.bincount(groups, minlength=size), np.full(size, np.nan)
+    ordered = 64.0 * groups + values.clip(-30, 30)
+    ordered.sort()
+    filled = np.flatnonzero(count)
+    position = (count.cumsum() - count)[filled] + share * (count[filled] - 1)
+    quantiles[filled] = (ordered[np.floor(position).astype(int)] + ordered[np.ceil(position).astype(int)]) / 2
+    quantiles[filled] -= 64.0 * filled
+    return quantiles
+
+
 class Columns:
     """A table that grows as months are added, without ever being held twice.
 

@@ -20,6 +20,7 @@ class Frame:
     neighbours: pd.DataFrame
     events: pd.DataFrame = field(default_factory=lambda: empty(schemas.EVENTS))
     monthly_totals: pd.DataFrame = field(default_factory=lambda: empty(schemas.MONTHLY_TOTALS))
+    corrections: pd.DataFrame = field(default_factory=lambda: empty(schemas.CORRECTIONS))
 
     @cached_property
     def ids(self) -> pd.Index:

@@ -7,7 +7,15 @@ import pandas as pd
 
 from imputation_pipeline import results
 from imputation_pipeline.hotels.arrays import day_numbers
-from imputation_pipeline.hotels.vocabulary import TOLERANCE, Source
+from imputation_pipeline.hotels.vocabulary import (
+    ACTIONS,
+    DOUBTS,
+    REVIEW_KINDS,
+    TOLERANCE,
+    TREATMENTS,
+    VARIABLES,
+    Source,
+)
 from imputation_pipeline.schemas import boolean, date, integer, number, rule, table, text
 
 ROWS_AT_ONCE = 500_000
@@ -102,8 +110,9 @@ ESTABLISHMENTS = table(
         "reporting": text("daily or weekly; if empty, inferred from the returns.", nullable=True),
         "registration_number": text("Matches an XML return.", nullable=True),
         "tax_number": text("Matches an XML return without a known registration number.", nullable=True),
+        "contact": text("Whom to call about its returns.", nullable=True),
     },
-)
+).update_column("contact", required=False)
 
 CLOSURES = table(
     "closures",
@@ -170,9 +179,10 @@ RETURNS = table(
         "overnight_stays": number("Guests who stayed the night.", minimum=0),
         "occupied_rooms": _ROOMS,
         **_PLACE,
+        "doubt": text("Why the day informs no other, if it is doubted.", nullable=True, values=DOUBTS),
     },
     rules=[_FLOW_RULES[0], _FLOW_RULES[2]],
-)
+).update_column("doubt", required=False)
 
 REJECTED = table(
     "rejected",
@@ -181,6 +191,40 @@ REJECTED = table(
         **results.REJECTED.columns,
         "establishment_id": text("As the row names it.", nullable=True),
         "date": date("As the row gives it.", nullable=True),
+    },
+)
+
+REVIEW = table(
+    "review",
+    "What a clerk should look at and has not yet settled, largest effect first.",
+    {
+        "establishment_id": text("The establishment; empty for an item about a whole stratum.", nullable=True),
+        "first_day": date("The first day concerned."),
+        "last_day": date("The last day concerned."),
+        "kind": text("What was found.", values=REVIEW_KINDS),
+        "message": text("What was found and what was done, in words."),
+        "effect": number("The overnight stays at stake in the totals.", minimum=0),
+        "treatment": text("What was done.", values=list(TREATMENTS)),
+        "stratum": text("The stratum."),
+        "contact": text("Whom to call, from the frame.", nullable=True),
+    },
+)
+
+CORRECTIONS = table(
+    "corrections_applied",
+    "A clerk's corrections: a row for each value that was set, and for each other row of corrections.csv.",
+    {
+        "establishment_id": _ID,
+        "first_day": date("The first day concerned."),
+        "last_day": date("The last day concerned."),
+        "action": text("What the clerk did.", values=ACTIONS),
+        "origin": text("The origin whose figure was set, if the clerk named one.", nullable=True),
+        "variable": text("The figure that was set.", nullable=True, values=VARIABLES),
+        "old_value": number("What the return gave; empty if it gave nothing readable.", nullable=True),
+        "value": number("What was set in its place.", nullable=True, minimum=0),
+        "by": text("Who decided.", nullable=True),
+        "reason": text("Why.", nullable=True),
+        **_PLACE,
     },
 )
 

@@ -28,6 +28,8 @@ class Settings(JobSettings):
     """The run fails if more than this share of the rows or files is rejected, in all or in one month."""
     max_gap_months: int = Field(default=24, ge=0)
     """The most months in a row without any return. A longer gap is taken for a mistyped year."""
+    seasonal_closures: Literal["assume", "impute"] = "assume"
+    """Months that are silent every year are taken as closed, or imputed like any other non-response."""
     days_asked: int = Field(default=7, ge=1, le=31)
     """Days a month asked of an establishment that does not report daily; the rest are skipped by design."""
     resident_origins: tuple[str, ...] = ("ES[0-9][0-9][0-9]", "resident*", "domestic")

@@ -41,3 +41,10 @@ def release_pages() -> None:
     if hasattr(mmap, "MADV_DONTNEED"):
         for mapping in _mapped:
             mapping.madvise(mmap.MADV_DONTNEED)
+
+
+def spilled(array: np.ndarray) -> np.ndarray:
+    """A copy of an array, which lies in a temporary file if a handful like it would be too large for memory."""
+    copy = allocate(array.size, array.dtype, 16 * array.nbytes).reshape(array.shape)
+    copy[...] = array
+    return copy

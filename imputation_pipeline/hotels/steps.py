@@ -26,6 +26,7 @@ def impute(
     *,
     monthly_totals: pd.DataFrame | None = None,
     events: pd.DataFrame | None = None,
+    corrections: pd.DataFrame | None = None,
 ) -> Result:
     """Complete the establishment × day table of a hotel survey, and sum it by month.
 
@@ -34,9 +35,8 @@ def impute(
     With `monthly_totals`, `returns` may be None.
     """
     settings = settings or Settings()
-    raw = from_frames(
-        establishments, returns, closures, neighbours, settings, monthly_totals=monthly_totals, events=events
-    )
+    further = {"monthly_totals": monthly_totals, "events": events, "corrections": corrections}
+    raw = from_frames(establishments, returns, closures, neighbours, settings, **further)
     return impute_edited(edit(raw, settings), settings)
 
 
@@ -59,6 +59,8 @@ def impute_edited(edited: Edited, settings: Settings) -> Result:
         distances=distances,
         rejected=edited.rejected,
         notes=pd.concat([edited.notes, notes_table(unmet_notes(survey, completed.days))], ignore_index=True),
+        review=edited.review,
+        corrections_applied=edited.corrections_applied,
         settings=settings,
         frame=survey.frame,
         returns=survey.returns,

@@ -1,7 +1,8 @@
 """The accepted returns laid out as day × establishment arrays."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from imputation_pipeline.hotels.arrays import day_numbers, group_rate, or_else, positions, ratio
+from imputation_pipeline.hotels.capacity import Outgrown, outgrown, raised
 from imputation_pipeline.hotels.frame import Frame
 from imputation_pipeline.hotels.monthly_totals import TOTALLED, MonthTotals, month_ordinals
+from imputation_pipeline.hotels.spill import release_pages, spilled
 from imputation_pipeline.hotels.vocabulary import FLOWS, TOLERANCE, UNKNOWN_ORIGIN, VARIABLES
 
 DAY = pd.Timedelta(days=1)
@@ -45,6 +48,10 @@ class Panel:
     nights: np.ndarray
     arrivals: np.ndarray
     occupied_rooms: np.ndarray
+    start: int
+    """The position of the first day in the survey's dates."""
+    outgrown: dict[str, list[Outgrown]]
+    """Where the frame's `beds` and `rooms` are stale."""
 
     @cached_property
     def open_period(self) -> np.ndarray:
@@ -53,13 +60,13 @@ class Panel:
 
     @cached_property
     def beds(self) -> np.ndarray:
-        """Bed places on offer; NaN on closed days."""
-        return self.frame.capacity("beds", self.open_period)
+        """Bed places in use, which are those listed unless the frame is stale; NaN on closed days."""
+        return raised(self.frame.capacity("beds", self.open_period), self.start, self.outgrown["beds"])
 
     @cached_property
     def rooms(self) -> np.ndarray:
-        """Rooms on offer; NaN on closed days and where the frame does not give them."""
-        return self.frame.capacity("rooms", self.open_period)
+        """Rooms in use; NaN on closed days and where the frame does not give them."""
+        return raised(self.frame.capacity("rooms", self.open_period), self.start, self.outgrown["rooms"])
 
     @cached_property
     def missing(self) -> np.ndarray:
@@ -71,7 +78,7 @@ class Panel:
 
 
 class Rates(NamedTuple):
-    """An establishment's mean rates over all its reports; its stratum's, or the survey's, where it has none."""
+    """An establishment's mean rates over its trusted reports; its stratum's, or the survey's, where it has none."""
 
     nights_per_bed: np.ndarray
     arrivals_per_night: np.ndarray
@@ -99,6 +106,9 @@ class Survey:
         self.day = (day_numbers(self.returns.date) - self.first_day).astype(np.int32)
         self.origins = pd.Index(sorted({*self.returns.origin.dropna().unique(), *totals.origin.dropna()}), dtype="str")
         self.origin = positions(self.returns.origin, self.origins).clip(0)
+        self._index_rows()
+
+    def _index_rows(self) -> None:
         self._first_row = np.searchsorted(self.day, np.arange(len(self.dates) + 1))
         self._counts = {name: self.returns[name].to_numpy(float) for name in FLOWS}
 
@@ -164,13 +174,60 @@ class Survey:
         has_rooms = np.zeros(shape, bool)
         has_rooms.reshape(-1)[cell[~np.isnan(rooms)]] = True
         occupied = total(or_else(rooms, 0), has_rooms)
-        return Panel(self.frame, self.dates, *self.frame.calendar(self.dates), reported, nights, arrivals, occupied)
+        period, is_open = self.frame.calendar(self.dates)
+        stale = {
+            name: outgrown(counts, period, self.frame.establishments[name].to_numpy(float), self.dates)
+            for name, counts in (("beds", nights), ("rooms", occupied))
+        }
+        return Panel(self.frame, self.dates, period, is_open, reported, nights, arrivals, occupied, 0, stale)
 
     def panel(self, days: slice) -> Panel:
         """Some of `dates`, as views of the whole."""
         whole = self.whole
         arrays = whole.period, whole.is_open, whole.reported, whole.nights, whole.arrivals, whole.occupied_rooms
-        return Panel(self.frame, self.dates[days], *(array[days] for array in arrays))
+        start = days.indices(len(self.dates))[0]
+        return Panel(self.frame, self.dates[days], *(array[days] for array in arrays), start, whole.outgrown)
+
+    @property
+    def trusted(self) -> "Survey":
+        """What the methods learn from: the same days, establishments and origins, without the doubted reports."""
+        return self._without_doubts or self
+
+    @cached_property
+    def _without_doubts(self) -> "Survey | None":
+        if "doubt" not in self.returns or (kept := self.returns.doubt.isna().to_numpy()).all():
+            return None
+        whole, cells = self.whole, (self.day[~kept], self.unit[~kept])
+        reported = whole.reported.copy()
+        reported[cells] = False
+        counts = {"nights": whole.nights, "arrivals": whole.arrivals, "occupied_rooms": whole.occupied_rooms}
+        for name, grid in counts.items():
+            if not np.isnan(grid[cells]).all():
+                counts[name] = spilled(grid)
+                counts[name][cells] = np.nan
+        columns = {
+            name: spilled(column.to_numpy()[kept]) if column.dtype.kind in "fM" else column.array[kept]
+            for name, column in self.returns.items()
+        }
+
+        other = copy(self)
+        for name, attribute in vars(Survey).items():
+            if isinstance(attribute, cached_property):
+                vars(other).pop(name, None)
+        other.returns = pd.DataFrame(columns, copy=False)
+        other.unit, other.day, other.origin = (spilled(codes[kept]) for codes in (self.unit, self.day, self.origin))
+        other._index_rows()
+        other.whole = replace(whole, reported=reported, **counts)
+        release_pages()
+        return other
+
+    def implied_nights(self) -> np.ndarray:
+        """Days × establishments: the night before each day as its report has it, N − A + D; NaN without all three."""
+        before = self._counts["overnight_stays"] - self._counts["arrivals"] + self._counts["departures"]
+        reported = self.whole.reported
+        sums = np.bincount(self.day.astype(np.int64) * len(self.ids) + self.unit, before, reported.size)
+        sums[~reported.ravel()] = np.nan
+        return sums.reshape(reported.shape)
 
     def by_origin(self, name: str, days: slice) -> np.ndarray:
         """One of `FLOWS` as days × establishments × origins (one, if there are none).
@@ -232,12 +289,14 @@ class Survey:
 
     @cached_property
     def rates(self) -> Rates:
+        if self.trusted is not self:
+            return self.trusted.rates
         whole = self.whole
         cells = np.flatnonzero(whole.reported & whole.is_open)
         unit, nights = cells % len(self.ids), whole.nights.reshape(-1)[cells]
         strata = pd.factorize(self.frame.latest.stratum)[0]
 
-        beds = self.frame.capacity("beds", whole.period.reshape(-1)[cells])
+        beds = self.panel(slice(None)).beds.reshape(-1)[cells]
         reports = [unit, beds, nights, whole.arrivals.reshape(-1)[cells], whole.occupied_rooms.reshape(-1)[cells]]
         if len(self.frame.monthly_totals):
             reports = [np.concatenate(parts) for parts in zip(reports, *self._totals_as_reports(), strict=True)]

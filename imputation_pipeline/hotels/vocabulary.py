@@ -14,6 +14,24 @@ TOLERANCE = 1e-6
 """Counts that differ by less than this many guests are equal."""
 
 
+ACTIONS = ("set", "distrust", "confirm")
+"""What a row of corrections.csv can do."""
+DOUBTS = ("unusual_day", "zeros", "stuck", "copied", "level_change")
+"""The kinds of item for which a report can be doubted."""
+REVIEW_KINDS = (
+    *("impossible", "rejected", *DOUBTS, "stale_beds", "stale_rooms"),
+    *("seasonal_closure", "stopped_answering", "non_response", "few_reporters"),
+)
+TREATMENTS = {
+    "rejected": "The figures were rejected, and their days imputed.",
+    "doubted": "The figures stay in the totals, but inform no other day.",
+    "kept": "The figures are used as they are.",
+    "closed": "It is taken to be closed then.",
+    "imputed": "The days are imputed.",
+}
+"""What was done about an item of `review`."""
+
+
 class Source(IntEnum):
     """Where a day's overnight stays came from. Tables hold the names."""
 

@@ -206,7 +206,7 @@ def test_many_broken_files_stop_the_run(survey):
     [
         (xml(5, 5).replace("<ENTRADAS>2", "<ENTRADAS>3"), "more arrivals than overnight stays"),
         (xml(5, 5).replace("<ENTRADAS>2", "<ENTRADAS>1"), "broken identity"),
-        (xml(5, 5, doubles=0), "no occupied room"),
+        (xml(5, 6).replace("USO_DOBLE>1", "USO_DOBLE>0", 1), "no occupied room"),
         (xml(5, 5, doubles=3), "more occupied rooms than overnight stays"),
         (xml(5, 5, doubles=2), "XML_11"),
         (xml(5, 5, guests=12, extra_beds=1), "XML_12"),
@@ -277,3 +277,79 @@ def test_a_stay_runs_on_from_an_xml_month_into_a_spreadsheet_without_origins(sur
     edited = survey({"april.xml": xml(last=30), "may.csv": may})
     assert edited.rejected.empty
     assert nights(edited) == {"sol": 28 * 2 + 1}
+
+
+@pytest.mark.parametrize(
+    ("element", "origin", "residents", "non_residents"),
+    [
+        ({"ID_PAIS": "ESP"}, "ES000", 50, 0),
+        ({"ID_PAIS": "724"}, "ES000", 50, 0),
+        ({"ID_PROVINCIA_ISLA": "211"}, "ES211", 50, 0),
+        ({"ID_PROVINCIA_ISLA": "Bizkaia"}, "ES000", 50, 0),
+        ({"ID_PAIS": "DE"}, "DEU", 0, 50),
+        ({"ID_PROVINCIA_ISLA": "-----", "ID_PAIS": "PRT"}, "PRT", 0, 50),
+        ({"ID_PAIS": "--"}, "unknown", 0, 0),
+        ({"ID_PAIS": "QQQ"}, "unknown", 0, 0),
+        ({"ID_PROVINCIA_ISLA": "00000"}, "unknown", 0, 0),
+    ],
+)
+def test_an_origin_code_that_the_format_lacks_is_read_for_what_it_means(
+    survey, element, origin, residents, non_residents
+):
+    others = {
+        "b.xml": xml(number="H-BI-002", tax="").replace(tagged(ID_PAIS="FRA"), tagged(ID_PROVINCIA_ISLA="ES300")),
+        "c.xml": xml(number="luz", tax=""),
+    }
+    edited = survey({"a.xml": xml().replace(tagged(ID_PAIS="FRA"), tagged(**element))} | others)
+    assert set(edited.survey.returns.query("establishment_id == 'sol'").origin) == {origin}
+    (message,) = messages(edited, "origin code not standard")
+    assert "a.xml" in message
+    (month,) = completed(edited).overall.itertuples()
+    assert (month.overnight_stays_residents, month.overnight_stays_non_residents) == (
+        50 + residents,
+        50 + non_residents,
+    )
+
+
+def test_two_spellings_of_one_origin_add_up(survey):
+    block = re.search("<RESIDENCIA>.*</RESIDENCIA>", xml(), re.DOTALL)[0]
+    both = "".join(block.replace(tagged(ID_PAIS="FRA"), tagged(ID_PROVINCIA_ISLA=code)) for code in ("211", "ES211"))
+    assert nights(survey({"a.xml": xml().replace(block, both)})) == {"sol": 100}
+
+
+def test_a_room_block_of_zeros_means_that_rooms_were_not_given(survey):
+    edited = survey({"a.xml": xml(doubles=0)})
+    assert edited.rejected.empty
+    assert nights(edited) == {"sol": 50}
+    assert edited.survey.returns.occupied_rooms.isna().all()
+    assert messages(edited, "no rooms in a return")
+
+
+def test_a_clerk_can_confirm_a_day_that_broke_a_rule_on_extra_beds(survey, tmp_path):
+    (tmp_path / "corrections.csv").write_text("establishment_id,first_day,action\nsol,2016-04-05,confirm\n")
+    edited = survey({"a.xml": xml(5, 5, guests=12, extra_beds=1)})
+    assert edited.rejected.empty
+    assert nights(edited) == {"sol": 12}
+
+
+def test_a_replacing_file_that_drops_an_origin_gives_a_warning(survey):
+    head = "establishment_id,date,origin,overnight_stays\n"
+    first = head + "sol,2016-04-01,FRA,3\nsol,2016-04-01,DEU,4\n"
+    (message,) = messages(
+        survey({"april.csv": first, "april_corrected.csv": head + "sol,2016-04-01,FRA,2\n"}), "replacement drops guests"
+    )
+    assert "2 nights where returns/april.csv gave 7. It lacks DEU" in message
+    assert not messages(survey({"april_corrected.csv": first.replace(",3", ",5")}), "replacement drops guests")
+
+
+def test_a_replacing_xml_return_with_fewer_guests_gives_a_warning(survey):
+    (message,) = messages(survey({"a.xml": xml(), "b.xml": xml(last=7)}), "replacement drops guests")
+    assert "10 nights where returns/a.xml gave 50" in message
+
+
+@pytest.mark.parametrize(
+    "name", ["march_before_correction", "march pre-correction", "needs correction", "marzo antes de la corrección"]
+)
+def test_a_name_that_says_not_yet_corrected_replaces_nothing(name):
+    assert not precedence(f"returns/{name}.csv")[0]
+    assert precedence(f"returns/{name} corrected.csv")[0]

@@ -67,7 +67,7 @@ def complete(
         return settings.empty_months == "fill" or survey.has_returns(month)
 
     propose: Method = import_module(METHOD_MODULES[settings.method]).propose
-    proposals = propose(survey, trajectories, distances, settings, list(filter(is_filled, lead + months)))
+    proposals = propose(survey.trusted, trajectories, distances, settings, list(filter(is_filled, lead + months)))
     mix, tables = OriginMix(survey, settings.own_mix, settings.method == "model"), CompletedBuilder(survey, len(months))
     draws = DrawsBuilder(survey, settings, mix, list(filter(is_filled, months)), before, after)
     unknown = np.full((len(survey.ids), max(1, len(survey.origins))), np.nan)
@@ -78,6 +78,7 @@ def complete(
         panel = survey.panel(days)
         if is_filled(month):
             proposal = next(proposals)
+            proposal.withdraw(panel.reported & survey.trusted.panel(days).missing)
             given = Constraints(
                 panel,
                 survey.flows(slice(days.start, days.stop + 1)),

@@ -27,6 +27,7 @@ class OriginMix:
     """
 
     def __init__(self, survey: Survey, own_weight: float, follows_others: bool) -> None:
+        survey = survey.trusted
         self.survey, self.own_weight, self.follows_others = survey, own_weight, follows_others
         shape = len(survey.ids), max(1, len(survey.origins))
         if shape[1] == 1:

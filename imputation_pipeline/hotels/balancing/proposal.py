@@ -58,6 +58,11 @@ class Proposal:
         nights, arrivals, rooms = np.full((3, *shape), np.nan)
         return cls(nights, arrivals, rooms, np.zeros(shape, np.int8), np.full(shape, -1, np.int32))
 
+    def withdraw(self, doubted: np.ndarray) -> None:
+        """Propose nothing for these days. The method did not see their reports, which stand all the same."""
+        self.arrivals[doubted] = self.occupied_rooms[doubted] = np.nan
+        self.donor[doubted] = -1
+
     def unfilled(self, panel: Panel) -> np.ndarray:
         return panel.missing & np.isnan(self.nights)
 

@@ -98,7 +98,7 @@ def is_easter(dates: pd.DatetimeIndex, before: int, after: int) -> np.ndarray:
 
 def fit_trajectories(survey: Survey, settings: Settings) -> Trajectories:
     """Fit room occupancy, or bed occupancy where an establishment's rooms are unknown."""
-    panel = survey.panel(slice(1, -1))
+    panel = survey.trusted.panel(slice(1, -1))
     by_rooms, by_beds = panel.occupied_rooms / panel.rooms, panel.nights / panel.beds
     uses_rooms = _count(by_rooms) >= np.maximum(settings.shortest_series, _count(by_beds) / 2)
     series = {"occupancy": (np.where(uses_rooms, by_rooms, by_beds), uses_rooms)}

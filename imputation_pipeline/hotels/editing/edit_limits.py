@@ -4,12 +4,14 @@ import numpy as np
 import pandas as pd
 
 from imputation_pipeline.errors import InputError
+from imputation_pipeline.hotels.editing.edit_rules import DISTRUSTED, IMPOSSIBLE
 from imputation_pipeline.hotels.settings import Settings
 
 MOST_YEARS = 60
 MOST_CELLS = 150_000_000
 """Establishments × days: 40,000 establishments over ten years."""
 ROWS_TO_JUDGE_A_MONTH = 100
+MOST_IMPOSSIBLE = 0.5
 
 
 def check_dates(rows: pd.DataFrame, stands: np.ndarray, establishments: int, settings: Settings) -> None:
@@ -34,6 +36,13 @@ def check_dates(rows: pd.DataFrame, stands: np.ndarray, establishments: int, set
             f"{establishments:,} establishments over {days:,} days pass the limit of {MOST_CELLS:,} cells",
             remedy="Split the survey by territory or by years.",
         )
+
+
+def check_rejections(rejected: pd.DataFrame, rows: pd.DataFrame, limit: float) -> None:
+    """What a clerk distrusts does not count. Impossible figures count only in bulk, or one hotel could stop a run."""
+    faults = rejected[rejected.reason != DISTRUSTED.reason]
+    check_rejected_share(faults[faults.reason != IMPOSSIBLE.reason], rows, limit)
+    check_rejected_share(faults, rows, max(limit, MOST_IMPOSSIBLE))
 
 
 def check_rejected_share(rejected: pd.DataFrame, rows: pd.DataFrame, limit: float) -> None:

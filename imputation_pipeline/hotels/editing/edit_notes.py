@@ -41,7 +41,7 @@ def survey_notes(survey: Survey, settings: Settings) -> list[Note]:
 
 
 def _over_capacity(survey: Survey) -> list[Note]:
-    """Nights above the beds, whether reported or implied by the next day's report. Extra beds allow them."""
+    """Nights above the beds in use, whether reported or implied by the next day's report. Extra beds allow them."""
     whole = survey.whole
     cells = np.flatnonzero(whole.reported)
     nights = whole.nights.reshape(-1)[cells]
@@ -51,7 +51,7 @@ def _over_capacity(survey: Survey) -> list[Note]:
     unreported = ~whole.reported.reshape(-1)[cells - len(survey.ids)]
     cells = np.concatenate([cells, cells[unreported] - len(survey.ids)])
     nights = np.concatenate([nights, implied[unreported]])
-    beds = survey.frame.capacity("beds", whole.period.reshape(-1)[cells])
+    beds = survey.panel(slice(None)).beds.reshape(-1)[cells]
     over = nights > beds
     day, unit = np.divmod(cells[over], len(survey.ids))
     found = pd.DataFrame({"unit": unit, "day": day, "nights": nights[over], "beds": beds[over]})

@@ -36,6 +36,12 @@ IDENTITY = Rule(
     "broken identity: the night before + arrivals − departures is not the overnight stays",
     "Check this day and the day before, for each origin.",
 )
+IMPOSSIBLE = Rule(
+    "overnight_stays",
+    "impossible figure: far more guests than beds",
+    "Set the right figure in corrections.csv, or confirm this one there. If the beds are wrong, correct them.",
+)
+DISTRUSTED = Rule(None, "distrusted in corrections.csv", "To use it again, delete that correction.")
 ROOMS_OVER_NIGHTS = Rule("occupied_rooms", "more occupied rooms than overnight stays", "Correct one of them.")
 NO_ROOM = Rule("occupied_rooms", "guests but no occupied room", "Leave the rooms empty if they are unknown.")
 ROOMS_OVER_CAPACITY = Rule(
@@ -58,39 +64,17 @@ def row_faults(rows: pd.DataFrame, is_known: np.ndarray) -> Iterator[tuple[Rule,
     yield Rule("arrivals", "broken identity: more arrivals than overnight stays", "Correct one of them."), more_arrivals
 
 
-def day_faults(survey: Survey) -> Iterator[tuple[Rule, np.ndarray]]:
+def day_faults(survey: Survey, confirmed: np.ndarray) -> Iterator[tuple[Rule, np.ndarray]]:
     """Each rule on a day's rows together, with the days × establishments that break it."""
     whole = survey.whole
     has_guests = whole.nights > 0
-    alone = [(CLOSED, has_guests & ~whole.is_open)]
+    yield CLOSED, has_guests & ~whole.is_open
     if survey.has_rooms:
-        alone += [
-            (ROOMS_OVER_NIGHTS, whole.occupied_rooms > whole.nights + TOLERANCE),
-            (NO_ROOM, has_guests & (whole.occupied_rooms == 0)),
-            (ROOMS_OVER_CAPACITY, whole.occupied_rooms > survey.frame.capacity("rooms", whole.period)),
-        ]
-    yield from alone
-    if survey.has_flows:
-        standing = whole.reported & ~np.logical_or.reduce([broken for _, broken in alone])
-        yield from _identity_faults(survey, standing)
+        yield ROOMS_OVER_NIGHTS, whole.occupied_rooms > whole.nights + TOLERANCE
+        yield NO_ROOM, has_guests & (whole.occupied_rooms == 0)
+        yield ROOMS_OVER_CAPACITY, (whole.occupied_rooms > survey.panel(slice(None)).rooms) & ~confirmed
 
 
-def _identity_faults(survey: Survey, standing: np.ndarray) -> Iterator[tuple[Rule, np.ndarray]]:
-    """Where two days disagree, the later is blamed, unless the earlier also disagrees with the day before it.
-
-    So one mistyped night costs one day, although it breaks the identity on both its sides.
-    """
-    after_closed, disagrees = np.zeros_like(standing), np.zeros_like(standing)
-    for month in survey.months:
-        days = survey.rows_of(month)
-        before = slice(days.start - 1, days.stop - 1)
-        flows = survey.flows(slice(before.start, days.stop))
-        least, most = (bound[1:] for bound in flows.night_before())
-        night = flows.nights[:-1]
-        after_closed[days] = ~survey.whole.is_open[before] & (least > TOLERANCE).any(axis=2)
-        disagrees[days] = ((night < least - TOLERANCE) | (night > most + TOLERANCE)).any(axis=2)
-    after_closed[:2] = False  # the frame need not say what was open before the table starts
-    yield AFTER_CLOSED, after_closed
-    standing = standing & ~after_closed
-    disagrees &= standing & np.roll(standing, 1, axis=0) & ~survey.recoded
-    yield IDENTITY, disagrees & (np.roll(disagrees, -1, axis=0) | ~np.roll(disagrees, 1, axis=0))
+def causes_first(rejected: pd.DataFrame) -> pd.DataFrame:
+    """The rejections, with the rows that only went with their day after those that were at fault."""
+    return rejected.sort_values("reason", key=lambda reasons: reasons == SAME_DAY.reason, kind="stable")

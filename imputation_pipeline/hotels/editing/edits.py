@@ -1,6 +1,6 @@
-"""Apply the edit rules: raw returns become an accepted survey and a list of rejected rows."""
+"""Apply the edit rules: raw returns become an accepted survey, the rejected rows and the items to review."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -9,36 +9,42 @@ from imputation_pipeline.errors import InputError
 from imputation_pipeline.hotels import schemas
 from imputation_pipeline.hotels.arrays import day_numbers, labelled, positions
 from imputation_pipeline.hotels.editing import edit_rules
-from imputation_pipeline.hotels.editing.edit_limits import check_dates, check_rejected_share
+from imputation_pipeline.hotels.editing.corrections import DISTRUST, apply_corrections, correction_notes
+from imputation_pipeline.hotels.editing.edit_limits import check_dates, check_rejected_share, check_rejections
 from imputation_pipeline.hotels.editing.edit_notes import survey_notes
 from imputation_pipeline.hotels.editing.edit_rules import Rule
 from imputation_pipeline.hotels.editing.edit_totals import edit_totals, separate_totals
+from imputation_pipeline.hotels.editing.judging import judge_survey
+from imputation_pipeline.hotels.editing.review import review_notes, review_table
+from imputation_pipeline.hotels.frame import Frame
 from imputation_pipeline.hotels.reading.read import RawSurvey
 from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.survey import Survey
-from imputation_pipeline.hotels.vocabulary import UNKNOWN_ORIGIN, VARIABLES
+from imputation_pipeline.hotels.vocabulary import DOUBTS, UNKNOWN_ORIGIN, VARIABLES
 from imputation_pipeline.results import STOPS_A_RUN, Note, notes_table
 from imputation_pipeline.schemas import checked, typed
 
 
 @dataclass(frozen=True, eq=False)
 class Edited:
-    """`rejected` and `notes` include those of reading."""
+    """`rejected` and `notes` include those of reading. The survey's frame has the closures that were assumed."""
 
     survey: Survey
     rejected: pd.DataFrame
     notes: pd.DataFrame
+    review: pd.DataFrame
+    corrections_applied: pd.DataFrame | None
 
 
 class _Verdicts:
     """Which raw rows still stand, and why the others fell. A row keeps the first reason found."""
 
-    def __init__(self, raw: RawSurvey) -> None:
-        self.rows = raw.raw_returns
+    def __init__(self, rows: pd.DataFrame, rejected: pd.DataFrame) -> None:
+        self.rows = rows
         self.stands = ~self.rows.unreadable.to_numpy()
         self.at_fault = ~self.stands
         self.notes: list[Note] = []
-        self._rejected = [raw.rejected]
+        self._rejected = [rejected]
 
     def reject(self, rule: Rule, at: np.ndarray, *, with_its_day: bool = True) -> None:
         at = at[self.stands[at]]
@@ -60,66 +66,107 @@ class _Verdicts:
         return checked(pd.concat(self._rejected).sort_values(["file", "row"], ignore_index=True), schemas.REJECTED)
 
 
+class _Accepted:
+    """The rows that still stand, in order of day, establishment and origin."""
+
+    def __init__(self, verdicts: _Verdicts, unit: np.ndarray) -> None:
+        self.verdicts, self.unit = verdicts, unit
+        self.origin, self.origins = _origins(verdicts.rows.origin)
+        self.order = _one_row_a_cell(verdicts, unit, self.origin, self.origins)
+
+    def survey(self, frame: Frame, doubt: np.ndarray) -> Survey:
+        """`doubt` has a position in `DOUBTS`, or −1, for each raw row."""
+        verdicts, rows = self.verdicts, self.verdicts.rows
+        self.order = kept = self.order[verdicts.stands[self.order]]
+        if not len(kept) and (len(rows) or frame.monthly_totals.empty):
+            check_rejected_share(verdicts.rejected(), rows, 0)
+            raise InputError("the returns hold no figures", remedy="Give at least one row with overnight stays.")
+        labels = {
+            "establishment_id": labelled(self.unit[kept], frame.ids),
+            "origin": labelled(self.origin[kept], self.origins),
+            "doubt": labelled(doubt[kept], pd.Index(DOUBTS, dtype="str")),
+        }
+        columns = {name: labels[name] if name in labels else rows[name].array[kept] for name in schemas.RETURNS.columns}
+        return Survey(frame, pd.DataFrame(columns, copy=False))
+
+
 def edit(raw: RawSurvey, settings: Settings, *, lenient: bool = False) -> Edited:
-    """Judge the daily returns, and then the monthly totals beside the days that stand.
+    """Apply the corrections, judge the daily returns and then the monthly totals, and list what is left to review.
 
     With `lenient`, too many rejections give a warning instead of an error.
     """
     raw, totals = separate_totals(raw, settings)
-    edited = _edit_days(raw, settings, lenient)
-    if totals is None:
-        return edited
-    survey, rejected, notes = edit_totals(edited.survey, totals, settings, lenient)
-    rejected, notes_of_both = pd.concat([edited.rejected, rejected]), pd.concat([edited.notes, notes_table(notes)])
-    return replace(
-        edited, survey=survey, rejected=rejected.reset_index(drop=True), notes=notes_of_both.reset_index(drop=True)
-    )
-
-
-def _edit_days(raw: RawSurvey, settings: Settings, lenient: bool) -> Edited:
-    """A rejected row takes its whole day with it, since the day's absent origins would otherwise count as zero.
-
-    With `lenient`, too many rejections give a warning instead of an error.
-    """
-    rows, ids, verdicts = raw.raw_returns, raw.frame.ids, _Verdicts(raw)
-    unit = positions(rows.establishment_id, ids)
-    blank = np.logical_and.reduce([np.isnan(rows[name].to_numpy()) for name in VARIABLES])
-    verdicts.pass_over(np.flatnonzero(blank), "rows without figures", "hold no figure and count as not reported")
-    for rule, broken in edit_rules.row_faults(rows, unit >= 0):
-        verdicts.reject(rule, np.flatnonzero(broken))
-    check_dates(rows, verdicts.stands, len(ids), settings)
-
-    origin, origins = _origins(rows.origin)
-    order = _one_row_a_cell(verdicts, unit, origin, origins)
-
-    def accepted() -> Survey:
-        kept = order[verdicts.stands[order]]
-        if not len(kept) and (len(rows) or raw.frame.monthly_totals.empty):
-            check_rejected_share(verdicts.rejected(), rows, 0)
-            raise InputError("the returns hold no figures", remedy="Give at least one row with overnight stays.")
-        labels = {"establishment_id": labelled(unit[kept], ids), "origin": labelled(origin[kept], origins)}
-        columns = {name: labels[name] if name in labels else rows[name].array[kept] for name in schemas.RETURNS.columns}
-        return Survey(raw.frame, pd.DataFrame(columns, copy=False))
-
-    order = order[verdicts.stands[order]]
-    survey = accepted()
-    for rule, broken in edit_rules.day_faults(survey):
-        if broken.any():
-            verdicts.reject(rule, order[broken[survey.day, survey.unit]])
-    if not verdicts.stands[order].all():
-        del survey
-        survey = accepted()
-    checked(survey.returns, schemas.RETURNS)
-
-    rejected = verdicts.rejected()
+    corrections = raw.frame.corrections
+    corrected = apply_corrections(raw.raw_returns, raw.rejected, corrections)
+    verdicts = _Verdicts(corrected.rows, corrected.rejected)
+    survey, found = _edit_days(verdicts, corrected.action, raw.frame, settings)
+    rejected, notes = verdicts.rejected(), verdicts.notes
     try:
-        check_rejected_share(rejected, rows, settings.max_rejected)
+        check_rejections(rejected, corrected.rows, settings.max_rejected)
     except InputError as error:
         if not lenient:
             raise
-        verdicts.notes.append(Note("warning", STOPS_A_RUN, None, str(error)))
-    notes = notes_table(verdicts.notes + survey_notes(survey, settings))
-    return Edited(survey, rejected, pd.concat([raw.notes, notes], ignore_index=True))
+        notes.append(Note("warning", STOPS_A_RUN, None, str(error)))
+
+    lost_totals = rejected.iloc[:0]
+    if totals is not None:
+        survey, lost_totals, of_totals = edit_totals(survey, totals, settings, lenient)
+        notes += of_totals
+    review, settled = review_table(survey, found, rejected, lost_totals)
+    settled = pd.concat([settled, lost_totals.assign(first_day=lost_totals.date, last_day=lost_totals.date)])
+    notes += [*correction_notes(corrected, corrections, rejected, settled), *review_notes(review)]
+    return Edited(
+        survey,
+        pd.concat([rejected, lost_totals], ignore_index=True),
+        pd.concat([raw.notes, notes_table(notes + survey_notes(survey, settings))], ignore_index=True),
+        review,
+        corrected.applied if len(corrections) else None,
+    )
+
+
+def _edit_days(
+    verdicts: _Verdicts, action: np.ndarray, frame: Frame, settings: Settings
+) -> tuple[Survey, pd.DataFrame]:
+    """The survey of the days that stand, and the items that judging them found. `action` is the clerk's, by row.
+
+    A rejected row takes its whole day with it, since the day's absent origins would otherwise count as zero.
+    """
+    rows = verdicts.rows
+    unit = positions(rows.establishment_id, frame.ids)
+    has_figures = _check_rows(verdicts, unit, action)
+    check_dates(rows, verdicts.stands, len(frame.ids), settings)
+
+    accepted, doubt = _Accepted(verdicts, unit), np.full(len(rows), -1, np.int8)
+    survey = accepted.survey(frame, doubt)
+    judged = judge_survey(survey, action[accepted.order], _answered(survey, rows, unit, has_figures), settings)
+    for rule, broken in judged.faults:
+        verdicts.reject(rule, accepted.order[broken])
+    doubt[accepted.order] = judged.doubt
+    if judged.faults or judged.frame is not frame or (doubt >= 0).any():
+        del survey
+        survey = accepted.survey(judged.frame, doubt)
+    checked(survey.returns, schemas.RETURNS)
+    return survey, judged.items
+
+
+def _check_rows(verdicts: _Verdicts, unit: np.ndarray, action: np.ndarray) -> np.ndarray:
+    """Apply the rules that one row can break. Gives, for each row, whether it holds a figure or an attempt at one."""
+    rows = verdicts.rows
+    blank = np.logical_and.reduce([np.isnan(rows[name].to_numpy()) for name in VARIABLES])
+    verdicts.pass_over(np.flatnonzero(blank), "rows without figures", "hold no figure and count as not reported")
+    verdicts.reject(edit_rules.DISTRUSTED, np.flatnonzero(action == DISTRUST))
+    for rule, broken in edit_rules.row_faults(rows, unit >= 0):
+        verdicts.reject(rule, np.flatnonzero(broken))
+    return ~blank | rows.unreadable.to_numpy()
+
+
+def _answered(survey: Survey, rows: pd.DataFrame, unit: np.ndarray, has_figures: np.ndarray) -> np.ndarray:
+    """Establishments × months: whether anything came, even if it was rejected."""
+    day = day_numbers(rows.date) - survey.first_day
+    at = has_figures & (unit >= 0) & (day > 0) & (day < len(survey.dates) - 1)
+    answered = survey.has_total.T.copy()
+    answered[unit[at], (survey.dates.to_period("M").asi8 - survey.months[0].ordinal)[day[at]]] = True
+    return answered
 
 
 def _origins(given: pd.Series) -> tuple[np.ndarray, pd.Index]:

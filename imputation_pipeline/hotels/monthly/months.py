@@ -8,6 +8,7 @@ import pandas as pd
 
 from imputation_pipeline import schemas
 from imputation_pipeline.hotels import Settings
+from imputation_pipeline.hotels.editing.edit_rules import DISTRUSTED
 from imputation_pipeline.hotels.editing.edits import Edited, edit
 from imputation_pipeline.hotels.reading.read import RawSurvey, read_folder
 from imputation_pipeline.hotels.survey import Survey
@@ -21,8 +22,8 @@ MONTHS = schemas.table(
         "month": schemas.text("YYYY-MM."),
         "reporting": schemas.integer("Establishments with an accepted row.", minimum=0),
         "accepted_rows": schemas.integer("Rows that passed the edit rules.", minimum=0),
-        "rejected_rows": schemas.integer("Rows dated in the month that were set aside.", minimum=0),
-        "checksum": schemas.text("Of the month's returns, totals, events and frame, and of the next day's returns."),
+        "rejected_rows": schemas.integer("Rows dated in the month that were set aside, unless by a clerk.", minimum=0),
+        "checksum": schemas.text("Of the month's input of every kind, and of the next day's returns."),
     },
     key=["month"],
 )
@@ -49,7 +50,8 @@ def describe(edited: Edited) -> pd.DataFrame:
     survey = edited.survey
     starts = [survey.rows_of(month).start for month in survey.months]
     labels = [str(month) for month in survey.months]
-    rejected = edited.rejected.drop_duplicates(["file", "row"]).date.dt.strftime("%Y-%m").value_counts()
+    faults = edited.rejected[edited.rejected.reason != DISTRUSTED.reason]
+    rejected = faults.drop_duplicates(["file", "row"]).date.dt.strftime("%Y-%m").value_counts()
     totals = survey.frame.monthly_totals.month.value_counts().reindex(labels, fill_value=0).to_numpy()
     table = {
         "month": labels,
@@ -104,11 +106,14 @@ def _checksums(survey: Survey) -> list[str]:
         return pd.util.hash_pandas_object(rows, index=False).to_numpy()
 
     returns = np.zeros(len(survey.dates), np.uint64)
-    np.add.at(returns, survey.day, hashed(survey.returns.drop(columns=["file", "row"])))
-    periods = hashed(survey.frame.establishments.drop(columns=["valid_from", "valid_to", "weight"]))
+    np.add.at(returns, survey.day, hashed(survey.returns.drop(columns=["file", "row", "doubt"])))
+    periods = hashed(survey.frame.establishments.drop(columns=["valid_from", "valid_to", "weight", "contact"]))
     weights = survey.frame.weights
     periods = periods + np.where(weights == 1, np.uint64(0), pd.util.hash_array(periods + weights.view(np.uint64)))
     frame = np.where(survey.whole.is_open, periods[survey.whole.period], np.uint64(0)).sum(axis=1)
+    corrections = survey.frame.corrections.drop(columns=["by", "reason", "file", "row"])
+    for correction, mark in zip(corrections.itertuples(), hashed(corrections), strict=True):
+        frame[survey.dates.slice_indexer(correction.first_day, correction.last_day)] += mark
     everywhere = [int(hashed(survey.frame.neighbours).sum()), survey.has_origins, survey.has_flows, survey.has_rooms]
 
     # Totals and events add to a day of their month, so a survey without them keeps its checksums.

@@ -49,9 +49,11 @@ def _nights(day: StoredDay, filled: pd.Series, proposal: pd.Series, done: Adjust
         yield _change(nights, final, FITTED)
         return
     if Adjustment.nights_capped_at_beds in done:
-        beds = final if day.listed is None else day.listed.beds
+        is_stale = day.listed is not None and Adjustment.nights_bounded_by_next_report not in done
+        is_stale = is_stale and final > day.listed.beds
+        beds = final if day.listed is None or is_stale else day.listed.beds
         beds = np.floor(beds) if Adjustment.rounded in done else beds
-        yield _change(nights, beds, "capped at the beds")
+        yield _change(nights, beds, "capped at the beds" + " that its reports show" * bool(is_stale))
         nights = beds
     yield from _rounding(nights, done)
     if Adjustment.nights_bounded_by_next_report in done:

@@ -30,6 +30,13 @@ class StoredDay:
         sql = f"FROM {table} WHERE establishment_id = ? AND date = ?"
         return self.tables.read(sql, self.establishment, self.date.date())
 
+    def spanning(self, table: str) -> pd.DataFrame:
+        """The establishment's rows whose `first_day` to `last_day` hold this day; none if there is no such table."""
+        if table not in self.tables.names:
+            return pd.DataFrame(columns=pd.Index(["file", "row"]))
+        sql = f"FROM {table} WHERE establishment_id = ? AND ? BETWEEN first_day AND last_day"
+        return self.tables.read(sql, self.establishment, self.date.date())
+
     @cached_property
     def filled(self) -> pd.Series | None:
         """Its row in `days`."""

@@ -25,7 +25,14 @@ def explain(source: Source, establishment: str, date: Day) -> list[Line]:
     """
     with opened(source) as tables:
         day = _find(tables, str(establishment), date)
-        return [*_establishment(day), *_input(day), *totals_and_events(day), *_filling(day), *_result(day)]
+        return [
+            *_establishment(day),
+            *_input(day),
+            *_editing(day),
+            *totals_and_events(day),
+            *_filling(day),
+            *_result(day),
+        ]
 
 
 def _find(tables: Tables, establishment: str, date: Day) -> StoredDay:
@@ -61,9 +68,10 @@ def _establishment(day: StoredDay) -> Iterator[Line]:
 
 def _input(day: StoredDay) -> Iterator[Line]:
     accepted, rejected = day.rows("returns"), day.rows("rejected")
+    is_set = any(row.action == "set" for row in day.spanning("corrections_applied").itertuples())
     for _, row in accepted.sort_values(["file", "row"]).iterrows():
         origin = "" if pd.isna(row.origin) else f"origin {row.origin}, "
-        yield "Reported", f"{place(row)}: {origin}{counts(row)}"
+        yield "As corrected" if is_set else "Reported", f"{place(row)}: {origin}{counts(row)}"
     for _, row in rejected.sort_values(["file", "row"]).iterrows():
         cell = (
             "" if pd.isna(row.column) else f", column {row.column}" + ("" if pd.isna(row.value) else f" ({row.value})")
@@ -80,6 +88,20 @@ def _input(day: StoredDay) -> Iterator[Line]:
         yield "Reported", "nothing for this day"
     if day.filled is not None and _differs(accepted, day.filled):
         yield "Warning", "the completed day was not made from these rows: its month is frozen, or must be run again"
+
+
+def _editing(day: StoredDay) -> Iterator[Line]:
+    for _, row in day.spanning("corrections_applied").sort_values("row").iterrows():
+        what = {"distrust": "the return is distrusted", "confirm": "confirmed as it stands"}.get(row.action)
+        if what is None:
+            origin = "" if pd.isna(row.origin) else f"origin {row.origin}, "
+            old = "none" if pd.isna(row.old_value) else shown(row.old_value)
+            what = f"{origin}{row.variable.replace('_', ' ')} {old} -> {shown(row.value)}"
+        who = "" if pd.isna(row.by) else f", by {row.by}"
+        yield "Corrected", f"{place(row)}{who}: {what}. Reason: {'none given' if pd.isna(row.reason) else row.reason}"
+    for _, row in day.spanning("review").iterrows():
+        if row.kind not in ("rejected", "non_response"):  # the lines above say as much
+            yield "To review", f"{row.kind}: {row.message}"
 
 
 def _differs(accepted: pd.DataFrame, filled: pd.Series) -> bool:

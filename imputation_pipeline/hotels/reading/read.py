@@ -14,6 +14,7 @@ from imputation_pipeline.files.unread import AbsentColumns
 from imputation_pipeline.hotels import schemas
 from imputation_pipeline.hotels.arrays import labelled
 from imputation_pipeline.hotels.frame import Frame
+from imputation_pipeline.hotels.reading.read_corrections import CORRECTION_COLUMNS, with_corrections
 from imputation_pipeline.hotels.reading.read_events import EVENT_COLUMNS
 from imputation_pipeline.hotels.reading.read_frame import (
     CLOSURE_COLUMNS,
@@ -45,6 +46,7 @@ RETURN_COLUMNS = (
     Column("departures", "count", role="by_part"),
     Column("occupied_rooms", "count", role="of_whole"),
 )
+STEMS = ("establishments", "closures", "neighbours", "events", "monthly_totals", "corrections", "returns")
 LABEL_COLUMNS = ("establishment_id", "origin", "file")
 
 
@@ -68,6 +70,7 @@ def from_frames(
     *,
     monthly_totals: pd.DataFrame | None = None,
     events: pd.DataFrame | None = None,
+    corrections: pd.DataFrame | None = None,
 ) -> RawSurvey:
     def take(given: pd.DataFrame, name: str, columns: Sequence[Column]) -> InputTable:
         return conform(given, name, columns, settings, others=None)
@@ -78,6 +81,8 @@ def from_frames(
         None if neighbours is None else take(neighbours, "neighbours", NEIGHBOUR_COLUMNS),
         None if events is None else take(events, "events", EVENT_COLUMNS),
     )
+    if corrections is not None:
+        frame = with_corrections(frame, take(corrections, "corrections", CORRECTION_COLUMNS))
     totals = None
     if monthly_totals is not None:
         totals = given_totals(take(monthly_totals, "monthly_totals", TOTAL_COLUMNS), "monthly_totals", settings)
@@ -186,8 +191,10 @@ def read_frame(folder: Path, settings: Settings) -> tuple[Frame, list[Note]]:
         read("neighbours", NEIGHBOUR_COLUMNS),
         read("events", EVENT_COLUMNS),
     )
+    if corrections := read("corrections", CORRECTION_COLUMNS):
+        frame = with_corrections(frame, corrections)
     for path in beside:
-        if _stem(path) not in ("establishments", "closures", "neighbours", "events", "monthly_totals", "returns"):
+        if _stem(path) not in STEMS:
             message = "was not read. Returns belong in returns.csv or under returns/."
             notes.append(Note("warning", "file not read", path.name, message))
     return frame, remarks + notes

@@ -25,6 +25,7 @@ ESTABLISHMENT_COLUMNS = (
     Column("reporting", "text"),
     Column("registration_number", "text"),
     Column("tax_number", "text"),
+    Column("contact", "text"),
 )
 CLOSURE_COLUMNS = (
     Column("establishment_id", "code", required=True),
@@ -52,7 +53,8 @@ def build_frame(
     return Frame(listed, closed, pairs, special), notes + unused + weight_notes(listed)
 
 
-def _refuse(table: InputTable, rows: pd.DataFrame, bad: pd.Series, column: str, cause: str, remedy: str) -> None:
+def refuse(table: InputTable, rows: pd.DataFrame, bad: pd.Series, column: str, cause: str, remedy: str) -> None:
+    """Stop at the first of the rows that is `bad`."""
     if bad.any():
         row = bad.index[bad][0]
         value = rows.at[row, column]
@@ -66,31 +68,31 @@ def _establishments(table: InputTable) -> pd.DataFrame:
     if rows.empty:
         raise InputError("lists no establishment", file=table.name)
     for name in ("establishment_id", "stratum", "beds"):
-        _refuse(table, rows, rows[name].isna(), name, "the cell is empty", "Every establishment needs one.")
+        refuse(table, rows, rows[name].isna(), name, "the cell is empty", "Every establishment needs one.")
     for name in ("beds", "rooms"):
         remedy = "List a period without capacity among the closures, and leave unknown rooms empty."
-        _refuse(table, rows, rows[name] < 1, name, "a capacity must be at least 1", remedy)
+        refuse(table, rows, rows[name] < 1, name, "a capacity must be at least 1", remedy)
     remedy = "Give the number of establishments that this one stands for, or leave it empty for 1."
-    _refuse(table, rows, rows.weight <= 0, "weight", "a weight must be above 0", remedy)
+    refuse(table, rows, rows.weight <= 0, "weight", "a weight must be above 0", remedy)
     rows["reporting"] = rows.reporting.str.lower()
     unknown = rows.reporting.notna() & ~rows.reporting.isin(["daily", "weekly"])
-    _refuse(table, rows, unknown, "reporting", "unknown way of reporting", "Write daily or weekly, or leave it empty.")
+    refuse(table, rows, unknown, "reporting", "unknown way of reporting", "Write daily or weekly, or leave it empty.")
     backwards = rows.valid_to < rows.valid_from
-    _refuse(table, rows, backwards, "valid_to", "the period ends before it starts", "Correct one of its dates.")
+    refuse(table, rows, backwards, "valid_to", "the period ends before it starts", "Correct one of its dates.")
 
     rows = rows.sort_values(["establishment_id", "valid_from"], na_position="first", kind="stable")
     overlaps = rows.establishment_id.duplicated() & ~(rows.valid_from > rows.valid_to.shift())
     remedy = "Give each of its rows a valid_from and valid_to, so that no day is in two of them."
-    _refuse(table, rows, overlaps, "establishment_id", "two rows describe this establishment on the same day", remedy)
+    refuse(table, rows, overlaps, "establishment_id", "two rows describe this establishment on the same day", remedy)
     return checked(rows.reset_index(drop=True), schemas.ESTABLISHMENTS)
 
 
 def _closures(table: InputTable, establishments: pd.DataFrame) -> tuple[pd.DataFrame, list[Note]]:
     rows = typed(table.strict(), schemas.CLOSURES).set_axis(table.frame.index)
     for name in ("establishment_id", "first_day"):
-        _refuse(table, rows, rows[name].isna(), name, "the cell is empty", "Every closure needs one.")
+        refuse(table, rows, rows[name].isna(), name, "the cell is empty", "Every closure needs one.")
     backwards = rows.last_day < rows.first_day
-    _refuse(table, rows, backwards, "last_day", "the closure ends before it starts", "Correct one of its dates.")
+    refuse(table, rows, backwards, "last_day", "the closure ends before it starts", "Correct one of its dates.")
     known = rows.establishment_id.isin(establishments.establishment_id)
     notes: list[Note] = []
     for row, name in rows.establishment_id[~known].drop_duplicates().items():
@@ -104,5 +106,5 @@ def _closures(table: InputTable, establishments: pd.DataFrame) -> tuple[pd.DataF
 def _neighbours(table: InputTable) -> pd.DataFrame:
     rows = typed(table.strict(), schemas.NEIGHBOURS).set_axis(table.frame.index)
     for name in rows.columns:
-        _refuse(table, rows, rows[name].isna(), name, "the cell is empty", "Each row names two municipalities.")
+        refuse(table, rows, rows[name].isna(), name, "the cell is empty", "Each row names two municipalities.")
     return checked(rows.drop_duplicates().sort_values(list(rows.columns), ignore_index=True), schemas.NEIGHBOURS)

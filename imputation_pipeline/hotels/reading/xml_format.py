@@ -13,6 +13,7 @@ import numpy as np
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.files import Account, Member, limits
 from imputation_pipeline.files.decoding import as_utf8
+from imputation_pipeline.hotels.reading.xml_origins import origin_code
 from imputation_pipeline.hotels.vocabulary import UNKNOWN_ORIGIN
 
 _FLOWS = ("ENTRADAS", "SALIDAS", "PERNOCTACIONES")
@@ -38,12 +39,14 @@ class MonthlyReturn:
     rooms: int
     beds: int
     origins: list[str]
+    recoded: dict[str, str]
+    """The origin codes that are not as the format has them, with what each was read as."""
     flows: np.ndarray
     """Days × origins × (arrivals, departures, overnight stays)."""
     lines: np.ndarray
     """Days × origins: the line of the file on which each movement starts; 0 for an omitted one."""
     room_use: np.ndarray | None
-    """Days × (extra beds, doubles used by two, doubles used by one, other rooms); None if not given."""
+    """Days × (extra beds, doubles used by two, doubles used by one, other rooms); None if not given, or all zero."""
     room_lines: np.ndarray
 
     @property
@@ -167,7 +170,7 @@ def _monthly_return(root: _Element, name: str) -> MonthlyReturn:
     reference = head.one("FECHA_REFERENCIA")
     year, month = reference.count("ANYO", 2000, 2099), reference.count("MES", 1, 12)
     length = calendar.monthrange(year, month)[1]
-    origins, flows, lines = _movements(root.one("ALOJAMIENTO"), length)
+    origins, recoded, flows, lines = _movements(root.one("ALOJAMIENTO"), length)
     room_use, room_lines = np.zeros((length, len(_ROOMS)), np.int16), np.zeros(length, np.int32)
     room_days = block.all("HABITACIONES_MOVIMIENTO") if (block := root.optional("HABITACIONES")) else []
     _fill(room_days, "HABITACIONES_N_DIA", _ROOMS, room_use, room_lines)
@@ -180,9 +183,10 @@ def _monthly_return(root: _Element, name: str) -> MonthlyReturn:
         rooms=head.count("HABITACIONES", 1),
         beds=head.count("PLAZAS_DISPONIBLES_SIN_SUPLETORIAS", 1),
         origins=origins,
+        recoded=recoded,
         flows=flows,
         lines=lines,
-        room_use=room_use if room_days or not flows.any() else None,
+        room_use=room_use if room_use[:, 1:].any() or not flows[..., -1].any() else None,
         room_lines=room_lines,
     )
     stated = head.one("DIAS_ABIERTO_MES_REFERENCIA")
@@ -193,21 +197,25 @@ def _monthly_return(root: _Element, name: str) -> MonthlyReturn:
     return found
 
 
-def _movements(block: _Element, length: int) -> tuple[list[str], np.ndarray, np.ndarray]:
-    """Guests with neither country nor province are kept, together, under the unknown origin."""
+def _movements(block: _Element, length: int) -> tuple[list[str], dict[str, str], np.ndarray, np.ndarray]:
+    """Guests with neither country nor province are kept under the unknown origin. Codes that mean the same add up."""
+    read_as: dict[str, str] = {}
     found: dict[str, tuple[np.ndarray, np.ndarray]] = {}
     for residence in block.all("RESIDENCIA"):
-        origin = (residence.word("ID_PROVINCIA_ISLA") or residence.word("ID_PAIS")).upper() or UNKNOWN_ORIGIN
+        province, country = residence.word("ID_PROVINCIA_ISLA"), residence.word("ID_PAIS")
+        written, origin = (province or country).upper(), origin_code(province, country)
+        if written in read_as and origin != UNKNOWN_ORIGIN:
+            residence.refuse(f"the origin '{written}' occurs twice")
+        read_as[written] = origin
         counts, lines = np.zeros((length, len(_FLOWS)), np.int32), np.zeros(length, np.int32)
         _fill(residence.all("MOVIMIENTO", "ID_PAIS", "ID_PROVINCIA_ISLA"), "N_DIA", _FLOWS, counts, lines)
         if origin in found:
-            if origin != UNKNOWN_ORIGIN:
-                residence.refuse(f"the origin '{origin}' occurs twice")
             counts, lines = counts + found[origin][0], np.maximum(lines, found[origin][1])
         found[origin] = counts, lines
     found = found or {UNKNOWN_ORIGIN: (np.zeros((length, len(_FLOWS)), np.int32), np.zeros(length, np.int32))}
     flows, starts = (np.stack(parts, axis=1) for parts in zip(*found.values(), strict=True))
-    return list(found), flows, starts
+    recoded = {written: origin for written, origin in read_as.items() if written not in ("", origin)}
+    return list(found), recoded, flows, starts
 
 
 def _fill(

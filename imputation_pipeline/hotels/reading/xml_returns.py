@@ -14,13 +14,15 @@ from imputation_pipeline.errors import InputError
 from imputation_pipeline.files import Account, Member, record
 from imputation_pipeline.hotels import schemas
 from imputation_pipeline.hotels.frame import Frame
-from imputation_pipeline.hotels.reading.replacements import precedence, replacement_note
+from imputation_pipeline.hotels.reading.replacements import precedence, replacement_notes
 from imputation_pipeline.hotels.reading.xml_format import MonthlyReturn, parse
 from imputation_pipeline.hotels.reading.xml_matching import Match, Register
+from imputation_pipeline.hotels.reading.xml_origins import meaning
 from imputation_pipeline.hotels.vocabulary import FLOWS
 from imputation_pipeline.results import Note
 from imputation_pipeline.schemas import checked, typed
 
+ROOM_BLOCK = "HABITACIONES"
 SUSPECT_RUN = 7
 """This many days in a row without a guest look like a closure."""
 
@@ -97,7 +99,8 @@ def _current_returns(files: Mapping[str, Member], read: XmlReturns) -> dict[np.d
             message = f"{sent.file} was matched by its tax number, but gives the number '{sent.registration_number}'."
             read.notes.append(Note("warning", "registration number differs", name, message))
         if earlier:
-            read.notes.append(replacement_note(name, str(sent.month), earlier.file, sent.file))
+            nights = (pd.Series(each.flows[..., -1].sum(axis=0), each.origins) for each in (earlier, sent))
+            read.notes += replacement_notes(name, str(sent.month), earlier.file, sent.file, *nights)
         returns[name] = sent
     return current
 
@@ -153,6 +156,13 @@ def _remarks(
         known = listed[~np.isnan(listed)]
         if len(known) and stated not in known:
             yield "warning", "capacity differs", f"gives {stated} {what}, and the frame {known[-1]:g}, which was used."
+    if sent.recoded:
+        codes = "; ".join(f"'{written[:20]}' as {meaning(origin)}" for written, origin in sent.recoded.items())
+        yield (
+            "warning",
+            "origin code not standard",
+            f"has origin codes that the format lacks. They were read so: {codes}.",
+        )
     if sent.room_use is None:
         yield "warning", "no rooms in a return", "has no occupied rooms, so they count as not reported."
 
@@ -184,7 +194,7 @@ def _rows(
     at_fault = np.zeros(len(is_open), bool)
     for reason, broken in _room_faults(sent):
         for at in np.flatnonzero(broken & ~at_fault):
-            place = {"file": sent.file, "row": sent.room_lines[at] or lines[day == at][0], "column": "HABITACIONES"}
+            place = {"file": sent.file, "row": sent.room_lines[at] or lines[day == at][0], "column": ROOM_BLOCK}
             fault = {"reason": reason, "remedy": "Ask the establishment for a corrected return."}
             rejected.append(place | fault | {"establishment_id": establishment_id, "date": sent.dates[at]})
         at_fault |= broken

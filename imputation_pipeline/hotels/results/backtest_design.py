@@ -53,7 +53,7 @@ def hidden_reports(survey: Survey, rng: np.random.Generator) -> list[np.ndarray]
     reported, so its whole series looks like that of a weekly reporter. Of the others, whole monthly returns are hidden,
     as often as returns fail to come. No report is hidden twice, and no month loses all its returns.
     """
-    whole, daily = survey.whole, survey.reports_daily
+    whole, daily = survey.trusted.whole, survey.reports_daily  # a doubted report is no truth to score against
     given = whole.reported & whole.is_open
     turn = np.full(len(daily), -1)
     turn[rng.permutation(np.flatnonzero(daily))] = np.arange(daily.sum()) % ROUNDS

@@ -44,6 +44,7 @@ def backtest(
     *,
     monthly_totals: pd.DataFrame | None = None,
     events: pd.DataFrame | None = None,
+    corrections: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """Each method's error and interval coverage on the survey's own reports. The frames are as for `impute`.
 
@@ -52,9 +53,8 @@ def backtest(
     which `measure` then says. The table has no rows if the survey is too small to test.
     """
     settings = settings or Settings()
-    raw = from_frames(
-        establishments, returns, closures, neighbours, settings, monthly_totals=monthly_totals, events=events
-    )
+    further = {"monthly_totals": monthly_totals, "events": events, "corrections": corrections}
+    raw = from_frames(establishments, returns, closures, neighbours, settings, **further)
     return backtest_survey(edit(raw, settings).survey, settings)
 
 

@@ -1,16 +1,18 @@
 """A completed hotel survey."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
 from imputation_pipeline.errors import InputError
+from imputation_pipeline.hotels import schemas
 from imputation_pipeline.hotels.balancing import draws_tables
 from imputation_pipeline.hotels.balancing.draws import draw_count
 from imputation_pipeline.hotels.frame import Frame
 from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.survey import Survey
 from imputation_pipeline.results import BaseResult, internal
+from imputation_pipeline.schemas import empty
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -27,6 +29,8 @@ class Result(BaseResult):
     trajectories: pd.DataFrame
     fits: pd.DataFrame
     distances: pd.DataFrame
+    review: pd.DataFrame = field(default_factory=lambda: empty(schemas.REVIEW))
+    corrections_applied: pd.DataFrame | None = None
     settings: Settings
     frame: Frame = internal()
     returns: pd.DataFrame = internal()

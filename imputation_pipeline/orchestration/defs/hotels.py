@@ -51,11 +51,14 @@ def _edges(taken: tuple[str, ...], main: str, *others: str) -> dict[str, set[dg.
 @dg.multi_asset(
     name="hotels__returns",
     outs=tables(DOMAIN, "input", schemas.RAW_RETURNS, schemas.ESTABLISHMENTS, schemas.CLOSURES, schemas.NEIGHBOURS)
-    | tables(DOMAIN, "input", schemas.MONTHLY_TOTALS, schemas.EVENTS, optional=True)
-    | tables(DOMAIN, "input", schemas.RETURNS, survey_months.MONTHS),
+    | tables(DOMAIN, "input", schemas.MONTHLY_TOTALS, schemas.EVENTS, schemas.CORRECTIONS, optional=True)
+    | tables(DOMAIN, "input", schemas.RETURNS, survey_months.MONTHS)
+    | tables(DOMAIN, "diagnostics", schemas.REVIEW, optional=True),
     deps=sorted(_keys("input_files", "settings")),
     internal_asset_deps={name: _keys("input_files") for name in ("raw_returns", *FRAME, "neighbours", "events")}
-    | {"returns": _keys("raw_returns", *FRAME, "settings"), "months": _keys("returns", *FRAME, "neighbours", "events")},
+    | {"corrections_applied": _keys("input_files"), "review": _keys("returns", *FRAME)}
+    | {"returns": _keys("raw_returns", *FRAME, "corrections_applied", "settings")}
+    | {"months": _keys("returns", *FRAME, "neighbours", "events")},
     can_subset=True,
     op_tags=READ_FIRST,
 )
@@ -70,7 +73,8 @@ def returns(context: dg.AssetExecutionContext, work: WorkResource) -> Iterator[A
             partitions.register(context.instance, list(months.month))
         work.remark(context, "01-returns", edited.rejected, edited.notes)
         accepted = {"raw_returns": raw.raw_returns, "returns": edited.survey.returns, "months": months}
-        yield from work.outputs(context, vars(edited.survey.frame) | accepted)
+        judged = {"review": edited.review, "corrections_applied": edited.corrections_applied}
+        yield from work.outputs(context, vars(edited.survey.frame) | accepted | judged)
 
 
 @dg.multi_asset(
