@@ -19,6 +19,7 @@ from benchmarks.harness import CHECKOUT, REPEATS, Figure, Unavailable
 PAGE = CHECKOUT / "docs" / "figures.md"
 MODULES = {
     "hotels": "Hotels",
+    "hotels_editing": "Hotels, faulty returns and frames",
     "hotels_model": "Hotels, the model's intervals and other variables",
     "questions": "Queries",
     "release": "The release",

@@ -1,1 +1,1 @@
-"""The edit rules, which decide what is accepted of the returns."""
+"""Editing: what is accepted of the returns, what is doubted, and what a clerk should review."""
