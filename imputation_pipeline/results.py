@@ -55,6 +55,14 @@ class Note(NamedTuple):
     message: str
 
 
+NO_GAP = Note(
+    "warning",
+    "no gap found",
+    None,
+    "No gap was found, so nothing was filled. If a mark such as -99 or * stands for a missing value, list it under "
+    "`missing` (--missing).",
+)
+
 STOPS_A_RUN = "would stop a run"
 """The topic of a fault that `impute check` reads past, to list the other problems too."""
 

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from imputation_pipeline import __version__
+from imputation_pipeline.cli.terminal import plain_output
 from imputation_pipeline.errors import CheckFailed, InputError
 
 COMMANDS = {
@@ -48,7 +49,8 @@ def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 when done, 2 on bad input or usage, and 1 when the work itself failed."""
     logging.getLogger("matplotlib").addFilter(_is_not_about_cache_folder)
     try:
-        app(arguments, prog_name="impute")
+        with plain_output():
+            app(arguments, prog_name="impute")
     except (InputError, CheckFailed, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -92,11 +92,10 @@ def one_off(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def with_shared_options(**options: Any) -> None:
-        from imputation_pipeline.files import check_writable
+        from imputation_pipeline.files import bound_for
 
         common = Common(**{parameter.name: options.pop(parameter.name) for parameter in shared})
-        check_writable(common.output)
-        with showing_progress():
+        with bound_for(common.output, common.format.value), showing_progress():
             command(common, **options)
 
     with_shared_options.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]

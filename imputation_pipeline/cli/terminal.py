@@ -1,10 +1,13 @@
 """What commands show while they work and when they are done."""
 
+import io
+import re
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from time import monotonic
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from imputation_pipeline import progress
 
@@ -13,6 +16,31 @@ if TYPE_CHECKING:
 
 SECONDS_BETWEEN_LINES = 5
 MOST_FILES_NAMED = 5
+
+
+@contextmanager
+def plain_output() -> Iterator[None]:
+    """Output that survives any encoding, and one warning for all the signs that the charts' font lacks."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
+            stream.reconfigure(errors="backslashreplace")
+    lacking: dict[str, None] = {}
+    show = warnings.showwarning
+
+    def gather(message: Warning | str, *place: Any, **more: Any) -> None:
+        if glyph := re.match(r"Glyph (\d+) .*missing from", str(message)):
+            lacking[chr(int(glyph[1]))] = None
+        elif not re.match("Matplotlib currently does not support", str(message)):
+            show(message, *place, **more)
+
+    warnings.showwarning = gather
+    try:
+        yield
+    finally:
+        warnings.showwarning = show
+        if lacking:
+            signs = "".join(list(lacking)[:12])
+            _warn(f"The charts' font lacks some signs ({signs}), which may show as boxes. The tables have them right.")
 
 
 @contextmanager

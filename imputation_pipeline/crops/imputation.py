@@ -10,9 +10,11 @@ from imputation_pipeline.crops.cleaning import observed_yields, read_cells
 from imputation_pipeline.crops.export import faostat_table
 from imputation_pipeline.crops.ledger import Ledger
 from imputation_pipeline.crops.reading import Data, Table
+from imputation_pipeline.crops.schemas import OBSERVED
 from imputation_pipeline.crops.settings import Settings
 from imputation_pipeline.crops.summing import is_unfilled, totals
-from imputation_pipeline.results import BaseResult, internal
+from imputation_pipeline.files import check_room
+from imputation_pipeline.results import NO_GAP, BaseResult, internal
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -65,6 +67,7 @@ def impute(
     settings = settings or Settings()
     cleaned, inputs = read_cells(data, settings, drivers, regions)
     cells, drivers = cleaned.cells, inputs.drivers
+    check_room("completed", len(cells))
     yields = observed_yields(cells, settings)
     fitted = estimation.fit(cells, yields, settings, drivers)
     estimates = estimation.pool(cells, fitted.model, fitted.surprises, settings)
@@ -101,6 +104,8 @@ def closing_notes(
         if area or production:
             message = f"{production:,} cells of production and {area:,} of area stay empty; their source says why."
             ledger.note("warning", "cells left empty", item, message)
+    if rows.area_source.eq(OBSERVED).all() and rows.production_source.eq(OBSERVED).all():
+        ledger.note(*NO_GAP)
     review.warn_of_several_fold(cells, completed, ledger)
     if drivers is not None and settings.method != "mixed":
         ledger.note("warning", "drivers", None, f"Only `mixed` uses drivers; `{settings.method}` passed over them.")

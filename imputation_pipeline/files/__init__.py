@@ -6,7 +6,7 @@ from imputation_pipeline.files.columns import Column, Identifiers, InputTable
 from imputation_pipeline.files.read import conform, headers, read_table
 from imputation_pipeline.files.returns import read_returns
 from imputation_pipeline.files.words import header_key
-from imputation_pipeline.files.write import check_writable, write_outputs, write_table
+from imputation_pipeline.files.write import bound_for, check_room, check_writable, write_outputs, write_table
 
 __all__ = [
     "Account",
@@ -14,6 +14,8 @@ __all__ = [
     "Identifiers",
     "InputTable",
     "Member",
+    "bound_for",
+    "check_room",
     "check_writable",
     "conform",
     "header_key",

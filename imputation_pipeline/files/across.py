@@ -19,6 +19,7 @@ from imputation_pipeline.files.naming import UNUSED, Wanted
 from imputation_pipeline.files.numbers import readings
 from imputation_pipeline.files.unread import could_be_quantity, holds_numbers, how_to_rename
 
+_ROWS_TRIED = 2000
 _VALUE = "the turned columns"
 
 
@@ -30,38 +31,34 @@ class Heading(NamedTuple):
 
 
 def turn(grid: Grid, wanted: Wanted, context: Context) -> None:
-    """Leaves a grid alone unless its main figure or its days have no column of their own."""
+    """Leaves a grid alone if it has a row for each period and part already."""
     places = {column: positions[0] for column, positions in wanted.places(grid.headers).items()}
-    main = wanted.figures[0]
-    has_days = not wanted.is_daily or (wanted.period in places and holds_days(grid, places[wanted.period], wanted))
-    is_total = main in places and wanted.words.mentions_total(grid.headers[places[main]])
-    if has_days and main in places and not is_total:
-        return
-    spare = _spare_headings(grid, places, wanted)
-    if not has_days and (days := _fitting(spare, lambda key: is_day(key, wanted))):
-        _melt(grid, days, DAY, wanted)
-    elif wanted.unit and wanted.unit not in places and (units := _units(spare, wanted.unit)):
-        _melt(grid, units, wanted.unit.name, wanted)
-    elif wanted.part and wanted.part not in places and (main not in places or is_total):
-        parts = _parts(grid, spare | _total_headings(grid, places, wanted), wanted)
-        if parts:
-            _melt(grid, parts, wanted.part.name, wanted)
-    if main not in wanted.places(grid.headers):
+    names = {at: wanted.renamed(header) for at, header in enumerate(grid.headers) if at not in places.values()}
+    spare = {position: _heading(name, wanted) for position, name in names.items() if name != UNUSED}
+    if spare and (found := _across(grid, spare, places, wanted)):
+        _melt(grid, *found, wanted)
+    if wanted.figures[0] not in wanted.places(grid.headers):
         _name_values(grid, wanted, context)
 
 
-def _spare_headings(grid: Grid, places: dict[Column, int], wanted: Wanted) -> dict[int, Heading]:
-    names = {at: wanted.renamed(header) for at, header in enumerate(grid.headers) if at not in places.values()}
-    return {position: _heading(name, wanted) for position, name in names.items() if name != UNUSED}
-
-
-def _total_headings(grid: Grid, places: dict[Column, int], wanted: Wanted) -> dict[int, Heading]:
-    totals = [figure for figure in wanted.figures if figure in places and figure.role == "by_part"]
-    return {
-        places[item]: Heading(item, "Total")
-        for item in totals
-        if wanted.words.mentions_total(grid.headers[places[item]])
-    }
+def _across(
+    grid: Grid, spare: dict[int, Heading], places: dict[Column, int], wanted: Wanted
+) -> tuple[dict[int, Heading], str] | None:
+    """The columns to turn, and the name of the column that their headers become."""
+    assert wanted.unit and wanted.period
+    has_main, known = wanted.figures[0] in places, wanted.unit.known
+    lacks_days = wanted.is_daily and not (wanted.period in places and holds_days(grid, places[wanted.period], wanted))
+    if lacks_days and (days := _fitting(spare, lambda key: is_day(key, wanted))):
+        return days, DAY
+    lacks_months = not wanted.is_daily and wanted.period not in places
+    if lacks_months and (months := _fitting(spare, lambda key: bool(dates.year_and_month(key, wanted.words)[1]))):
+        return months, wanted.period.name
+    if known is not None and wanted.unit not in places and not has_main and (units := _units(grid, spare, wanted)):
+        return units, wanted.unit.name
+    if wanted.part is None or wanted.part in places:
+        return None
+    parts = _parts_of_total(grid, spare, places, wanted) if has_main else _parts(grid, spare, wanted)
+    return (parts, wanted.part.name) if parts else None
 
 
 def _heading(header: str, wanted: Wanted) -> Heading:
@@ -80,48 +77,84 @@ def _fitting(spare: dict[int, Heading], fits: Callable[[str], bool]) -> dict[int
     return found if len(found) > 1 or any(dates.readings(heading.key) for heading in found.values()) else {}
 
 
-def _units(spare: dict[int, Heading], unit: Column) -> dict[int, Heading]:
-    known = unit.known
-    return {} if known is None else _fitting(spare, lambda key: bool(known.fitting(key)))
+def _numeric(grid: Grid, headings: dict[int, Heading]) -> dict[int, Heading]:
+    samples = {position: sample(grid.columns[position]) for position in headings}
+    return {at: heading for at, heading in headings.items() if holds_numbers(samples[at]) or not samples[at]}
+
+
+def _units(grid: Grid, spare: dict[int, Heading], wanted: Wanted) -> dict[int, Heading]:
+    """Beside two known units, any other column of numbers is an unknown unit, whose rows will be rejected."""
+    assert wanted.unit and wanted.unit.known is not None
+    known = wanted.unit.known
+    if not _fitting(spare, lambda key: bool(known.fitting(key))):
+        return {}
+    return {
+        position: heading
+        for position, heading in _numeric(grid, spare).items()
+        if known.fitting(heading.key) or could_be_quantity(heading.key, wanted)
+        if not wanted.words.is_total(heading.key)
+    }
 
 
 def _parts(grid: Grid, spare: dict[int, Heading], wanted: Wanted) -> dict[int, Heading]:
-    """Origins and their totals. Other numbers beside them could be guests or not, which stops the reading."""
-    words = wanted.words
-    numeric = {
-        position: heading
-        for position, heading in spare.items()
-        if holds_numbers(values := sample(grid.columns[position])) or not values
-    }
-    origins = {at: heading for at, heading in numeric.items() if words.is_origin(heading.key)}
-    origins = {at: heading for at, heading in origins.items() if heading.figure or not _is_calendar(heading, wanted)}
-    chosen = {at: heading for at, heading in numeric.items() if heading.figure and _is_renamed(grid, at, wanted)}
-    if not chosen and sum(1 + bool(heading.figure) for heading in origins.values()) < 2:
-        return {}
-    are_named = any(heading.figure for heading in (origins | chosen).values())
-    rest = {at: heading for at, heading in numeric.items() if at not in origins and at not in chosen}
-    totals = {at: heading for at, heading in rest.items() if words.mentions_total(heading.key)}
-    others = {at: heading for at, heading in rest.items() if at not in totals and bool(heading.figure) == are_named}
-    if are_named:
-        totals = {at: heading for at, heading in totals.items() if heading.figure}
-    elif doubtful := [grid.headers[at] for at in others if could_be_quantity(grid.headers[at], wanted)]:
-        as_origins = {header: f"{wanted.figures[0].name} {header}" for header in doubtful}
+    """Columns such as 'nights FRA' if there are any, and otherwise those headed by an origin alone."""
+    numeric = _numeric(grid, spare)
+    named = {at: heading for at, heading in numeric.items() if heading.figure}
+    is_renamed = any(wanted.renamed(grid.headers[at]) != grid.headers[at] for at in named)
+    bare = {at: heading for at, heading in numeric.items() if _is_bare_origin(heading, wanted)}
+    if len(bare) > 1:
+        return _with_bare_origins(grid, numeric, bare, named, wanted)
+    return named if is_renamed or any(wanted.words.is_origin(heading.key) for heading in named.values()) else {}
+
+
+def _is_bare_origin(heading: Heading, wanted: Wanted) -> bool:
+    """'ID' is Indonesia only in capitals."""
+    is_plain = could_be_quantity(heading.key, wanted) or heading.key.isupper()
+    return heading.figure is None and is_plain and wanted.words.is_origin(heading.key)
+
+
+def _with_bare_origins(
+    grid: Grid, numeric: dict[int, Heading], bare: dict[int, Heading], named: dict[int, Heading], wanted: Wanted
+) -> dict[int, Heading]:
+    """Other numbers beside the origins could be guests or not. Unless a total settles it, the reading stops."""
+    main = wanted.figures[0]
+    rest = {at: heading for at, heading in numeric.items() if at not in bare and at not in named}
+    totals = {at: heading for at, heading in rest.items() if wanted.words.mentions_total(heading.key)}
+    doubtful = {at: item for at, item in rest.items() if at not in totals and could_be_quantity(item.key, wanted)}
+    if doubtful and any(_adds_up(grid, bare, total) for total in totals):
+        doubtful = {}
+    elif doubtful and not any(_adds_up(grid, bare | doubtful, total) for total in totals):
+        headers = [grid.headers[position] for position in doubtful]
+        as_origins = how_to_rename({header: f"{main.name} {header}" for header in headers})
         raise InputError(
-            f"has origins across its columns, and it is not clear whether {listed(doubtful)} is one of them",
+            f"has origins across its columns, and it is not clear whether {listed(headers)} is one of them",
             file=grid.account.file,
-            remedy=f"If it is, set {how_to_rename(as_origins)}. If not, rename it to '{UNUSED}'.",
+            remedy=f"If it is, set {as_origins}. If not, rename it to '{UNUSED}'.",
         )
-    else:
-        others, totals = {}, {at: heading for at, heading in totals.items() if not heading.figure}
-    return dict(sorted((origins | chosen | totals | others).items()))
+    figure = main if named else None
+    turned = {at: Heading(figure, heading.key) for at, heading in (bare | totals | doubtful).items()}
+    return dict(sorted((turned | named).items()))
 
 
-def _is_calendar(heading: Heading, wanted: Wanted) -> bool:
-    return not could_be_quantity(heading.key, wanted) and heading.key != heading.key.upper()
+def _parts_of_total(
+    grid: Grid, spare: dict[int, Heading], places: dict[Column, int], wanted: Wanted
+) -> dict[int, Heading]:
+    """Beside a column for the main figure, origins are read only if they add up to it."""
+    main = wanted.figures[0]
+    numeric = _numeric(grid, spare)
+    named = {at: heading for at, heading in numeric.items() if heading.figure}
+    own = {at: heading for at, heading in named.items() if heading.figure == main}
+    own = own or {at: Heading(main, heading.key) for at, heading in numeric.items() if at not in named}
+    if len(own) < 2 or not _adds_up(grid, own, places[main]):
+        return {}
+    return own | named if any(wanted.words.is_origin(heading.key) for heading in own.values()) else {}
 
 
-def _is_renamed(grid: Grid, position: int, wanted: Wanted) -> bool:
-    return wanted.renamed(grid.headers[position]) != grid.headers[position]
+def _adds_up(grid: Grid, parts: dict[int, Heading], total: int) -> bool:
+    first = np.arange(min(len(grid.rows), _ROWS_TRIED))
+    sums = sum(_numbers(as_objects(taken(grid.columns[position], first))) for position in parts)
+    stated = _numbers(as_objects(taken(grid.columns[total], first)))
+    return bool(stated.any() and np.isclose(sums, stated)[stated > 0].mean() >= 0.9)
 
 
 def _melt(grid: Grid, headings: dict[int, Heading], key_name: str, wanted: Wanted) -> None:
@@ -174,7 +207,9 @@ def _figures_of_whole_rows(
         elif any(np.allclose(_numbers(block).sum(axis=1), _numbers(values)) for block in blocks.values()):
             grid.account.note("totals column passed over", f"Column {header} sums each row, and was passed over.")
         else:
-            message = f"Column {header} was not read: it has one figure for the whole row, which is not the row's sum."
+            message = (
+                f"Column {header} was not read: it has one figure for a whole row, and is not always the row's sum."
+            )
             grid.account.note("numbers not read", message, "warning")
     grid.remove(removed)
     return wholes

@@ -16,7 +16,7 @@ _UNLIKE_WESTERN = re.compile(
             r"[aeouø]ò|ò[aeouáí]|ì(?![ae]|$)|ù(?![ns]|$)",
             r"è[aeouáí]|[aeouí]è|^è[^v]|[áíé].*è$",
             r"ø[aiouíáé]|[aeiouáí]ø|^ø[e]|[a-z]{2}iæ$|[aeiou]æ$",
-            r"â[^tcglmnbpq]|âp[^er]|â$|î[^ltmnc]|û[^tlrc]|ê[^tmnlcvsqp]",
+            r"â[^tcglmnbpq]|âp[^er]|â$|î[^ltmnc]|û[^tlrc]|ûr[^aeis]|ê[^tmnlcvsqp]",
             r"õ(?!e)|ã[^oes]|ç[^aouãõàâôûeiü]",
             rf"[^{_VOWEL}]ï|[^{_VOWEL}]ë(?!$)|[aeiouy]ñ(?![{_VOWEL}])|à[b-z]{{2}}.*[šž]",
         ]
@@ -28,7 +28,7 @@ _ALPHABETS = {
     "Windows-1254": ("âçğıi̇öşü",),
 }
 _TYPICAL = {
-    "Windows-1250": re.compile(r"[ěřůłąőűň]|[ýá]$|ić|eşti|ău|ţ|đa|[áíé]"),
+    "Windows-1250": re.compile(r"[ěřůłąőň]|[ýá]$|ić|eşti|ău|ţ(?:[aiă]|$)|đa|[áíé]"),
     "Windows-1257": re.compile(r"[āēīūė]|[ļņģķ][aeiu]|[ųį]$|õ(?!r$)|(ai|is|as|ys|ils)$"),
     "Windows-1254": re.compile(r"[aeıiouöü]ğ|ı(?!$)|[^ck]ı$|ş(?!ti)|i̇|ç"),
 }

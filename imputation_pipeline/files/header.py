@@ -158,7 +158,7 @@ def _is_begun(upper: Row, lower: Row, body: list[Row], wanted: Wanted) -> bool:
         return False
     has_repeats = max(Counter(filter(None, lower)).values()) > 1
     lacks_names = any(not lower[at] and _is_mostly_filled(body, at) for at in _filled(upper))
-    names_figures = any(map(wanted.figure_named, upper)) and not wanted.suffices(lower)
+    names_figures = any(map(wanted.figure_named, upper[min(_filled(lower)) + 1 :])) and not wanted.suffices(lower)
     return has_repeats or lacks_names or names_figures
 
 

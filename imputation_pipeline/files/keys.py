@@ -37,13 +37,13 @@ def find_hidden_parts(records: Records, assigned: dict[int, Column], wanted: Wan
     unread = [at for at, header in enumerate(grid.headers) if at not in assigned and wanted.renamed(header) != UNUSED]
     if not unread:
         return
-    names = [column.name for column in (wanted.unit, wanted.period, wanted.part) if column in assigned.values()]
-    keys = pd.DataFrame({name: records.codes(name) for name in names}, copy=False)
-    keys = keys[~records.passed & (keys[names[:2]] >= 0).all(axis=1)]
+    labels = {item.role: records.codes(item.name) for item in assigned.values() if item.role in ("unit", "part")}
+    keys = pd.DataFrame({**labels, "period": records.periods(wanted)}, copy=False)
+    keys = keys[~records.passed & (keys.unit >= 0) & (keys.period >= 0)]
     keys = keys[keys.duplicated(keep=False)]
     if keys.empty:
         return
-    at, group = keys.index.to_numpy(), keys.groupby(names).ngroup().to_numpy()
+    at, group = keys.index.to_numpy(), keys.groupby(list(keys)).ngroup().to_numpy()
     cells = {position: pd.Series(as_objects(taken(grid.columns[position], at))).map(label) for position in unread}
     differs = {
         position: values.groupby(group).transform("nunique").to_numpy() > 1 for position, values in cells.items()

@@ -37,7 +37,7 @@ _COUNTRIES = frozenset(
 )
 _COUNTRY_HEADER = re.compile(r"countr|iso|origin|nation|pa[ií]s|pays|land|geo", re.IGNORECASE)
 _INVISIBLE = re.compile(r"^[\s\u200b\u200e\u200f\ufeff]+|[\s\u200b\u200e\u200f\ufeff]+$")
-FORMULA = r"\s*(?:[=@].|[+-].*[(|!=]|[+-].*[\w)]\s*[-+*/^&]\s*[\d$]|[+-]\$?[A-Z]{1,3}\$?\d)"
+FORMULA = r"\s*(?:[=@].|[+-].*[(|!=]|[+-].*[^\WeE]\s*[-+*/^&]\s*[\d$]|[+-]\$?[A-Z]{1,3}\$?\d)"
 """How text starts that a spreadsheet would run or work out. A sign before words or one figure (-5 to 0) is harmless."""
 GUARDED = rf"(?s)^'({FORMULA})"
 

@@ -11,6 +11,8 @@ from imputation_pipeline import schemas
 from imputation_pipeline.files.columns import InputTable
 from imputation_pipeline.files.convert import Fault
 from imputation_pipeline.files.grid import Grid, listed
+from imputation_pipeline.files.naming import Wanted
+from imputation_pipeline.files.sums import group_numbers
 from imputation_pipeline.results import REJECTED
 
 
@@ -33,6 +35,15 @@ class Records:
             days = np.asarray(values).astype("datetime64[D]")
             return np.where(np.isnat(days), -1, (days - np.datetime64("1800-01-01")).view(np.int64).clip(0))
         return pd.Categorical(values).codes
+
+    def periods(self, wanted: Wanted) -> np.ndarray:
+        """As `codes`, for a period that is a day, or a month with or without a column for its year."""
+        first, *further = [item.name for item in wanted.columns if item.role == "period" and item.name in self.values]
+        codes = self.codes(first)
+        if wanted.is_daily:
+            return codes
+        is_none = np.array([*map(wanted.words.mentions_total, pd.Categorical(self.values[first]).categories), True])
+        return np.where(is_none[codes], -1, group_numbers(codes, *map(self.codes, further)))
 
     def pass_over(self, positions: np.ndarray, topic: str, what: str, level: str = "info") -> None:
         if len(positions):

@@ -51,7 +51,7 @@ def drop_subtotals(records: Records, wanted: Wanted) -> None:
     assert wanted.unit and wanted.period
     part = wanted.part if wanted.part and wanted.part.name in records.values else None
     labels = ["", *(pd.Categorical(records.values[part.name]).categories.tolist() if part else [])]
-    unit, day = records.codes(wanted.unit.name), records.codes(wanted.period.name)
+    unit, day = records.codes(wanted.unit.name), records.periods(wanted)
     parts = records.codes(part.name).astype(np.int32) + 1 if part else np.zeros(len(day), np.int32)
     rows = _Rows(np.arange(len(day)), unit, day, parts, np.asarray(records.values[wanted.figures[0].name], float))
     is_loose = (day < 0) | _is_no_unit(records, wanted.unit)[unit]
@@ -228,6 +228,8 @@ def _drop_loose_totals(records: Records, wanted: Wanted, labels: list[str], loos
     is_called = is_stranger & np.array([words.mentions_total(name) for name in units])[loose.unit]
     names_total = np.array([words.mentions_total(text) for text in labels])[loose.part]
     is_called |= names_total & ((loose.day < 0) | (loose.unit < 0))
+    if not wanted.is_daily:
+        is_called |= (loose.day < 0) & (records.codes(wanted.period.name)[loose.at] >= 0)
     for name, fault in records.faults:
         if name == wanted.period.name:
             is_called |= np.isin(loose.at, fault.positions[[words.mentions_total(text) for text in fault.values]])

@@ -54,6 +54,8 @@ class Words:
 
     def meanings(self, header: str) -> dict[str, int]:
         """Our names that a header can mean, each with its rank: the lower, the surer."""
+        if re.search(r"\s\w$", header):
+            return {}  # 'Hotel A' is not the Basque 'hotela'
         if exact := self._meanings.get(joined(header)):
             return {name: 2 * rank for name, rank in exact.items()}
         bare = "".join(word for word in header_key(header).split("_") if word not in self._fillers)

@@ -5,6 +5,7 @@ import os
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 import pandas as pd
@@ -13,6 +14,7 @@ from imputation_pipeline.errors import InputError
 from imputation_pipeline.files.write_formats import WRITERS, check_fits_sheet
 
 FORMATS = tuple(WRITERS)
+_destination: ContextVar[tuple[Path, str] | None] = ContextVar("destination", default=None)
 
 
 def write_table(frame: pd.DataFrame, path: Path) -> None:
@@ -45,6 +47,23 @@ def write_outputs(
     return [folder / name for name in names]
 
 
+@contextmanager
+def bound_for(folder: Path, format: str) -> Iterator[None]:
+    """Says where the results of the work inside the block will be written, for `check_room`."""
+    check_writable(folder)
+    token = _destination.set((folder, format))
+    try:
+        yield
+    finally:
+        _destination.reset(token)
+
+
+def check_room(table: str, rows: int, columns: int = 1) -> None:
+    """A job calls this as soon as it knows a result's size, so that one too large for a workbook wastes no work."""
+    if (destination := _destination.get()) and destination[1] == "xlsx":
+        check_fits_sheet(rows, columns, destination[0] / f"{table}.xlsx")
+
+
 def check_writable(folder: Path) -> None:
     """Refuse, before any work is done and without making it, a folder that could not take the results."""
     existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
@@ -58,7 +77,7 @@ def _check(frame: pd.DataFrame, path: Path) -> None:
     if path.suffix[1:].lower() not in WRITERS:
         raise InputError("unknown output format", file=path, remedy=f"End the name in one of {', '.join(FORMATS)}.")
     if path.suffix.lower() == ".xlsx":
-        check_fits_sheet(frame, path)
+        check_fits_sheet(*frame.shape, path)
 
 
 @contextmanager

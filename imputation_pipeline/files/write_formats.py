@@ -12,6 +12,8 @@ from imputation_pipeline.errors import InputError
 from imputation_pipeline.files.labels import FORMULA, label
 
 SHEET_ROWS, SHEET_COLUMNS, CELL_CHARACTERS = 1_048_576, 16_384, 32_767
+_FIRST_SHEET_MONTH = (1900, 3)
+"""Excel has no dates before 1900, and counts a 29 February in that year. Earlier dates are written as text."""
 _BATCH_CELLS = 2_000_000
 
 
@@ -45,14 +47,21 @@ def write_xlsx(frame: pd.DataFrame, path: Path) -> None:
     columns = [_sheet_cells(_arrow(cells), str(name), path) for name, cells in frame.items()]
     options = {"constant_memory": True, "tmpdir": path.parent, "nan_inf_to_errors": True, "remove_timezone": True}
     with xlsxwriter.Workbook(path, options) as book:
+        book.use_zip64()  # which only a sheet of over 2 GiB then gets
         book.set_properties({"created": datetime.datetime(2000, 1, 1)})  # the same table gives the same bytes
         sheet = book.add_worksheet()
         day, moment = (book.add_format({"num_format": form}) for form in ("yyyy-mm-dd", "yyyy-mm-dd hh:mm:ss"))
+
+        def write_date(row: int, column: int, date: datetime.date) -> int:
+            if (date.year, date.month) < _FIRST_SHEET_MONTH:
+                return int(sheet.write_string(row, column, str(date)))
+            return int(sheet.write_datetime(row, column, date, moment if isinstance(date, datetime.datetime) else day))
+
         writers: dict[type, Callable[..., int]] = {
             str: sheet.write_string,
             bool: sheet.write_boolean,
-            datetime.date: lambda *cell: sheet.write_datetime(*cell, day),
-            datetime.datetime: lambda *cell: sheet.write_datetime(*cell, moment),
+            datetime.date: write_date,
+            datetime.datetime: write_date,
         }
         sheet.freeze_panes(1, 0)
         bold = book.add_format({"bold": True})
@@ -70,10 +79,11 @@ def write_xlsx(frame: pd.DataFrame, path: Path) -> None:
 WRITERS = {"csv": write_csv, "parquet": write_parquet, "xlsx": write_xlsx}
 
 
-def check_fits_sheet(frame: pd.DataFrame, path: Path) -> None:
-    if len(frame) >= SHEET_ROWS or frame.shape[1] > SHEET_COLUMNS:
+def check_fits_sheet(rows: int, columns: int, path: Path) -> None:
+    if rows >= SHEET_ROWS or columns > SHEET_COLUMNS:
+        size = f"{rows:,} rows" if rows >= SHEET_ROWS else f"{columns:,} columns"
         raise InputError(
-            f"{len(frame):,} rows and {frame.shape[1]:,} columns do not fit on an Excel sheet, which holds "
+            f"{size} do not fit on an Excel sheet, which holds "
             f"{SHEET_ROWS - 1:,} rows below its header and {SHEET_COLUMNS:,} columns",
             file=path,
             remedy="Write CSV or Parquet instead (--format).",

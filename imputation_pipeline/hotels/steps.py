@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from imputation_pipeline.files import check_room
 from imputation_pipeline.hotels.balancing.completion import complete
 from imputation_pipeline.hotels.donor.distances import measure_distances
 from imputation_pipeline.hotels.donor.trajectories import fit_trajectories
@@ -48,6 +49,8 @@ def impute_folder(folder: str | PathLike[str], settings: Settings | None = None)
 
 def impute_edited(edited: Edited, settings: Settings) -> Result:
     survey = edited.survey
+    check_room("days", int(survey.whole.is_open[1:-1].sum()))
+    check_room("origins", int((survey.returns.overnight_stays > 0).sum()))
     trajectories = fit_trajectories(survey, settings)
     distances = measure_distances(survey.frame, trajectories, settings)
     completed = complete(survey, trajectories, distances, settings)

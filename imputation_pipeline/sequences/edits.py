@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.results import Note
+from imputation_pipeline.files import check_room
+from imputation_pipeline.results import NO_GAP, Note
 from imputation_pipeline.sequences.encoding import Sequences
 from imputation_pipeline.sequences.panel import MISSING, Panel
 from imputation_pipeline.sequences.regression import planned_formula
@@ -28,6 +29,9 @@ def edit(sequences: Sequences, settings: Settings) -> list[Note]:
     if panel.codes.size * settings.imputations > MOST_DRAWN_CELLS:
         cause = f"{settings.imputations} imputations of {panel.codes.size:,} cells exceed {MOST_DRAWN_CELLS:,} cells"
         raise InputError(cause, file=sheet.name, remedy="Lower `imputations`.")
+    copies = settings.imputations + settings.mids
+    check_room("imputations", copies * len(sheet.frame), sheet.frame.shape[1] + 1)
+    check_room("filled", int((panel.codes == MISSING).sum()))
     if settings.formula:
         planned_formula(sequences, settings)
     return [*sequences.notes, *_broken_rules(sequences, settings), *_blind_spots(panel), *_idle_settings(settings)]
@@ -49,6 +53,8 @@ def _broken_rules(sequences: Sequences, settings: Settings) -> Iterator[Note]:
 
 def _blind_spots(panel: Panel) -> Iterator[Note]:
     reported, missing = panel.codes >= 0, panel.codes == MISSING
+    if not missing.any():
+        yield NO_GAP
     for unit in panel.units[missing.any(axis=1) & ~reported.any(axis=1)]:
         yield Note("warning", "unit without a state", str(unit), "No state was reported; any that it has is imputed.")
     for at in np.flatnonzero(missing.any(axis=0) & ~reported.any(axis=0)):

@@ -7,6 +7,7 @@ import pandas as pd
 
 from imputation_pipeline import schemas
 from imputation_pipeline.errors import CheckFailed, InputError
+from imputation_pipeline.files import check_room
 from imputation_pipeline.results import Note, notes_table
 from imputation_pipeline.tables import analysis, methods
 from imputation_pipeline.tables.coding import Codebook, canonical_order, labels
@@ -14,7 +15,7 @@ from imputation_pipeline.tables.methods.base import Coded, EmptyRow, Filled, Flo
 from imputation_pipeline.tables.methods.chained import DEFAULT_IMPUTATIONS, Chained
 from imputation_pipeline.tables.reading import Table, naming, prepare
 from imputation_pipeline.tables.result import Result
-from imputation_pipeline.tables.schemas import CONVERGENCE, ERRORS, FILLED, IMPUTATIONS, WEIGHTS
+from imputation_pipeline.tables.schemas import CONVERGENCE, ERRORS, FILLED, IMPUTATIONS, MODELLED, WEIGHTS
 from imputation_pipeline.tables.settings import Settings
 
 MOST_DRAWN_CELLS = 200_000_000
@@ -112,6 +113,10 @@ def check_draws(table: Table, settings: Settings) -> None:
             column="imputation",
             remedy=remedy,
         )
+    check_room("completed", *table.frame.shape)
+    check_room("filled", int(table.columns.missing[table.columns.kind.isin(MODELLED)].sum()))
+    if wanted:
+        check_room("imputations", (settings.imputations or DEFAULT_IMPUTATIONS) * len(table.frame))
     cells = (settings.imputations or DEFAULT_IMPUTATIONS) * table.frame.size
     if (wanted or settings.method == "chained") and cells > MOST_DRAWN_CELLS:
         cause = f"its imputations would have {cells:,} cells, and the limit is {MOST_DRAWN_CELLS:,}"

@@ -10,7 +10,7 @@ import pandas as pd
 from imputation_pipeline import files, schemas
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.files.columns import Kind
-from imputation_pipeline.results import Note
+from imputation_pipeline.results import NO_GAP, Note
 from imputation_pipeline.tables import kinds
 from imputation_pipeline.tables.schemas import COLUMNS, MODELLED
 from imputation_pipeline.tables.settings import Settings
@@ -128,6 +128,8 @@ def _table(name: str, frame: pd.DataFrame, verdicts: dict[str, kinds.Verdict], n
 
 
 def _notes(columns: pd.DataFrame) -> Iterator[Note]:
+    if not columns.missing.any():
+        yield NO_GAP
     for column in columns.itertuples():
         if column.kind == "empty":
             yield Note("warning", "empty column", column.column, "Nothing was reported, so the column stays empty.")

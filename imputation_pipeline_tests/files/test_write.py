@@ -105,3 +105,20 @@ def test_a_folder_that_cannot_take_the_results(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "access", lambda *_: False)
     with pytest.raises(InputError, match="permission denied"):
         write_outputs(tmp_path, {"b": TABLE})
+
+
+def test_arithmetic_is_guarded_as_a_formula_is(tmp_path):
+    write_table(pd.DataFrame({"x": ["-2+3", "+1*2", "-A1", "-1e-5", "+ or -"]}), tmp_path / "t.csv")
+    assert pd.read_csv(tmp_path / "t.csv").x.tolist() == ["'-2+3", "'+1*2", "'-A1", "-1e-5", "+ or -"]
+
+
+def test_a_workbook_keeps_dates_before_1900(tmp_path):
+    days = pd.DataFrame({"day": np.array(["1850-06-01", "1899-12-31", "1900-02-28", "1900-03-01"], "datetime64[s]")})
+    write_table(days, tmp_path / "t.xlsx")
+    assert read_table(tmp_path / "t.xlsx", [Column("day", "date")]).strict().day.tolist() == days.day.tolist()
+
+
+def test_a_sheet_may_be_larger_than_a_plain_zip_allows(tmp_path, monkeypatch):
+    monkeypatch.setattr("zipfile.ZIP64_LIMIT", 500)
+    write_table(pd.DataFrame({"x": np.arange(100.0)}), tmp_path / "t.xlsx")
+    assert read_table(tmp_path / "t.xlsx").frame.x.sum() == 4950

@@ -72,12 +72,17 @@ def from_frames(
     events: pd.DataFrame | None = None,
     corrections: pd.DataFrame | None = None,
 ) -> RawSurvey:
-    def take(given: pd.DataFrame, name: str, columns: Sequence[Column]) -> InputTable:
-        return conform(given, name, columns, settings, others=None)
+    remarks: list[Note] = []
 
+    def take(given: pd.DataFrame, name: str, columns: Sequence[Column]) -> InputTable:
+        table = conform(given, name, columns, settings, others=None)
+        remarks.extend(table.notes)
+        return table
+
+    listed = take(establishments, "establishments", ESTABLISHMENT_COLUMNS)
     frame, notes = build_frame(
-        take(establishments, "establishments", ESTABLISHMENT_COLUMNS),
-        None if closures is None else take(closures, "closures", CLOSURE_COLUMNS),
+        listed,
+        None if closures is None else take(closures, "closures", with_identifiers(CLOSURE_COLUMNS, _ids(listed))),
         None if neighbours is None else take(neighbours, "neighbours", NEIGHBOUR_COLUMNS),
         None if events is None else take(events, "events", EVENT_COLUMNS),
     )
@@ -85,12 +90,16 @@ def from_frames(
         frame = with_corrections(frame, take(corrections, "corrections", CORRECTION_COLUMNS))
     totals = None
     if monthly_totals is not None:
-        totals = given_totals(take(monthly_totals, "monthly_totals", TOTAL_COLUMNS), "monthly_totals", settings)
+        totals = given_totals(
+            take(monthly_totals, "monthly_totals", with_identifiers(TOTAL_COLUMNS, frame.ids)),
+            "monthly_totals",
+            settings,
+        )
         if returns is None or returns.empty:
-            return replace(_gathered(frame, [], [], notes), totals=totals)
+            return replace(_gathered(frame, [], [], remarks + notes), totals=totals)
     table = take(returns, "returns", with_identifiers(RETURN_COLUMNS, frame.ids))
     rows, rejected = _raw_rows(table, "returns")
-    return replace(_gathered(frame, [rows], [rejected], [*table.notes, *notes]), totals=totals)
+    return replace(_gathered(frame, [rows], [rejected], remarks + notes), totals=totals)
 
 
 def read_folder(folder: Path, settings: Settings, *, lenient: bool = False) -> RawSurvey:
@@ -104,7 +113,7 @@ def read_folder(folder: Path, settings: Settings, *, lenient: bool = False) -> R
         files = _return_members(folder)[0] if return_files(folder) else {}
         raise with_absent_in_returns(error, files, RETURN_COLUMNS, settings) from None
     totals = None
-    if table := _read_beside(folder, "monthly_totals", TOTAL_COLUMNS, settings, notes):
+    if table := _read_beside(folder, "monthly_totals", with_identifiers(TOTAL_COLUMNS, frame.ids), settings, notes):
         totals = given_totals(table, Path(table.name).name, settings)
     if totals and not return_files(folder):
         return replace(_gathered(frame, [], [], notes), totals=totals)
@@ -187,7 +196,7 @@ def read_frame(folder: Path, settings: Settings) -> tuple[Frame, list[Note]]:
         raise InputError("has no establishments.csv (or .xlsx, .parquet)", file=folder, remedy=remedy)
     frame, notes = build_frame(
         establishments,
-        read("closures", CLOSURE_COLUMNS),
+        read("closures", with_identifiers(CLOSURE_COLUMNS, _ids(establishments))),
         read("neighbours", NEIGHBOUR_COLUMNS),
         read("events", EVENT_COLUMNS),
     )
@@ -198,6 +207,10 @@ def read_frame(folder: Path, settings: Settings) -> tuple[Frame, list[Note]]:
             message = "was not read. Returns belong in returns.csv or under returns/."
             notes.append(Note("warning", "file not read", path.name, message))
     return frame, remarks + notes
+
+
+def _ids(establishments: InputTable) -> list[str]:
+    return establishments.frame.establishment_id.dropna().tolist()
 
 
 def _read_beside(

@@ -7,6 +7,8 @@ import pandas as pd
 
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.files import Column, InputTable, conform
+from imputation_pipeline.files.dates import year_and_month
+from imputation_pipeline.files.words import words_of
 from imputation_pipeline.hotels import schemas
 from imputation_pipeline.hotels.monthly_totals import TOTALLED
 from imputation_pipeline.hotels.settings import Settings
@@ -14,13 +16,13 @@ from imputation_pipeline.results import REJECTED
 from imputation_pipeline.schemas import typed
 
 TOTAL_COLUMNS = (
-    Column("establishment_id", "code", required=True),
-    Column("month", "text", required=True),
-    Column("overnight_stays", "number", required=True),
-    Column("year", "text"),
-    Column("origin", "code"),
-    Column("arrivals", "number"),
-    Column("occupied_rooms", "number"),
+    Column("establishment_id", "code", required=True, role="unit"),
+    Column("month", "text", required=True, role="period"),
+    Column("overnight_stays", "count", required=True, role="by_part"),
+    Column("year", "text", role="period"),
+    Column("origin", "code", role="part"),
+    Column("arrivals", "count", role="by_part"),
+    Column("occupied_rooms", "count", role="of_whole"),
 )
 _YEAR, _MONTH = r"(?P<year>(?:19|20|21)\d\d)", r"(?P<month>0?[1-9]|1[0-2])"
 _FORMS = (rf"{_YEAR}(?:[-/_ ]|-?M|\.(?=\d\d)|(?=\d\d)){_MONTH}", rf"{_MONTH}[-/._ ]{_YEAR}")
@@ -38,7 +40,7 @@ def given_totals(table: InputTable, name: str, settings: Settings) -> GivenTotal
     given = table.frame[table.frame.reindex(columns=TOTALLED).notna().any(axis=1) | _at_fault(table)]
     written = given.month.astype("str")
     if "year" in given:
-        written = (given.year.astype("str") + "-" + written).where(written.str.fullmatch(_MONTH), written)
+        written = (given.year.astype("str") + "-" + written).where(written.str.fullmatch(rf"{_MONTH}|\D+"), written)
     month = _months(written, table.name, settings)
     rows = typed(given.assign(month=month, file=name, row=given.index), schemas.MONTHLY_TOTALS)
     no_month = written[written.notna() & month.isna()]
@@ -59,8 +61,9 @@ def _months(written: pd.Series, file: str, settings: Settings) -> pd.Series:
     for form in _FORMS:
         parts = texts.str.extract(f"^{form}$")
         starts = starts.fillna(pd.to_datetime(parts.year + "-" + parts.month, format="%Y-%m"))
-    for form in ("%B %Y", "%b %Y", "%b-%Y"):
-        starts = starts.fillna(pd.to_datetime(texts, format=form, errors="coerce"))
+    for at, text in texts[starts.isna() & texts.str.contains(r"[^\W\d]")].items():
+        year, month = year_and_month(text, words_of(settings.words))
+        starts[at] = pd.Timestamp(year, month, 1) if year and month else pd.NaT
     if len(dates := texts[starts.isna() & texts.str.fullmatch(r"\d+[-/.]\d+[-/.]\d+.*")]):
         starts[dates.index] = _dates(dates, file, settings)
     return written.map(dict(zip(texts, starts.dt.strftime("%Y-%m"), strict=True))).astype("str")
