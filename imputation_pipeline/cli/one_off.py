@@ -72,11 +72,11 @@ class Common:
         given = {name: value for name, value in (shared | own).items() if value is not None}
         return kind.parse({key.replace("-", "_"): value for key, value in (stored | assigned).items()} | given)
 
-    def finish(self, result: "BaseResult", report: str) -> None:
-        """Write the result's tables and its report, and say where they are."""
+    def finish(self, result: "BaseResult", report: str, texts: dict[str, str] | None = None) -> None:
+        """Write the result's tables, its report and any further texts by file name, and say where they are."""
         from imputation_pipeline.files import write_outputs
 
-        pages = {"report.html": report}
+        pages = {"report.html": report, **(texts or {})}
         written = write_outputs(self.output, result.tables(), self.format.value, pages, result.table_names())
         print_warnings(result.rejected, result.notes)
         print(f"Wrote to {self.output}: {', '.join(path.name for path in written)}")

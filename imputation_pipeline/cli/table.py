@@ -6,13 +6,14 @@ from typing import Annotated, Any
 import typer
 
 from imputation_pipeline.cli.one_off import Common, one_off
+from imputation_pipeline.errors import CheckFailed
 
 
 def _option(text: str, metavar: str | None, panel: str | None = None) -> Any:
     return typer.Option(help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
 
 
-_COLUMNS, _METHODS = "Kinds of columns", "For one method"
+_COLUMNS, _RULES, _METHODS = "Kinds of columns", "Edit rules", "For one method"
 
 
 @one_off
@@ -28,13 +29,22 @@ def command(
     keep: Annotated[str | None, _option("Columns to pass through untouched.", "A,B", _COLUMNS)] = None,
     categorical: Annotated[str | None, _option("Columns whose numbers are codes.", "A,B", _COLUMNS)] = None,
     numeric: Annotated[str | None, _option("Columns that must be quantities.", "A,B", _COLUMNS)] = None,
+    rules: Annotated[Path | None, _option("Rules that every record is made to obey.", "FILE", _RULES)] = None,
+    classes: Annotated[str | None, _option("The column that groups like units.", "COL", _RULES)] = None,
+    weights: Annotated[str | None, _option("The column of survey weights.", "COL", _RULES)] = None,
+    previous: Annotated[Path | None, _option("The same units one period earlier.", "FILE", _RULES)] = None,
+    tolerance: Annotated[float | None, _option("A reported sum may be off by this much.", "AMOUNT", _RULES)] = None,
+    unit_errors: Annotated[bool | None, _option("Look for amounts 1,000 times too large.", None, _RULES)] = None,
+    accept_negative: Annotated[bool | None, _option("Banff's edits: allow negative values.", None, _RULES)] = None,
+    relations: Annotated[bool | None, _option("Without rules: keep relations found in the rows.", None, _RULES)] = None,
     groups: Annotated[str | None, _option("rv: the two groups of columns.", "A,B:C,D", _METHODS)] = None,
     standardise: Annotated[bool | None, _option("rv: scale the columns to variance 1.", None, _METHODS)] = None,
     predictors: Annotated[str | None, _option("regression: all, single or stepwise.", "WHICH", _METHODS)] = None,
     rounds: Annotated[int | None, _option("chained: rounds per chain; 10 unless set.", "N", _METHODS)] = None,
 ) -> None:
-    """Fill the gaps in a table of numbers and categories."""
-    from imputation_pipeline.tables import Settings, imputation, reading, report
+    """Fill the gaps in a table of numbers and categories, and make it obey edit rules."""
+    from imputation_pipeline.tables import Settings, folder, imputation, reading, report
+    from imputation_pipeline.tables.rules import accounts, inputs, screening
 
     settings = common.settings(
         "tables",
@@ -48,10 +58,28 @@ def command(
         keep=keep,
         categorical=categorical,
         numeric=numeric,
+        rules=rules,
+        classes=classes,
+        weights=weights,
+        previous=previous,
+        tolerance=tolerance,
+        unit_errors=unit_errors,
+        accept_negative=accept_negative,
+        relations=relations,
         groups=groups,
         standardise=standardise,
         predictors=predictors,
         rounds=rounds,
     )
-    result = imputation.complete(reading.read(file, settings), settings)
-    common.finish(result, report(result))
+    if common.settings_file:
+        settings = folder.with_paths(settings, common.settings_file.parent / "data" / "tables", Path())
+    table = reading.read(file, settings)
+    result = imputation.complete(table, settings, inputs.given(table, settings))
+    pages = {}
+    if not settings.rules and (result.rules is not None or (common.output / screening.FOUND_RULES).exists()):
+        pages[screening.FOUND_RULES] = screening.rule_file(result.rules)
+    common.finish(result, report(result), pages)
+    for message in result.notes.message[result.notes.topic == "changes"]:
+        print(message)
+    if (result.notes.topic == accounts.STILL_FAILS).any():
+        raise CheckFailed("some records still break a rule. The tables were written, and `review` lists the records.")

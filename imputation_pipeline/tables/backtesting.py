@@ -10,11 +10,15 @@ from imputation_pipeline import progress, schemas
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.results import BACKTEST
 from imputation_pipeline.tables import methods
-from imputation_pipeline.tables.coding import Codebook
-from imputation_pipeline.tables.imputation import in_order
-from imputation_pipeline.tables.methods.base import Coded, EmptyRow, Mask
+from imputation_pipeline.tables.coding import Codebook, canonical_order, labels
+from imputation_pipeline.tables.filling import Filler
+from imputation_pipeline.tables.methods.base import Mask
 from imputation_pipeline.tables.reading import Table, naming, prepare
-from imputation_pipeline.tables.settings import Method, Settings
+from imputation_pipeline.tables.rules import inputs
+from imputation_pipeline.tables.rules.inputs import Edits
+from imputation_pipeline.tables.rules.plan import Plan
+from imputation_pipeline.tables.rules.records import with_weights
+from imputation_pipeline.tables.settings import Settings
 
 ROW_SHARE = 0.25
 ENOUGH_CELLS = 150
@@ -30,24 +34,25 @@ def backtest(table: pd.DataFrame, settings: Settings | None = None) -> pd.DataFr
     table goes through this up to four times. A method that refuses the table has no error and no cells scored.
     """
     settings = settings or Settings()
-    return score(prepare(table, settings), settings)
+    prepared = prepare(table, settings)
+    return score(prepared, settings, inputs.given(prepared, settings))
 
 
-def score(table: Table, settings: Settings) -> pd.DataFrame:
+def score(table: Table, settings: Settings, edits: Edits | None = None) -> pd.DataFrame:
     """`backtest` of a table that has been read."""
     with naming(table.name):
+        table = with_weights(table, settings)
         book, rng = Codebook.of(table, "auto"), np.random.default_rng(settings.seed)
-        values, order = in_order(table, book)
-        sample = np.sort(rng.permutation(len(order))[:MOST_ROWS])
+        values = book.encode(table.frame)
+        order = canonical_order(values, table.frame.drop(columns=list(book.names)))
+        sample = order[np.sort(rng.permutation(len(order))[:MOST_ROWS])]
         masks = list(_masks(np.isnan(values[sample]), rng)) if book.names else []
         if not masks:
             return schemas.empty(BACKTEST)
-        frame, outcomes = table.frame.iloc[order[sample]], []
+        table, outcomes = replace(table, frame=table.frame.iloc[sample]), []
         trials = [(method, hidden) for method in methods.METHODS for hidden in masks]
         for method, hidden in progress.track(trials, "Backtest"):
-            own = Codebook.of(table, method)
-            coded = own.coded(own.encode(frame))
-            outcomes.append(_outcomes(coded, hidden, book.settled(settings), method, set(book.categories)))
+            outcomes.append(_outcomes(table, book, hidden, settings.replace(method=method), edits))
     return _summary(pd.concat(outcomes), book.names)
 
 
@@ -65,32 +70,57 @@ def _masks(gaps: Mask, rng: np.random.Generator) -> Iterator[Mask]:
             yield hidden
 
 
-def _outcomes(table: Coded, hidden: Mask, settings: Settings, method: Method, categories: set[str]) -> pd.DataFrame:
+def _outcomes(table: Table, book: Codebook, hidden: Mask, settings: Settings, edits: Edits | None) -> pd.DataFrame:
     """A row per hidden cell, with its loss and whether its interval held the truth."""
-    masked = np.where(hidden, np.nan, table.values)
-    present = np.flatnonzero(~np.isnan(masked).all(axis=0))  # a sample of rows may lack a sparse column
-    table, hidden, masked = table.select(present), hidden[:, present], masked[:, present]
-    columns, truth = np.nonzero(hidden)[1], table.values[hidden]
-    names = np.array(table.names)[columns]
-    categorical = np.isin(names, list(categories))
-    loss, covered = np.full((2, len(truth)), np.nan)
+    values, (rows, columns) = book.encode(table.frame), np.nonzero(hidden)
+    names, method = np.array(book.names)[columns], settings.method
+    categorical = np.isin(names, list(book.categories))
+    loss, covered = np.full((2, len(names)), np.nan)
     try:
-        trial = replace(table, values=masked, targets=np.logical_or(hidden.any(axis=0), table.incomplete))
-        imputer = methods.fit(trial, settings.replace(method=method))
-        rows = hidden.any(axis=1) | (method == "chained")
-        filled, cells = methods.fill(imputer, masked[rows]), hidden[rows]
-    except (InputError, EmptyRow):
+        cells = _filled(_masked(table, book, hidden), np.asarray(hidden.any(axis=1)), settings, edits)
+    except InputError:
         pass  # the summary shows the refusal as a method with nothing scored
     else:
-        errors = np.abs(filled.values[cells] - truth)
-        deviations = pd.DataFrame(table.values).std().replace(0, 1).to_numpy()[columns]
-        # A method that takes a binary column for a number is right if it comes nearer to the true value.
-        steps = np.where(table.levels > 0, 1, np.nanmax(table.values, axis=0) - np.nanmin(table.values, axis=0))
-        loss = np.where(categorical, errors >= steps[columns] / 2, (errors / deviations) ** 2)
-        low, high = filled.low[cells], filled.high[cells]
-        covered = np.where(categorical | np.isnan(low) | (method == "rv"), np.nan, (low <= truth) & (truth <= high))
+        cells = cells.set_index(["record", "column"]).reindex(pd.MultiIndex.from_arrays([rows + 1, names]))
+        for j, name in enumerate(book.names):
+            own, truth = cells[columns == j], table.frame[name].iloc[rows[columns == j]]
+            if name in book.categories:
+                loss[columns == j] = _is_wrong(own, truth, book.categories[name])
+            elif len(own):
+                number = values[rows[columns == j], j]
+                loss[columns == j] = ((own.value - number) / (pd.Series(values[:, j]).std() or 1)) ** 2
+                is_inside = (own.low <= number) & (number <= own.high)
+                covered[columns == j] = np.where(own.low.isna() | (method == "rv"), np.nan, is_inside)
     measure = np.where(categorical, WRONG, Q)
     return pd.DataFrame({"method": method, "target": names, "measure": measure, "loss": loss, "covered": covered})
+
+
+def _masked(table: Table, book: Codebook, hidden: Mask) -> Table:
+    """Without the hidden cells. A sample of rows may lack a sparse column, which then counts as empty."""
+    frame = table.frame.assign(
+        **{name: table.frame[name].mask(cells) for name, cells in zip(book.names, hidden.T, strict=True)}
+    )
+    kinds = table.columns.kind.mask(frame.isna().all().to_numpy(), "empty")
+    return replace(table, frame=frame, columns=table.columns.assign(kind=kinds))
+
+
+def _filled(table: Table, wanted: Mask, settings: Settings, edits: Edits | None) -> pd.DataFrame:
+    """The filled cells of at least the wanted rows. A method that fills row by row is spared the others."""
+    plan = inputs.plan(table, settings, edits)
+    filler = Filler(plan, settings)
+    if plan.names or plan.oversized is not None or filler.is_chained:
+        return filler.fill(plan).cells
+    cells = filler.fill(Plan.without_rules(replace(table, frame=table.frame[wanted]), settings)).cells
+    return cells.assign(record=np.flatnonzero(wanted)[cells.record - 1] + 1)
+
+
+def _is_wrong(cells: pd.DataFrame, truth: pd.Series, categories: pd.Series) -> np.ndarray:
+    """A method that takes a binary column for a number is right if it comes nearer to the true value."""
+    if cells.value.isna().all():
+        return np.asarray(cells.category.to_numpy(object) != labels(truth).to_numpy(object))
+    return np.asarray(
+        ~(np.abs(cells.value.to_numpy() - truth.to_numpy(float)) < np.ptp(categories.to_numpy(float)) / 2)
+    )
 
 
 def _summary(cells: pd.DataFrame, names: tuple[str, ...]) -> pd.DataFrame:

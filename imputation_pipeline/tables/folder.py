@@ -1,30 +1,42 @@
 """A project's folder may hold several tables. Each is imputed alone; the results are stored one below another."""
 
+import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import pandas as pd
 
-from imputation_pipeline import files
+from imputation_pipeline import files, schemas
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.project import input_files
-from imputation_pipeline.results import notes_table
+from imputation_pipeline.results import Note, notes_table
 from imputation_pipeline.tables import backtesting, imputation, reading
 from imputation_pipeline.tables.coding import labels
 from imputation_pipeline.tables.result import Result
-from imputation_pipeline.tables.schemas import INPUT_FILE
+from imputation_pipeline.tables.rules import editing, inputs
+from imputation_pipeline.tables.rules.binding import header_for
+from imputation_pipeline.tables.rules.inputs import Edits
+from imputation_pipeline.tables.rules.language import files as rule_files
+from imputation_pipeline.tables.rules.language.formulas import RuleSet
+from imputation_pipeline.tables.rules.records import last_period, with_weights
+from imputation_pipeline.tables.schemas import INPUT_FILE, RULE_FILES
 from imputation_pipeline.tables.settings import Settings
 
 Frames = Mapping[str, pd.DataFrame | None]
 
 
 def read(folder: Path, settings: Settings) -> dict[str, pd.DataFrame]:
-    """The tables `reported`, `columns` and `notes` of all files in the folder."""
+    """The tables `reported`, `columns`, `notes`, `rule_files` and `previous` of all files in the folder."""
+    settings = with_paths(settings, folder)
+    rule_set = rule_files.read(Path(settings.rules), settings) if settings.rules else None
+    if rule_set is None:
+        inputs.refuse_idle_settings(settings)
+    aids = {Path(name).resolve() for name in (*(rule_set.sources if rule_set else ()), settings.previous) if name}
     parts = {}
-    for path in input_files(folder):
+    for path in (path for path in input_files(folder) if path.resolve() not in aids):
         members, relative = files.members(path), path.relative_to(folder).as_posix()
         for member in members:
-            table = reading.read(member, settings)
+            table = with_weights(reading.read(member, settings), settings)
             imputation.check_draws(table, settings)
             if INPUT_FILE in table.frame:
                 remedy = f'Set `rename = {{ {INPUT_FILE} = "file" }}`.'
@@ -33,20 +45,42 @@ def read(folder: Path, settings: Settings) -> dict[str, pd.DataFrame]:
                 "reported": table.frame.reset_index(drop=True),
                 "columns": table.columns,
                 "notes": notes_table(table.notes),
-            }
+            } | (_edit_tables(table, rule_set, folder, settings) if rule_set else {})
     if not parts:
         raise InputError("holds no table", file=folder)
+    if rule_set and not any("rule_files" in tables for tables in parts.values()):
+        raise InputError("names no column of any table", file=settings.rules)
     return _stacked(parts)
 
 
-def complete(reported: pd.DataFrame, columns: pd.DataFrame, settings: Settings) -> dict[str, pd.DataFrame]:
-    """The tables of each file's `Result`, but for those that reading gave."""
-    results = {table.name: imputation.complete(table, settings).tables() for table in _tables(reported, columns)}
+def with_paths(settings: Settings, folder: Path, *first: Path) -> Settings:
+    """The settings with their files found: in the places `first`, in a project's `folder` of tables, or at its top."""
+    found = {}
+    for setting in ("rules", "previous"):
+        if name := getattr(settings, setting):
+            places = [place / name for place in (*first, folder, folder.parent.parent)]
+            found[setting] = next((place for place in places if place.exists()), places[0])
+    return settings.replace(**found)
+
+
+def complete(
+    reported: pd.DataFrame, columns: pd.DataFrame, settings: Settings, **aids: pd.DataFrame | None
+) -> dict[str, pd.DataFrame]:
+    """The tables of each file's `Result`, but for those that reading gave. `aids` are `rule_files` and `previous`."""
+    results = {
+        table.name: imputation.complete(table, settings, _edits(table, settings, aids)).tables()
+        for table in _tables(reported, columns)
+    }
     return {name: frame for name, frame in _stacked(results).items() if name not in ("columns", "rejected")}
 
 
-def backtest(reported: pd.DataFrame, columns: pd.DataFrame, settings: Settings) -> pd.DataFrame:
-    scores = {table.name: {"backtest": backtesting.score(table, settings)} for table in _tables(reported, columns)}
+def backtest(
+    reported: pd.DataFrame, columns: pd.DataFrame, settings: Settings, **aids: pd.DataFrame | None
+) -> pd.DataFrame:
+    scores = {
+        table.name: {"backtest": backtesting.score(table, settings, _edits(table, settings, aids))}
+        for table in _tables(reported, columns)
+    }
     return _stacked(scores)["backtest"]
 
 
@@ -59,6 +93,32 @@ def results(columns: pd.DataFrame, stored: Frames, settings: Settings) -> dict[s
         kept = {key: frame for key, frame in own.items() if len(frame) or key in ("filled", "notes", "rejected")}
         found[name] = Result(**kept, settings=settings)
     return found
+
+
+def _edit_tables(table: reading.Table, rule_set: RuleSet, folder: Path, settings: Settings) -> dict[str, pd.DataFrame]:
+    """What editing a table will need. The rules are for each table that has any of their columns."""
+    if not any(header_for(name, table.frame.columns) for rule in rule_set.rules for name in rule.columns):
+        note = Note("info", "no rules", None, "The rules name none of its columns, so it was filled without them.")
+        return {"notes": notes_table([*table.notes, note])}
+    system, _ = editing.checked_system(table, rule_set, settings)
+    names = [os.path.relpath(name, folder) for name in rule_set.sources]
+    tables = {"rule_files": schemas.typed(pd.DataFrame({"file": names, "text": rule_set.sources.values()}), RULE_FILES)}
+    if settings.previous:
+        tables["previous"] = inputs.read_previous(Path(settings.previous), table, settings).reset_index(drop=True)
+        last_period(table, tables["previous"], system.fields, settings.previous)
+    return tables
+
+
+def _edits(table: reading.Table, settings: Settings, aids: Frames) -> Edits | None:
+    texts, previous = (
+        None if (frame := aids.get(name)) is None else _part(frame, table.name) for name in ("rule_files", "previous")
+    )
+    if bool(settings.rules) != (texts is not None) or bool(settings.previous) != (previous is not None):
+        remedy = "Run tables/reported again."
+        raise InputError("`rules` or `previous` was set otherwise when the tables were read", remedy=remedy)
+    if texts is None or texts.empty:
+        return None
+    return Edits(rule_files.parse(dict(zip(texts.file, texts.text, strict=True)), settings), previous)
 
 
 def _names(columns: pd.DataFrame) -> list[str]:

@@ -9,30 +9,57 @@ from imputation_pipeline import schemas
 from imputation_pipeline.errors import CheckFailed, InputError
 from imputation_pipeline.files import check_room
 from imputation_pipeline.results import Note, notes_table
-from imputation_pipeline.tables import analysis, methods
-from imputation_pipeline.tables.coding import Codebook, canonical_order, labels
-from imputation_pipeline.tables.methods.base import Coded, EmptyRow, Filled, Floats, Imputer, Indices
-from imputation_pipeline.tables.methods.chained import DEFAULT_IMPUTATIONS, Chained
+from imputation_pipeline.stats import formula
+from imputation_pipeline.tables import analysis
+from imputation_pipeline.tables.coding import Codebook, labels
+from imputation_pipeline.tables.filling import Filler
+from imputation_pipeline.tables.methods.chained import DEFAULT_IMPUTATIONS
 from imputation_pipeline.tables.reading import Table, naming, prepare
 from imputation_pipeline.tables.result import Result
-from imputation_pipeline.tables.schemas import CONVERGENCE, ERRORS, FILLED, IMPUTATIONS, MODELLED, WEIGHTS
+from imputation_pipeline.tables.rules import inputs
+from imputation_pipeline.tables.rules.accounts import Account
+from imputation_pipeline.tables.rules.inputs import Edits
+from imputation_pipeline.tables.rules.plan import Plan
+from imputation_pipeline.tables.rules.records import identifier
+from imputation_pipeline.tables.rules.review import review
+from imputation_pipeline.tables.schemas import (
+    CHANGES,
+    CONVERGENCE,
+    ERRORS,
+    FILLED,
+    IMPUTATIONS,
+    MODELLED,
+    REVIEW,
+    RULES,
+    STATUS,
+    TOTALS,
+    WEIGHTS,
+)
 from imputation_pipeline.tables.settings import Settings
 
 MOST_DRAWN_CELLS = 200_000_000
 _OWN_SETTINGS = {"rv": ("groups", "standardise", "far"), "regression": ("predictors",)}
 
 
-def impute(table: pd.DataFrame, settings: Settings | None = None) -> Result:
+def impute(
+    table: pd.DataFrame,
+    settings: Settings | None = None,
+    *,
+    rules: str | None = None,
+    previous: pd.DataFrame | None = None,
+) -> Result:
     """Put one best value in each gap of a table of numbers and categories.
 
-    The completed table has the index, headers and column types of `table`, which is left as it is.
+    The completed table has the index, headers and column types of `table`, which is left as it is. `rules` is the
+    text of edit rules and `previous` is last period's table; they take the place of the files that the settings name.
 
     >>> table = pd.DataFrame({"height": [150, 160, 170, 180], "weight": [50, 60, None, 80]})
     >>> impute(table, Settings(method="em")).completed.weight.round().tolist()
     [50.0, 60.0, 70.0, 80.0]
     """
     settings = settings or Settings()
-    result = complete(prepare(table, settings), settings)
+    prepared = prepare(table, settings)
+    result = complete(prepared, settings, inputs.given(prepared, settings, rules, previous))
     headers = result.completed.columns if settings.rename else table.columns
     return replace(
         result,
@@ -43,63 +70,49 @@ def impute(table: pd.DataFrame, settings: Settings | None = None) -> Result:
     )
 
 
-def complete(table: Table, settings: Settings) -> Result:
-    """Code the table, fit the method, fill the gaps, and draw the imputations if they are wanted."""
+def complete(table: Table, settings: Settings, edits: Edits | None = None) -> Result:
+    """Edit the table or find its relations, fit the method, fill the gaps, draw the imputations, and verify it all."""
     check_draws(table, settings)
     with naming(table.name):
-        book = Codebook.of(table, settings.method)
-        values, order = in_order(table, book)
-        imputer = methods.fit(book.coded(values), book.settled(settings))
-        filled = fill(imputer, values, table.frame.index[order])
-        completed = _checked(table, book, book.decode(table.frame, filled.values[order.argsort()]))
-        notes = [*table.notes, *_idle_settings(settings), *imputer.notes, *filled.notes, *_off_scale(table, book)]
-        tables = imputer.tables
+        plan = inputs.plan(table, settings, edits)
+        filler = Filler(plan, settings)
+        completed, cells, filling_notes = filler.fill(plan)
+        account = Account(plan, _checked(plan, completed))
+        notes = [*table.notes, *_idle_settings(settings), *plan.notes, *filler.notes, *filling_notes]
+        notes += [*_off_scale(plan, filler.book), *(account.notes() if plan.names else ())]
+        tables = filler.tables | _accounts(account, _laid_out(cells, FILLED, table))
 
         imputations = pooled = None
         if settings.imputations or settings.formula:
-            drawn = (imputer, book, order) if isinstance(imputer, Chained) else _run_chains(table, settings)
-            chained, imputations = drawn[0], _imputations(table, *drawn)
-            if chained is not imputer:
+            for_chains = settings.replace(method="chained")
+            if not edits and settings.method not in ("auto", "chained"):  # only the draws keep the table's relations
+                plan = inputs.plan(table, for_chains, None)
+                notes += plan.notes
+            chains = filler if filler.is_chained else Filler(plan, for_chains)
+            imputations = _numbered(chains.imputations(plan), len(table.frame))
+            notes += Account(plan, completed).notes_on_imputations(imputations) if plan.names else []
+            if chains is not filler:
                 message = f"`imputations` come from chained equations, since `{settings.method}` gives single values."
-                notes += [Note("info", "imputations", None, message), *chained.notes]
-                tables = tables | chained.tables
+                notes += [Note("info", "imputations", None, message), *chains.notes]
+                tables = tables | chains.tables
             if settings.formula:
-                pooled = analysis.pooled_regression(imputations, settings.formula)
+                pooled = analysis.pooled_regression(_applicable(imputations, settings.formula, notes), settings.formula)
 
     shown = {
-        str(schema.name): schemas.checked(schemas.typed(tables[str(schema.name)], schema), schema)
-        for schema in (ERRORS, WEIGHTS, CONVERGENCE)
+        str(schema.name): _laid_out(tables[str(schema.name)], schema, table)
+        for schema in (ERRORS, WEIGHTS, CONVERGENCE, RULES, REVIEW, CHANGES, STATUS, TOTALS)
         if schema.name in tables
     }
     return Result(
         completed=completed.reset_index(drop=True),
-        filled=_filled_cells(table, book, imputer.table, filled, order),
-        columns=table.columns,
+        filled=tables["filled"],
+        columns=plan.table.columns,
         imputations=imputations,
         pooled=pooled,
         **shown,
         notes=notes_table(notes),
         settings=settings,
     )
-
-
-def in_order(table: Table, book: Codebook) -> tuple[Floats, Indices]:
-    """The coded rows in their canonical order, and the position of each in the table."""
-    values = book.encode(table.frame)
-    order = canonical_order(values, table.frame.drop(columns=list(book.names)))
-    return values[order], order
-
-
-def fill(imputer: Imputer, values: Floats, rows: pd.Index) -> Filled:
-    """The method's values for coded rows, which messages call `rows`."""
-    try:
-        return methods.fill(imputer, values)
-    except EmptyRow as empty:
-        raise InputError(
-            f"`{imputer.settings.method}` cannot fill a row without any reported number",
-            row=int(rows[empty.args[0]]),
-            remedy="Delete the row, or choose another method, such as `auto`.",
-        ) from None
 
 
 def check_draws(table: Table, settings: Settings) -> None:
@@ -126,53 +139,55 @@ def check_draws(table: Table, settings: Settings) -> None:
             analysis.check(table, settings.formula)
 
 
-def _run_chains(table: Table, settings: Settings) -> tuple[Chained, Codebook, Indices]:
-    book = Codebook.of(table, "chained")
-    values, order = in_order(table, book)
-    chained = Chained(book.coded(values), settings)
-    chained.run(values)
-    return chained, book, order
+def _accounts(account: Account, filled: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """The table `filled`, and the tables about rules that this run has something to put in."""
+    plan, tables = account.plan, {"filled": filled}
+    if plan.names:
+        tables["rules"] = account.rules()
+    if len(items := review(account, filled)) or plan.declared:
+        tables["review"] = items
+    if plan.declared:
+        filled = account.with_changes(filled)
+        tables |= {"filled": filled.drop(columns="reason"), "status": account.status(filled)}
+        tables |= {"changes": account.changes, "totals": account.totals()}
+    return tables
 
 
-def _imputations(table: Table, chained: Chained, book: Codebook, order: Indices) -> pd.DataFrame:
-    count = len(chained.draws)
-    repeated = pd.concat([table.frame] * count, ignore_index=True)
-    imputations = book.decode(repeated, chained.draws[:, order.argsort()].reshape(len(repeated), len(book.names)))
-    numbers = pd.Series(np.repeat(np.arange(1, count + 1), len(table.frame)), name="imputation")
+def _laid_out(frame: pd.DataFrame, schema: schemas.Schema, table: Table) -> pd.DataFrame:
+    """In the schema's columns and types, and with the identifier beside the number of each record."""
+    if "record" in frame and (key := identifier(table)):
+        frame = frame.assign(id=labels(table.frame[key]).to_numpy()[frame.record.to_numpy(int) - 1])
+    return schemas.checked(schemas.typed(frame, schema), schema)
+
+
+def _numbered(imputations: pd.DataFrame, rows: int) -> pd.DataFrame:
+    numbers = pd.Series(np.arange(len(imputations)) // rows + 1, name="imputation")
     return schemas.checked(pd.concat([numbers, imputations], axis=1), IMPUTATIONS)
 
 
-def _checked(table: Table, book: Codebook, completed: pd.DataFrame) -> pd.DataFrame:
+def _applicable(imputations: pd.DataFrame, text: str, notes: list[Note]) -> pd.DataFrame:
+    """Without the rows in which a rule keeps one of the formula's columns empty."""
+    parsed = formula.parse(text)
+    kept = imputations.dropna(subset=[*parsed.response_columns, *parsed.columns])
+    if len(kept) < len(imputations):
+        message = (
+            f"The regression leaves out the {1 - len(kept) / len(imputations):.0%} of rows to which it does not apply."
+        )
+        notes.append(Note("info", "does not apply", None, message))
+    return kept
+
+
+def _checked(plan: Plan, completed: pd.DataFrame) -> pd.DataFrame:
     """The identities of a table with the user's own columns, which no fixed schema can state."""
-    before, after = book.encode(table.frame), book.encode(completed)
-    if not np.isfinite(after).all():
-        raise CheckFailed("table 'completed' still has a gap")
-    if ((before != after) & ~np.isnan(before)).any():
-        raise CheckFailed("table 'completed' differs from a reported value")
+    may_be_empty = [plan.names[j] for j in plan.system.skippable]
+    for name in plan.table.of_kind(*MODELLED):
+        before, after = plan.table.frame[name], completed[name]
+        if name not in may_be_empty and (after.isna().any() or after.isin([np.inf, -np.inf]).any()):
+            raise CheckFailed("table 'completed' still has a gap")
+        reported = before.notna().to_numpy()
+        if name not in plan.names and (before[reported].to_numpy() != after[reported].to_numpy()).any():
+            raise CheckFailed("table 'completed' differs from a reported value")
     return completed
-
-
-def _filled_cells(table: Table, book: Codebook, coded: Coded, filled: Filled, order: Indices) -> pd.DataFrame:
-    back = order.argsort()
-    records, columns = np.nonzero(coded.gaps[back])
-    cells = back[records], columns
-    numbers, categories = filled.values[cells], np.full(len(records), None, dtype=object)
-    for j, name in enumerate(book.names):
-        if name in book.categories:
-            categories[columns == j] = book.categories[name].index[numbers[columns == j].astype(int)]
-    named_first = table.columns.sort_values("reason", key=lambda reasons: reasons != "named in `id`", kind="stable")
-    identifiers = named_first.column[named_first.kind == "identifier"].tolist()
-    frame = pd.DataFrame(
-        {
-            "record": records + 1,
-            "id": labels(table.frame[identifiers[0]]).to_numpy()[records] if identifiers else None,
-            "column": np.array(book.names, dtype=object)[columns],
-            "value": np.where(coded.levels[columns] > 0, np.nan, numbers),
-            "category": categories,
-            **{name: getattr(filled, name)[cells] for name in ("low", "high", "probability", "source", "detail")},
-        }
-    )
-    return schemas.checked(schemas.typed(frame, FILLED), FILLED)
 
 
 def _idle_settings(settings: Settings) -> list[Note]:
@@ -185,12 +200,12 @@ def _idle_settings(settings: Settings) -> list[Note]:
     ]
 
 
-def _off_scale(table: Table, book: Codebook) -> list[Note]:
+def _off_scale(plan: Plan, book: Codebook) -> list[Note]:
     message = (
         "Its two values were treated as numbers, so gaps may get others. Name it in `categorical` to prevent that."
     )
     return [
         Note("warning", "binary as number", name, message)
-        for name in table.of_kind("binary")
-        if name not in book.categories and table.frame[name].isna().any()
+        for name in plan.table.of_kind("binary")
+        if name not in (*book.categories, *plan.names) and plan.table.frame[name].isna().any()
     ]

@@ -28,7 +28,13 @@ def _inspect(place: Path, settings: Settings) -> tuple[pd.DataFrame, pd.DataFram
 
 def _backtest(place: Path, settings: Settings) -> pd.DataFrame:
     stored = folder.read(place, settings)
-    return folder.backtest(stored["reported"], stored["columns"], settings)
+    return folder.backtest(
+        stored["reported"],
+        stored["columns"],
+        settings,
+        rule_files=stored.get("rule_files"),
+        previous=stored.get("previous"),
+    )
 
 
 JOB = jobs.Job(Settings, _write_sample, {}, _inspect, _backtest)

@@ -80,10 +80,10 @@ def distributions_chart(completed: pd.DataFrame, filled: pd.DataFrame) -> Figure
     for axes, name in zip(panels, names, strict=True):
         own = filled[filled.column == name]
         cells = completed.iloc[:, headers.index(name) if name in headers else 0].reset_index(drop=True)
-        reported = cells.drop(own.record - 1)
+        reported = cells.drop(own.record - 1).dropna()
         if own.value.notna().all():
             parts = [reported.to_numpy(float), own.value.to_numpy()]
-            weights = [np.full(len(part), 1 / len(part)) for part in parts]
+            weights = [np.full(len(part), 1 / max(len(part), 1)) for part in parts]
             axes.hist(parts, bins=12, weights=weights, color=colours)
             axes.xaxis.set_major_locator(MaxNLocator(4))
             charts.thousands(axes.xaxis)

@@ -21,9 +21,9 @@ _METHODS = {
 def page(results: Mapping[str, Result], backtest: pd.DataFrame | None = None) -> str:
     """Results by the name of their file. They share their settings and notes."""
     first = next(iter(results.values()))
-    report = Page(
-        "Completed table", f"Gaps filled by the method {first.settings.method}: {_METHODS[first.settings.method]}."
-    )
+    method, is_edited = first.settings.method, any(result.totals is not None for result in results.values())
+    about = f"Gaps filled by the method {method}: {_METHODS[method]}."
+    report = Page("Completed table", f"Edited under rules, and filled by the method {method}." if is_edited else about)
     for name, result in results.items():
         _describe(report, result, f"{name}: " if len(results) > 1 else "")
     if first.pooled is not None:
@@ -41,17 +41,23 @@ def _describe(report: Page, result: Result, prefix: str) -> None:
     filled, columns = result.filled, result.columns
     if prefix:
         report.section(f"{prefix}Summary")
+    changed = 0 if result.changes is None else len(result.changes)
+    gaps_filled = len(filled) - (
+        0 if result.changes is None else int((result.changes.reason != "does not apply").sum())
+    )
     report.headline(
         {
             "rows": len(result.completed),
             "columns": len(columns),
-            "cells filled": len(filled),
-            "share filled": f"{len(filled) / result.completed.size:.1%}",
-            "cells left empty": int(columns.missing.sum()) - len(filled),
+            "cells filled": gaps_filled,
+            "share filled": f"{gaps_filled / result.completed.size:.1%}",
+            "cells left empty": int(result.completed.isna().sum().sum()),
         }
+        | ({"reported values changed": changed} if result.totals is not None else {})
     )
     if result.settings.method in ("rv", "mean"):
         report.text("This method is kept for comparison. `auto` is usually much nearer to the truth.", warning=True)
+    _describe_rules(report, result, prefix)
     report.section(f"{prefix}Columns", "Numbers and categories are filled. The other columns pass through.")
     report.table(columns)
     if not len(filled):
@@ -82,3 +88,30 @@ def _describe(report: Page, result: Result, prefix: str) -> None:
         report.section(f"{prefix}Convergence", "Chains should mingle without a trend, and R-hat should be near 1.")
         caption = "A line per chain, for the six least settled columns. A category counts as its position from 0."
         report.chart(report_charts.convergence_chart(result.convergence), caption)
+
+
+def _describe_rules(report: Page, result: Result, prefix: str) -> None:
+    if result.review is not None and len(result.review):
+        report.section(f"{prefix}Records to review", "The records on which a total depends most come first.")
+        report.terms({"effect": "The record's weight times the amount at stake, as a share of the column's total."})
+        shown = result.review.dropna(axis=1, how="all")
+        report.table(shown, "The table `review` lists them all.", most=15, shares=["effect"], plain=["record"])
+    if result.rules is None:
+        return
+    rules, counts = result.rules, ["pass_before", "miss_before", "fail_before", "fail_after"]
+    report.terms({"miss": "A gap in the record leaves open whether it passes the rule."})
+    if (rules.origin == "found").all():
+        report.section(f"{prefix}Relations", "The reported rows obey these relations, so the filled rows do too.")
+        report.table(rules[["rule", *counts]], "Records by relation, before and after filling.")
+        return
+    report.section(f"{prefix}Rules", "A redundant rule follows from the others, and could be deleted.")
+    ranked = rules.sort_values(["fail_after", "fail_before"], ascending=False, kind="stable")
+    report.table(ranked[["name", "rule", *counts, "redundant"]], "Records by rule, before and after editing.", most=50)
+    report.section(f"{prefix}Changes")
+    if result.changes is None or result.changes.empty:
+        report.text("No reported value was changed.")
+    else:
+        reasons = result.changes.groupby("reason").size().sort_values(ascending=False).reset_index(name="cells")
+        report.table(reasons, "Why reported values were changed. The table `changes` lists each.")
+    if result.totals is not None:
+        report.table(result.totals, "Weighted totals: as reported, what changes and filled gaps add, and as completed.")

@@ -26,4 +26,14 @@ class Result(BaseResult):
     """The course of the chained equations, if any ran."""
     pooled: pd.DataFrame | None = field(default=None, repr=False)
     """The regression of `formula`, pooled over the imputations."""
+    rules: pd.DataFrame | None = field(default=None, repr=False)
+    """The rules that were declared or found, with the records that passed and failed each, before and after."""
+    review: pd.DataFrame | None = field(default=None, repr=False)
+    """The records that a clerk should look at, the largest effect first."""
+    changes: pd.DataFrame | None = field(default=None, repr=False)
+    """With rules: each reported value that was changed, and why."""
+    status: pd.DataFrame | None = field(default=None, repr=False)
+    """With rules: each filled or changed cell, in the layout of Banff's status file."""
+    totals: pd.DataFrame | None = field(default=None, repr=False)
+    """With rules: each column's weighted total as reported and as completed."""
     settings: Settings

@@ -1,7 +1,7 @@
 """The tables that the job makes."""
 
 from imputation_pipeline import schemas
-from imputation_pipeline.schemas import integer, number, rule, text
+from imputation_pipeline.schemas import boolean, integer, number, rule, text
 
 MODELLED = ("number", "binary", "category")
 KINDS = (*MODELLED, "identifier", "passed", "empty")
@@ -91,6 +91,111 @@ CONVERGENCE = schemas.table(
         "mean": number("Mean of the column's imputed cells after that round."),
         "deviation": number("Their standard deviation.", minimum=0),
         "r_hat": number("Gelman and Rubin's R̂ of the column's means; near 1 when chains agree.", nullable=True),
+    },
+    strict=False,
+)
+
+_RECORD = integer("The row in `completed`, counted from 1 below the header.", minimum=1)
+_ID = text("The row's identifier, if the table has one.", nullable=True)
+
+RULE_FILES = schemas.table(
+    "rule_files",
+    "The text of the rule file, and then of each file that it includes.",
+    {"file": text("Its name."), "text": text("Its content.")},
+    key=["file"],
+)
+
+PREVIOUS = schemas.table("previous", "The same units one period earlier, as read.", {}, strict=False)
+
+RULES = schemas.table(
+    "rules",
+    "Each rule that was declared or found, and how the records fared under it before and after.",
+    {
+        "name": text("The name that the rule file gives it, or else its line."),
+        "rule": text("The rule as it is written."),
+        "origin": text("`declared` in a file, or `found` in the reported rows.", values=["declared", "found"]),
+        "pass_before": integer("Reported records that pass it.", minimum=0),
+        "miss_before": integer("Reported records in which a gap leaves it open.", minimum=0),
+        "fail_before": integer("Reported records that break it.", minimum=0),
+        "pass_after": integer("Completed records that pass it.", minimum=0),
+        "miss_after": integer("Completed records in which a gap leaves it open.", minimum=0),
+        "fail_after": integer("Completed records that break it.", minimum=0),
+        "redundant": boolean("Whether it follows from the rules that are not marked so."),
+    },
+    strict=False,
+)
+
+STATUS_CODES = {
+    "sign": "ISG",
+    "unit": "IUN",
+    "exchange": "IEX",
+    "typing": "ITY",
+    "rounding": "IRN",
+    "constant": "ICU",
+    "does not apply": "INA",
+    "located": None,
+    "many errors": None,
+}
+"""Each reason for a change, with its status. A cell without one of its own has the status of its new value."""
+
+CHANGES = schemas.table(
+    "changes",
+    "Each reported value that was changed so that its record obeys the rules.",
+    {
+        "record": _RECORD,
+        "id": _ID,
+        "column": text("The cell's column."),
+        "reported": number("The number that was reported.", nullable=True),
+        "value": number("The number that took its place; empty if the cell was emptied.", nullable=True),
+        "reported_category": text("Or the category that was reported.", nullable=True),
+        "category": text("The category that took its place.", nullable=True),
+        "reason": text("The kind of error.", values=list(STATUS_CODES)),
+        "failed_rules": text(
+            "The rules that the reported record broke; empty if it broke none outright.", nullable=True
+        ),
+        "effect": number("Weight × size of the change, as a share of the column's total.", minimum=0),
+    },
+    rules=[rule("the value differs from the reported one", lambda cells: cells.reported != cells.value)],
+    strict=False,
+)
+
+STATUS = schemas.table(
+    "status",
+    "Each filled or changed cell, in the layout of Banff's status file.",
+    {
+        "id": text("The row's identifier, or else its number from 1.", nullable=True),
+        "FIELDID": text("The cell's column."),
+        "STATUS": text("How it got its value. Every code starts with I, for imputed."),
+        "VALUE": number("Its value, if that is a number.", nullable=True),
+    },
+    strict=False,
+)
+
+REVIEW_KINDS = ("still_fails", "breaks_relation", "wrong_unit", "changed", "unusual", "uncertain_fill")
+
+REVIEW = schemas.table(
+    "review",
+    "The records that a clerk should look at, the largest effect first.",
+    {
+        "record": _RECORD,
+        "id": _ID,
+        "column": text("The column in which most is at stake."),
+        "kind": text("What is the matter.", values=REVIEW_KINDS),
+        "message": text("What was found, and what was done."),
+        "effect": number("Weight × the amount at stake, as a share of the column's total.", minimum=0),
+    },
+    strict=False,
+)
+
+TOTALS = schemas.table(
+    "totals",
+    "The weighted total of each column of numbers that the rules name, and what editing did to it.",
+    {
+        "column": text("The column."),
+        "reported": number("The total of the reported values."),
+        "changed": number("What the changes of reported values add to it."),
+        "filled": number("What the filled gaps add."),
+        "completed": number("The total of the completed table, which is the sum of those three."),
     },
     strict=False,
 )

@@ -1,5 +1,6 @@
 """What can be set for a table."""
 
+from pathlib import PurePath
 from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -44,6 +45,29 @@ class Settings(JobSettings):
     """For chained equations: the nearest rows among which a donor is drawn."""
     draw: Literal["pmm", "normal"] = "pmm"
     """For chained equations: draw a number from a matched donor, or from the normal regression itself."""
+    rules: str | None = None
+    """A file of edit rules that every record is made to obey. Reported values may then change."""
+    classes: str | None = None
+    """With `rules`: the column that sorts the records into groups of like units, such as the industry."""
+    weights: str | None = None
+    """With `rules`: the column of survey weights."""
+    previous: str | None = None
+    """With `rules`: a file with the same units one period earlier, matched by `id`."""
+    tolerance: float = Field(default=0, ge=0)
+    """With `rules`: a reported sum that is off by no more than this passes."""
+    unit_errors: bool = True
+    """Look for amounts that are 1,000 times too large, also in records that pass every rule."""
+    dialect: Literal["banff", "validate"] | None = None
+    """With `rules`: the dialect of a file whose text could be either; found from the text unless set."""
+    accept_negative: bool = False
+    """For Banff's dialect: let the columns in the edits be negative."""
+    relations: bool = True
+    """Without `rules`, for `auto` and `chained`: keep the relations that the reported rows obey."""
+
+    @field_validator("rules", "previous", mode="before")
+    @classmethod
+    def _path_as_text(cls, given: object) -> object:
+        return str(given) if isinstance(given, PurePath) else given
 
     @field_validator("keep", "categorical", "numeric", mode="before")
     @classmethod

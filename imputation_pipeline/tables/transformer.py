@@ -9,11 +9,11 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from imputation_pipeline.errors import InputError
 from imputation_pipeline.results import Note, notes_table
-from imputation_pipeline.tables import methods
-from imputation_pipeline.tables.coding import Codebook
-from imputation_pipeline.tables.imputation import fill, in_order
+from imputation_pipeline.tables.filling import Filler
 from imputation_pipeline.tables.reading import prepare
+from imputation_pipeline.tables.rules import screening
 from imputation_pipeline.tables.settings import Method, Settings
 
 
@@ -36,12 +36,15 @@ class TableImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """Fit the method for every column, since any may have gaps later. `y` is not used."""
         given = {name: value for name in ("method", "seed") if (value := getattr(self, name)) is not None}
         self.settings_ = (self.settings or Settings()).replace(**given)
+        if self.settings_.rules:
+            raise InputError(
+                "`TableImputer` never changes a reported value, so it takes no `rules`", remedy="Use `impute`."
+            )
         table = prepare(self._frame(X, reset=True), self.settings_)
         self._kinds = {column.column: (column.kind, column.reason) for column in table.columns.itertuples()}
-        self._book = Codebook.of(table, self.settings_.method)
-        coded = self._book.coded(in_order(table, self._book)[0], all_columns=True)
-        self._imputer = methods.fit(coded, self._book.settled(self.settings_))
-        self.notes_ = notes_table(notes := [*table.notes, *self._imputer.notes])
+        self._plan = screening.screen(table, self.settings_, across_records=False)
+        self._filler = Filler(self._plan, self.settings_, all_columns=True)
+        self.notes_ = notes_table(notes := [*table.notes, *self._plan.notes, *self._filler.notes])
         _warn(notes)
         return self
 
@@ -50,10 +53,9 @@ class TableImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         frame = self._frame(X, reset=False)
         table = prepare(frame, self.settings_, self._kinds)
-        values, order = in_order(table, self._book)
-        filled = fill(self._imputer, values, table.frame.index[order])
-        _warn(filled.notes)
-        completed = self._book.decode(table.frame, filled.values[order.argsort()])
+        plan = screening.under_same_rules(self._plan, table)
+        completed, _, notes = self._filler.fill(plan)
+        _warn([*plan.notes, *notes])
         if isinstance(X, pd.DataFrame):
             return completed.set_axis(X.index).set_axis(X.columns, axis=1)
         return completed.to_numpy()

@@ -65,7 +65,7 @@ def test_imputations_are_the_same_draws_for_any_method_and_row_order():
     means = chained.imputations.groupby("firm_id").turnover.mean()
     assert chained.completed.turnover.tolist() == pytest.approx(means.tolist(), abs=0.051)
     assert not impute(firms, QUICK.replace(seed=2)).imputations.equals(chained.imputations)
-    assert len(chained.convergence) == 6 * 3 * 2
+    assert len(chained.convergence) == 5 * 3 * 2  # one column of the sum follows from the others
 
 
 def test_rows_that_reported_the_same_get_the_same_best_value():

@@ -21,13 +21,14 @@ FILES, SETTINGS = dg.AssetKey([DOMAIN, "input_files"]), dg.AssetKey([DOMAIN, "se
 @dg.multi_asset(
     name="tables__reported",
     outs=tables(DOMAIN, "input", schemas.REPORTED)
-    | tables(DOMAIN, "input", schemas.COLUMNS, chart=report_charts.gaps_chart),
+    | tables(DOMAIN, "input", schemas.COLUMNS, chart=report_charts.gaps_chart)
+    | tables(DOMAIN, "input", schemas.RULE_FILES, schemas.PREVIOUS, optional=True),
     deps=[FILES, SETTINGS],
     can_subset=True,
     op_tags=READ_FIRST,
 )
 def reported(context: dg.AssetExecutionContext, work: WorkResource) -> Iterator[Any]:
-    """Read every table in the folder, and work out what each column holds."""
+    """Read every table in the folder, and work out what each column holds. Read and check the edit rules."""
     if work.has_input(DOMAIN):
         with work.reading(context, DOMAIN):
             read = folder.read(work.project.data(DOMAIN), work.settings(DOMAIN, Settings))
@@ -37,9 +38,11 @@ def reported(context: dg.AssetExecutionContext, work: WorkResource) -> Iterator[
 
 @dg.multi_asset(
     name="tables__completed",
-    ins=inputs(DOMAIN, "reported", "columns"),
+    ins=inputs(DOMAIN, "reported", "columns", "rule_files", "previous"),
     outs=tables(DOMAIN, "results", schemas.COMPLETED, schemas.FILLED)
     | tables(DOMAIN, "results", schemas.IMPUTATIONS, POOLED, optional=True)
+    | tables(DOMAIN, "results", schemas.CHANGES, schemas.REVIEW, optional=True)
+    | tables(DOMAIN, "diagnostics", schemas.RULES, schemas.STATUS, schemas.TOTALS, optional=True)
     | tables(DOMAIN, "method", schemas.WEIGHTS, optional=True)
     | tables(DOMAIN, "diagnostics", schemas.ERRORS, optional=True, chart=report_charts.errors_chart)
     | tables(DOMAIN, "diagnostics", schemas.CONVERGENCE, optional=True, chart=report_charts.convergence_chart),
@@ -47,22 +50,44 @@ def reported(context: dg.AssetExecutionContext, work: WorkResource) -> Iterator[
     can_subset=True,
 )
 def completed(
-    context: dg.AssetExecutionContext, work: WorkResource, reported: pd.DataFrame, columns: pd.DataFrame
+    context: dg.AssetExecutionContext,
+    work: WorkResource,
+    reported: pd.DataFrame,
+    columns: pd.DataFrame,
+    rule_files: pd.DataFrame | None,
+    previous: pd.DataFrame | None,
 ) -> Iterator[Any]:
-    """Fill the gaps of each table."""
-    made = folder.complete(reported, columns, work.settings(DOMAIN, Settings))
+    """Edit each table if there are rules, and fill its gaps."""
+    made = folder.complete(reported, columns, work.settings(DOMAIN, Settings), rule_files=rule_files, previous=previous)
     work.remark(context, "02-completed", notes=made.get("notes"))
     yield from work.outputs(context, made)
 
 
+@dg.asset_check(asset=dg.AssetKey([DOMAIN, "rules"]))
+def every_record_passes(rules: pd.DataFrame | None) -> dg.AssetCheckResult:
+    """No completed record breaks a declared rule."""
+    failed = [] if rules is None else rules.name[(rules.origin == "declared") & (rules.fail_after > 0)].tolist()
+    return dg.AssetCheckResult(
+        passed=not failed,
+        description=f"Some records still break: {', '.join(failed)}. See tables/review." if failed else None,
+        metadata={"faults": len(failed)},
+    )
+
+
 @dg.asset(
     **table(DOMAIN, "diagnostics", BACKTEST, chart=backtest_chart),
-    ins=inputs(DOMAIN, "reported", "columns"),
+    ins=inputs(DOMAIN, "reported", "columns", "rule_files", "previous"),
     deps=[SETTINGS],
 )
-def backtest(work: WorkResource, reported: pd.DataFrame, columns: pd.DataFrame) -> pd.DataFrame:
+def backtest(
+    work: WorkResource,
+    reported: pd.DataFrame,
+    columns: pd.DataFrame,
+    rule_files: pd.DataFrame | None,
+    previous: pd.DataFrame | None,
+) -> pd.DataFrame:
     """Hide reported cells, and score every method on them."""
-    return folder.backtest(reported, columns, work.settings(DOMAIN, Settings))
+    return folder.backtest(reported, columns, work.settings(DOMAIN, Settings), rule_files=rule_files, previous=previous)
 
 
 remarks = gathered(DOMAIN, rejecting=["reported"], noting=["reported", "completed"])
@@ -72,7 +97,8 @@ remarks = gathered(DOMAIN, rejecting=["reported"], noting=["reported", "complete
     **page(DOMAIN),
     ins=inputs(
         DOMAIN, "columns", "completed", "filled", "errors", "weights", "convergence", "pooled", "backtest", "notes"
-    ),
+    )
+    | inputs(DOMAIN, "rules", "changes", "review", "totals"),
     deps=[SETTINGS],
 )
 def report(work: WorkResource, columns: pd.DataFrame, backtest: pd.DataFrame, **shown: pd.DataFrame | None) -> str:

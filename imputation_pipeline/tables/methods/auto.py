@@ -11,7 +11,6 @@ from imputation_pipeline import progress
 from imputation_pipeline.results import Note
 from imputation_pipeline.stats.normal import LeftOut
 from imputation_pipeline.tables.methods import auto_judging as judging
-from imputation_pipeline.tables.methods import identities
 from imputation_pipeline.tables.methods.auto_judging import PRIOR_WEIGHTS, Calibration, Forecast, HeldOut
 from imputation_pipeline.tables.methods.auto_learners import Kernel, Trees
 from imputation_pipeline.tables.methods.auto_normals import FOLDS, RECIPES, Expected, NormalMember
@@ -35,7 +34,6 @@ class Auto(Imputer):
         super().__init__(table, settings)
         self.columns = np.flatnonzero(table.varying)
         self.varying = table.select(self.columns)
-        self.identities = identities.find(table)
         self.learners: dict[int, tuple[Trees, Kernel]] = {}
         self.calibrations: dict[int, Calibration] = {}
         self.errors = np.ones(len(table.names))
@@ -66,11 +64,6 @@ class Auto(Imputer):
         if len(rows):
             cells = np.ix_(rows, self.columns)
             filled.put(cells, self._blend(values[cells]))
-        return filled
-
-    def fill(self, values: Floats) -> Filled:
-        filled = super().fill(values)
-        identities.restore(self.identities, self, filled, np.isnan(values), self.errors)
         return filled
 
     def _terms(self, values: Floats) -> Floats:
@@ -154,7 +147,7 @@ class Auto(Imputer):
         return (0, 1) if j in self.classes else (float(np.nanmean(cells)), float(np.nanstd(cells)))
 
     def _deducible(self, j: int) -> Mask:
-        return identities.deducible(self.identities, self.table.values, self.columns[j])
+        return self.table.deducible(self.columns[j])
 
 
 def _classes(cells: Floats) -> Floats:

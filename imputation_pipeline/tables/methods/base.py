@@ -32,6 +32,8 @@ class Coded:
     names: tuple[str, ...]
     targets: Mask
     """The columns that the method must be ready to fill."""
+    balances: tuple[Indices, ...] = ()
+    """The columns of each equation that the rows obey, such as a total and its parts."""
 
     @property
     def gaps(self) -> Mask:
@@ -53,7 +55,16 @@ class Coded:
             levels=self.levels[columns],
             names=names,
             targets=self.targets[columns],
+            balances=(),
         )
+
+    def deducible(self, column: int) -> Mask:
+        """The rows that report everything else in one of a column's equations."""
+        rows = np.zeros(len(self.values), dtype=bool)
+        for columns in self.balances:
+            if column in columns:
+                rows |= ~np.isnan(self.values[:, columns[columns != column]]).any(axis=1)
+        return rows
 
     def rounded(self, column: int, numbers: Floats) -> Floats:
         """`numbers` with the decimals of a column. If it has just a few values, like codes, the nearest of those."""

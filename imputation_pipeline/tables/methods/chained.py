@@ -69,7 +69,7 @@ class Chained(Imputer):
             self.round(drawn)
             np.copyto(drawn, values, where=~np.isnan(values))
         self.draws = drawn
-        if fitted:
+        if fitted or not self.tables:
             self.notes, self.tables = self._notes(chains), {"convergence": self._convergence(chains)}
         return chains
 
