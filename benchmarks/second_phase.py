@@ -1,4 +1,4 @@
-"""Second-phase selection: Munich's flats, the paper's simulation beside its published figures, and large frames."""
+"""Second-phase selection: Munich's flats, American wages, the paper's simulation and large frames."""
 
 import warnings
 from collections.abc import Iterable, Iterator
@@ -13,12 +13,14 @@ from imputation_pipeline.second_phase.problem import Problem
 from imputation_pipeline.second_phase.simulation import FORMULA, SLOPES, paper_population
 from imputation_pipeline.second_phase.steps import METHODS
 from imputation_pipeline.second_phase.waves import edit
+from imputation_pipeline.stats.formula import parse
 
 PUBLISHED = {
     300: ([0.0035, 0.0016, 0.0612, 0.0548, 0.0472, 0.0532], [0.0034, 0.0016, 0.0667, 0.0572, 0.0476, 0.0524]),
     600: ([0.0017, 0.0008, 0.0311, 0.0274, 0.0232, 0.0261], [0.0017, 0.0008, 0.0329, 0.0281, 0.0236, 0.0259]),
 }
 """Ali and Kauermann (2021), table 1, columns est.var: the variances under their rule, and under random sampling."""
+WAGE_TERMS = "experience + I(experience**2) + smsa + education + parttime"
 WAVE, RESIDUAL_VARIANCE, RANDOM_SAMPLES = 3000, 1.5**2, 10
 
 
@@ -36,6 +38,7 @@ def accuracy() -> Iterator[Figure]:
             f"{setting}: variances under random sampling",
             f"{_listed(found.loc['random'], 4)} (published: {_listed(random, 4)})",
         )
+    yield from wages()
     for method in METHODS:
         what = f"Munich flats, 350 of 2,053, `{method}`: true variance ratio to random sampling"
         try:
@@ -45,9 +48,40 @@ def accuracy() -> Iterator[Figure]:
             continue
         result = f"cheap {score['cheap']:.2f}, expensive {score['expensive']:.2f}"
         if method == "exchange":
-            yield Figure(what, result, "at most 0.60 and 0.78", score["cheap"] <= 0.60 and score["expensive"] <= 0.78)
+            yield Figure(what, result, "at most 0.60 and 0.75", score["cheap"] <= 0.60 and score["expensive"] <= 0.75)
         else:
             yield Figure(what, result)
+
+
+def wages(repeats: int = 40) -> Iterator[Figure]:
+    """Realised squared errors against the fit to all 12,000 men, for a formula that fits the oldest of them badly."""
+    what = f"Wages (CPS 1988), 200 of 2,000 men, {repeats} repeats: realised squared error over a random sample's"
+    try:
+        men = pd.read_csv(harness.shared("cases", "second_phase", "wages.csv"))
+    except harness.Unavailable as reason:
+        yield Figure(what, f"not measured: {reason}")
+        return
+    design = parse(WAGE_TERMS).design(men)
+    matrix, response, rng = design.matrix(men), men.log_wage.to_numpy(), np.random.default_rng(1)
+    whole = np.linalg.lstsq(matrix, response)[0]
+
+    def squared_errors(rows: np.ndarray) -> np.ndarray:
+        return (np.linalg.lstsq(matrix[rows], response[rows])[0] - whole)[1:] ** 2
+
+    def chosen(order: np.ndarray, formula: str) -> np.ndarray:
+        waves = men.iloc[order[:1000]], men.iloc[order[1000:3000]][["id", "experience", "smsa"]]
+        return np.flatnonzero(men.id.isin(select(*waves, Settings(size=200, formula=formula)).selected.id))
+
+    random = np.mean([squared_errors(rng.choice(len(men), 200, replace=False)) for _ in range(4000)], axis=0)
+    orders = [rng.permutation(len(men)) for _ in range(repeats)]
+    blind, seeing = (
+        np.mean([squared_errors(chosen(order, formula)) for order in orders], axis=0) / random
+        for formula in (WAGE_TERMS, f"log_wage ~ {WAGE_TERMS}")
+    )
+    what += ", for experience, its square, city, education and part time, by `exchange`"
+    met = bool(seeing.max() <= 1.7 and np.median(seeing) < 0.9)
+    yield Figure(f"{what} with the response", _listed(seeing), "all at most 1.7, median under 0.9", met)
+    yield Figure("The same without the response in the formula", _listed(blind))
 
 
 def speed() -> Iterator[Figure]:

@@ -90,9 +90,9 @@ def _gain(report: Page, result: Result) -> None:
     report.chart(ratio_chart(result.variances), f"A bar that ends left of the line is a gain.{shown}")
     report.table(
         result.variances.dropna(axis=1, how="all"),
-        "Multiply a variance by the regression's residual variance to get it in the coefficient's unit. The equivalent "
-        "size is that of an equally precise random sample. Inestimable is the chance that the sample cannot estimate "
-        "the coefficient at all, as when it misses a rare feature.",
+        "The expected variances. Multiply one by the regression's residual variance to get it in the coefficient's "
+        "unit. The equivalent size is that of an equally precise random sample. Inestimable is the chance that "
+        "the sample cannot estimate the coefficient at all, as when it misses a rare feature.",
         shares=["inestimable"],
     )
 
@@ -120,8 +120,8 @@ def _bias(report: Page, result: Result) -> None:
     report.chart(bias_chart(result.bias), "A bar that ends left of the line is a gain, even with the bias counted.")
     report.table(
         result.bias.dropna(axis=1, how="all"),
-        "The bias is in the coefficient's unit. The error ratio is the expected squared error over that of a random "
-        "sample. It also counts any bias that the previous wave is too small to rule out.",
+        "The expected bias, in the coefficient's unit. The error ratio is the expected squared error over that of a "
+        "random sample. It also counts any bias that the previous wave is too small to rule out.",
     )
 
 
@@ -152,7 +152,12 @@ def _sample(report: Page, result: Result) -> None:
     caption = "The selected units beside the whole first phase. Where the two differ, so will unweighted means."
     report.chart(_shape_chart(known, result.units.selected.to_numpy()), caption)
     first = result.selected.iloc[:, :12]
-    report.table(first, "The table `selected` lists them all.", most=10, plain=[result.waves.id or "id", "year"])
+    report.table(
+        first,
+        "The first selected units. The table `selected` lists them all.",
+        most=10,
+        plain=[result.waves.id or "id", "year"],
+    )
 
 
 def _risks(report: Page, result: Result) -> None:
@@ -186,7 +191,7 @@ def _risks(report: Page, result: Result) -> None:
             "that the formula leaves unexplained, a random sample has the smaller squared error. Try these terms on "
             "the previous wave, and add to the formula those that matter."
         )
-        caption = "Break even is the share of the unexplained variance at which the gain is used up, if it ever is."
+        caption = "Terms that the formula lacks. Break even is the share that would use up the gain, if any would."
         report.table(result.risks, caption, shares=["break_even"])
 
 

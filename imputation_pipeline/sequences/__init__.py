@@ -16,7 +16,7 @@ from imputation_pipeline.sequences.reading import read
 from imputation_pipeline.sequences.report_page import report
 from imputation_pipeline.sequences.settings import Settings
 from imputation_pipeline.sequences.simulation import GapPattern, add_gaps, simulate
-from imputation_pipeline.sequences.steps import Result, add_typology, impute, to_mids
+from imputation_pipeline.sequences.steps import Result, add_typology, impute, shifted_imputations, to_mids
 from imputation_pipeline.stats.pooling import pool
 
 __all__ = [
@@ -36,6 +36,7 @@ __all__ = [
     "pool",
     "read",
     "report",
+    "shifted_imputations",
     "simulate",
     "to_mids",
 ]

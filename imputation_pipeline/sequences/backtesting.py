@@ -12,7 +12,7 @@ from imputation_pipeline import progress, schemas
 from imputation_pipeline.results import BACKTEST
 from imputation_pipeline.sequences.edits import edit
 from imputation_pipeline.sequences.encoding import encode
-from imputation_pipeline.sequences.filling import draw
+from imputation_pipeline.sequences.filling import sampler
 from imputation_pipeline.sequences.panel import MISSING, Panel
 from imputation_pipeline.sequences.reading import Data
 from imputation_pipeline.sequences.schemas import finished
@@ -45,7 +45,7 @@ def backtest(data: Data, settings: Settings | None = None) -> pd.DataFrame:
     for method in progress.track(get_args(Method), "Backtesting"):
         plain = {} if method == "semi-markov" else {"weight": None, "forbidden": (), "absorbing": ()}
         own = settings.replace(method=method, imputations=IMPUTATIONS, **every_gap, **plain)
-        rows += [{"method": method} | score for score in _scores(draw(masked, own).codes, panel, hidden)]
+        rows += [{"method": method} | score for score in _scores(sampler(masked, own)(None).codes, panel, hidden)]
     return finished(rows, BACKTEST)
 
 
@@ -55,7 +55,7 @@ def _hide(panel: Panel, settings: Settings, random: np.random.Generator) -> NDAr
     if hidden.sum() < _LEAST_HIDDEN_SHARE * reported.sum():
         hidden |= hidden_cells(codes, panel.states, GapPattern(start=0.03), random) & reported
     # A reported move that the settings rule out could not be drawn again.
-    ruled_out = ~allowed_transitions(panel.states, settings)[codes[:, :-1].clip(0), codes[:, 1:].clip(0)]
+    ruled_out = ~allowed_transitions(panel, settings)[codes[:, :-1].clip(0), codes[:, 1:].clip(0)]
     hidden[(ruled_out & reported[:, :-1] & reported[:, 1:]).any(axis=1)] = False
     return hidden
 

@@ -43,7 +43,8 @@ def incomplete_cases(data: Data, settings: Settings | None = None) -> pd.DataFra
 
 def _cases(sequences: Sequences, *, with_gaps: bool) -> pd.DataFrame:
     rows = sequences.sheet.rows[(sequences.panel.codes == MISSING).any(axis=1) == with_gaps]
-    return sequences.sheet.frame.iloc[np.sort(rows[rows >= 0])].reset_index(drop=True)
+    rows = np.unique(rows[rows >= 0])
+    return sequences.sheet.as_given(sequences.sheet.frame.iloc[rows].reset_index(drop=True), rows)
 
 
 def find_transitions(data: Data, transitions: str | list[str], settings: Settings | None = None) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from imputation_pipeline.sequences.encoding import Sequences
 from imputation_pipeline.sequences.panel import MISSING, Panel
 from imputation_pipeline.sequences.regression import planned_formula
 from imputation_pipeline.sequences.settings import Settings
-from imputation_pipeline.sequences.transitions import allowed_transitions, contradictions
+from imputation_pipeline.sequences.transitions import allowed_transitions, contradictions, state_number
 
 MOST_DRAWN_CELLS = 1_000_000_000
 
@@ -32,6 +32,8 @@ def edit(sequences: Sequences, settings: Settings) -> list[Note]:
     copies = settings.imputations + settings.mids
     check_room("imputations", copies * len(sheet.frame), sheet.frame.shape[1] + 1)
     check_room("filled", int((panel.codes == MISSING).sum()))
+    if settings.sensitivity is not None:
+        state_number(settings.sensitivity, panel.states)
     if settings.formula:
         planned_formula(sequences, settings)
     return [*sequences.notes, *_broken_rules(sequences, settings), *_blind_spots(panel), *_idle_settings(settings)]
@@ -41,7 +43,7 @@ def _broken_rules(sequences: Sequences, settings: Settings) -> Iterator[Note]:
     if not (settings.forbidden or settings.absorbing):
         return
     panel = sequences.panel
-    broken = contradictions(panel.codes, allowed_transitions(panel.states, settings))
+    broken = contradictions(panel.codes, allowed_transitions(panel, settings))
     for unit, earlier, later in zip(*broken, strict=True):
         ends = " to ".join(f"'{panel.states[panel.codes[unit, at]]}' in {panel.periods[at]}" for at in (earlier, later))
         if later > earlier + 1:
@@ -67,3 +69,5 @@ def _idle_settings(settings: Settings) -> Iterator[Note]:
     for name in idle:
         if getattr(settings, name) != Settings.model_fields[name].default:
             yield Note("warning", "idle setting", name, f"This setting has no effect on method '{settings.method}'.")
+    if settings.sensitivity is None and settings.shifts != Settings.model_fields["shifts"].default:
+        yield Note("warning", "idle setting", "shifts", "This setting has no effect until `sensitivity` names a state.")

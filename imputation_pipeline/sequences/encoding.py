@@ -1,7 +1,7 @@
 """From the user's table to a panel of codes, and from drawn codes back to the user's layout."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,11 +10,16 @@ from numpy.typing import NDArray
 from imputation_pipeline import schemas
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.results import REJECTED, Note
-from imputation_pipeline.sequences.layout import MOST_STATES, Layout, find_layout, labels_in
-from imputation_pipeline.sequences.long_form import constant_columns, to_grid
+from imputation_pipeline.sequences.absorbing import with_final_states
+from imputation_pipeline.sequences.layout import MOST_STATES, Layout, check_wide, find_layout, labels_in
+from imputation_pipeline.sequences.long_form import Grid, constant_columns, to_grid
+from imputation_pipeline.sequences.marks import read_marks
 from imputation_pipeline.sequences.panel import MISSING, PADDING, Covariate, Panel
+from imputation_pipeline.sequences.periods import in_time_order
 from imputation_pipeline.sequences.reading import Data, as_table
 from imputation_pipeline.sequences.settings import Settings
+from imputation_pipeline.sequences.spells import spread
+from imputation_pipeline.sequences.strings import Strings
 from imputation_pipeline.stats.formula import label
 
 MOST_LEVELS = 200
@@ -28,7 +33,13 @@ class Sheet:
     frame: pd.DataFrame
     layout: Layout
     rows: NDArray
-    """Positions in `frame`: (units, 1) in wide form; (units, periods) in long form, with -1 for no row."""
+    """Positions in `frame`: (units, 1) in wide form; (units, periods) in long form and spells, with -1 for no row."""
+    strings: Strings | None = None
+    """How the user's sequences in one cell became the period columns of `frame`."""
+
+    def as_given(self, table: pd.DataFrame, rows: NDArray) -> pd.DataFrame:
+        """A table that has these rows of `frame`, in the user's own columns."""
+        return table if self.strings is None else self.strings.joined(table, rows)
 
     @property
     def first_rows(self) -> NDArray:
@@ -61,7 +72,7 @@ class Sheet:
         """An error at a unit's state in a period."""
         wide = self.layout.period is None
         row = int(self.frame.index[self.rows[unit, 0 if wide else period]]) or None
-        column = self.layout.states[period if wide else 0]
+        column = self.strings.column if self.strings else self.layout.states[period if wide else 0]
         return InputError(cause, file=self.name, row=row, column=column, remedy=remedy)
 
 
@@ -86,12 +97,22 @@ class Sequences:
         cells[cells == PADDING] = len(self.panel.states)
         repeated = np.tile(np.arange(len(frame)), len(draws))
         columns = {name: pd.Categorical.from_codes(cells[:, at], dtype=kind) for at, name in enumerate(states)}
-        return pd.DataFrame(
-            {name: columns[name] if name in columns else frame[name].array.take(repeated) for name in frame}, copy=False
-        )
+        table = {name: columns[name] if name in columns else frame[name].array.take(repeated) for name in frame}
+        return self.sheet.as_given(pd.DataFrame(table, copy=False), repeated)
+
+    def stacked_units(self, copies: int) -> pd.DataFrame:
+        """The units' own columns once for each imputation, in the order of the input."""
+        order = self.input_order
+        table = self.sheet.unit_columns().iloc[np.tile(order, copies)].reset_index(drop=True)
+        if self.sheet.layout.id is None and "unit" not in table:
+            table.insert(0, "unit", np.tile(np.arange(len(order)) + 1, copies))
+        table.insert(0, "imputation", np.repeat(np.arange(copies) + 1, len(order)))
+        return table
 
     def unstacked(self, stacked: pd.DataFrame) -> NDArray:
         """The codes (draws, units, periods) of a table that `stacked` made."""
+        if self.sheet.strings is not None:
+            stacked = self.sheet.strings.split(stacked)
         cells = _coded(stacked, self.sheet.layout.states, self.panel.states, self.padding)
         parts = cells.reshape(-1, len(self.sheet.frame), cells.shape[1])
         return np.stack([self.sheet.by_unit(part, PADDING) for part in parts])
@@ -100,28 +121,45 @@ class Sequences:
 def encode(data: Data, settings: Settings) -> Sequences:
     table = as_table(data, settings)
     layout = find_layout(table.frame, table.name, settings)
-    frame, notes = table.frame, [*table.notes, *layout.notes]
+    frame, notes, strings = table.frame, [*table.notes, *layout.notes], None
+    if layout.in_one_cell:
+        strings = Strings.of(frame[layout.states[0]], settings.padding, table.name)
+        frame, layout = strings.split(frame, settings), replace(layout, states=strings.periods)
+        check_wide(layout.states, layout.time_covariates, table.name)
+        if (frame[list(layout.states)] == strings.padding).any(axis=None):
+            settings = settings.replace(padding=strings.padding)
     if layout.period is None:
         _check_ids(frame, layout, table.name)
-        rows, periods, rejected = np.arange(len(frame))[:, None], layout.states, schemas.empty(REJECTED)
-    else:
-        frame, rows, periods, rejected, more = to_grid(frame, layout, table.name, settings)
-        notes += more
-    first_rows = Sheet(table.name, frame, layout, rows).first_rows
-    if layout.id is None:
+        layout = in_time_order(frame, layout, table.name, settings, notes)
+    frame, padding = read_marks(frame, layout, settings, notes)
+    grid = _grid(frame, layout, table.name, settings)
+    sheet, units = _in_canonical_order(Sheet(table.name, grid.frame, layout, grid.rows, strings))
+    notes += grid.notes
+
+    states = _states(sheet, padding, notes)
+    codes = sheet.by_unit(_coded(sheet.frame, layout.states, states, padding), PADDING)
+    _check_padding(sheet, codes, padding, notes)
+    panel = Panel(codes, states, grid.periods, units, _weights(sheet), tuple(_covariates(sheet, notes)))
+    panel = with_final_states(panel, settings, notes)
+    return Sequences(sheet, panel, padding, grid.rejected, tuple(notes))
+
+
+def _grid(frame: pd.DataFrame, layout: Layout, file: str, settings: Settings) -> Grid:
+    if layout.period is None:
+        return Grid(frame, np.arange(len(frame))[:, None], layout.states, schemas.empty(REJECTED), [])
+    return (spread if layout.end else to_grid)(frame, layout, file, settings)
+
+
+def _in_canonical_order(sheet: Sheet) -> tuple[Sheet, NDArray]:
+    """The sheet with its units by id, or without one by content, and their names."""
+    frame, first_rows = sheet.frame, sheet.first_rows
+    if sheet.layout.id is None:
         units = (first_rows + 1).astype(str)
         order = np.lexsort([pd.factorize(frame[name].astype("str"), sort=True)[0] for name in frame])
     else:
-        units = np.array([label(value) for value in frame[layout.id].to_numpy()[first_rows]])
+        units = np.array([label(value) for value in frame[sheet.layout.id].to_numpy()[first_rows]])
         order = np.lexsort([units, np.strings.str_len(units)])
-    sheet = Sheet(table.name, frame, layout, rows[order])
-
-    states = _states(sheet, settings.padding, notes)
-    codes = sheet.by_unit(_coded(frame, layout.states, states, settings.padding), PADDING)
-    _check_padding(sheet, codes, settings.padding, notes)
-    covariates = tuple(_covariates(sheet, notes))
-    panel = Panel(codes, states, periods, units[order], _weights(sheet), covariates)
-    return Sequences(sheet, panel, settings.padding, rejected, tuple(notes))
+    return replace(sheet, rows=sheet.rows[order]), units[order]
 
 
 def _check_ids(frame: pd.DataFrame, layout: Layout, file: str) -> None:
@@ -132,7 +170,10 @@ def _check_ids(frame: pd.DataFrame, layout: Layout, file: str) -> None:
         raise InputError("the id is empty", file=file, row=row, column=layout.id, remedy="Give every unit an id.")
     for row in ids.index[ids.duplicated()][:1]:
         cause = f"id {label(ids[row])} is already in row {(ids == ids[row]).idxmax()}"
-        remedy = "Give each unit one row; for long form, name the columns by `period` and `state`."
+        remedy = (
+            "Give each unit one row. For a row per period, name the columns by `period` and `state`; for a row per "
+            "spell, by `begin`, `end` and `state`."
+        )
         raise InputError(cause, file=file, row=row, column=layout.id, remedy=remedy)
 
 
@@ -177,7 +218,10 @@ def _check_padding(sheet: Sheet, codes: NDArray, padding: str | None, notes: lis
         own &= (sheet.frame.index.to_numpy()[sheet.rows] > 0) & (sheet.rows >= 0)
     started, to_come = own.cumsum(axis=1) > 0, (own[:, ::-1].cumsum(axis=1) > 0)[:, ::-1]
     for unit, period in np.argwhere((codes == PADDING) & started & to_come)[:1]:
-        remedy = "Padding belongs at the ends. Leave the cell empty to have it imputed, or give it a state of its own."
+        remedy = (
+            "Padding belongs at the ends. Leave the cell empty to have it imputed. If the mark is a state, list it "
+            "under `ordinary` and leave `padding` unset."
+        )
         raise sheet.error(f"the padding mark '{padding}' stands inside a sequence", unit, period, remedy)
     codes[~started & ((codes == PADDING) & ~started).any(axis=1, keepdims=True)] = PADDING
     codes[~to_come & ((codes == PADDING) & ~to_come).any(axis=1, keepdims=True)] = PADDING

@@ -10,7 +10,7 @@ from imputation_pipeline import schemas
 from imputation_pipeline.results import Note
 from imputation_pipeline.sequences.encoding import Sequences
 from imputation_pipeline.sequences.gaps import TYPES, find_gaps
-from imputation_pipeline.sequences.panel import MISSING, PADDING, Draws, Panel
+from imputation_pipeline.sequences.panel import MISSING, PADDING, Draws, Panel, Sampler, Shift
 from imputation_pipeline.sequences.schemas import FILLED, IMPUTATIONS, finished
 from imputation_pipeline.sequences.settings import Settings
 from imputation_pipeline.sequences.transitions import allowed_transitions
@@ -22,9 +22,9 @@ class Filling(NamedTuple):
     notes: list[Note]
 
 
-def fill(sequences: Sequences, settings: Settings) -> Filling:
+def fill(sequences: Sequences, settings: Settings, shift: Shift | None = None) -> Filling:
     """Impute sequences that have passed `edit`."""
-    draws = draw(sequences.panel, settings)
+    draws = sampler(sequences.panel, settings)(shift)
     imputations = sequences.stacked(draws.codes)
     imputations.insert(0, "imputation", np.repeat(np.arange(settings.imputations) + 1, len(sequences.sheet.frame)))
     schemas.checked(imputations, IMPUTATIONS)
@@ -32,17 +32,17 @@ def fill(sequences: Sequences, settings: Settings) -> Filling:
     return Filling(imputations, _filled_cells(sequences, draws, settings), list(draws.notes))
 
 
-def draw(panel: Panel, settings: Settings) -> Draws:
+def sampler(panel: Panel, settings: Settings) -> Sampler:
     if not (panel.codes == MISSING).any():
-        return Draws(np.stack([panel.codes] * settings.imputations))
+        return lambda _: Draws(np.stack([panel.codes] * settings.imputations))
     seed = np.random.SeedSequence(settings.seed)
     if settings.method == "semi-markov":
         from imputation_pipeline.sequences import semi_markov
 
-        return semi_markov.draw(panel, settings, seed)
+        return semi_markov.sampler(panel, settings, seed)
     from imputation_pipeline.sequences import mict
 
-    return mict.draw(panel, settings, seed)
+    return mict.sampler(panel, settings, seed)
 
 
 def _against_input(sequences: Sequences, settings: Settings) -> schemas.Schema:
@@ -51,7 +51,7 @@ def _against_input(sequences: Sequences, settings: Settings) -> schemas.Schema:
     gaps = find_gaps(panel, settings)
     drawn = np.zeros(panel.codes.shape, bool)
     drawn[gaps.where(gaps.to_fill(settings)).cells()] = True
-    allowed = allowed_transitions(panel.states, settings)
+    allowed = allowed_transitions(panel, settings)
     touched = drawn[:, :-1] | drawn[:, 1:]
 
     def holds(imputations: pd.DataFrame) -> bool:

@@ -17,14 +17,18 @@ from imputation_pipeline.sequences.simulation import simulate
 _ABOUT = """\
 # Simulated data
 
-`careers.csv` holds invented monthly careers of 400 school leavers, made by `imputation_pipeline.sequences.simulate`.
-An empty cell is a missing state. Replace the file with your own.
+`careers.csv` holds invented monthly careers of 400 school leavers, made by
+`imputation_pipeline.sequences.simulate(routes=True)`. Each follows one of four routes: straight into work, through
+university, through training, or into long joblessness. Women go to university more often, and a jobless parent makes
+long joblessness more likely. An empty cell is a missing state.
+
+Replace the file with your own, and change `[sequences]` in `imputation.toml`, which names this file's columns.
 """
 
 
 def _write_sample(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    write_table(simulate().reported, folder / "careers.csv")
+    write_table(simulate(routes=True).reported, folder / "careers.csv")
     (folder / "README.md").write_text(_ABOUT, encoding="utf-8")
 
 
@@ -36,7 +40,7 @@ def _inspect(folder: Path, settings: Settings) -> tuple[pd.DataFrame, pd.DataFra
 JOB = jobs.Job(
     settings=Settings,
     write_sample=_write_sample,
-    sample_settings={"clusters": 4},
+    sample_settings={"covariates": ["sex", "jobless_parent"], "clusters": 4, "sensitivity": "jobless"},
     inspect=_inspect,
     backtest=lambda folder, settings: backtest(read(folder, settings), settings),
 )

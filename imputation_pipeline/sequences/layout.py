@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -11,69 +11,153 @@ from imputation_pipeline.errors import InputError, suggestion
 from imputation_pipeline.files import header_key
 from imputation_pipeline.results import Note
 from imputation_pipeline.sequences.settings import Settings
+from imputation_pipeline.sequences.strings import periods_held
 
 MOST_STATES = 64
+_JUDGED_ROWS = 200
 
 _ID_NAMES = ("id", "unit", "unit_id", "person", "person_id", "pid", "respondent", "respondent_id")
 _PERIOD_NAMES = ("period", "time", "wave", "date", "month", "year", "age", "t")
 _STATE_NAMES = ("state", "status")
+_BEGIN_WORDS, _END_WORDS = {"begin", "start", "from", "first"}, {"end", "stop", "to", "until", "last"}
 
 
 @dataclass(frozen=True)
 class Layout:
     id: str | None
-    states: tuple[str, ...]
-    """The period columns in wide form; the one state column in long form."""
-    period: str | None
-    """The period column in long form; None in wide form."""
     covariates: tuple[str, ...]
-    time_covariates: tuple[tuple[str, ...], ...]
     weight: str | None
-    notes: tuple[Note, ...]
+    states: tuple[str, ...] = ()
+    """The period columns in wide form; the one column that holds the states in every other form."""
+    period: str | None = None
+    """The period column in long form, and the column of begins for spells."""
+    end: str | None = None
+    """The column of ends for spells."""
+    in_one_cell: bool = False
+    """Whether a cell holds a whole sequence."""
+    time_covariates: tuple[tuple[str, ...], ...] = ()
+    notes: tuple[Note, ...] = ()
+
+    @property
+    def parts(self) -> list[str]:
+        """Every column that has a part to play."""
+        timed = (name for block in self.time_covariates for name in block)
+        return list(filter(None, [self.id, self.period, self.end, self.weight, *self.states, *self.covariates, *timed]))
 
 
 def find_layout(frame: pd.DataFrame, file: str, settings: Settings) -> Layout:
     """The layout that the settings name. What they leave open is inferred, and said in a note."""
-    headers, notes = list(frame.columns), list[Note]()
-
-    def named(name: str | None, usual: Sequence[str] = ()) -> str | None:
-        if name is not None:
-            return _column(name, headers, file)
-        by_key = {header_key(header): header for header in headers}
-        return next((by_key[key] for key in usual if key in by_key), None)
-
-    unit, weight = named(settings.id, _ID_NAMES), named(settings.weight)
+    headers = list(frame.columns)
     covariates = tuple(_column(name, headers, file) for name in settings.covariates)
-    period, state = named(settings.period, _PERIOD_NAMES), named(settings.state, _STATE_NAMES)
-    repeats = frame[unit or headers[0]].dropna().duplicated().any()
-    if settings.period or settings.state or (period and state and repeats and not settings.columns):
-        for part, column in {"id": unit, "period": period, "state": state}.items():
-            if column is None:
-                raise InputError(f"long form needs a column for the {part}", file=file, remedy=f"Name it by `{part}`.")
-        notes.append(Note("info", "layout", None, f"Read in long form: id {unit}, period {period}, state {state}."))
-        states: tuple[str, ...] = (str(state),)
-        blocks: tuple[tuple[str, ...], ...] = tuple(
-            (_column(name, headers, file),) for name in settings.time_covariates
-        )
-    else:
-        period, blocks = None, tuple(_block(text, headers, file) for text in settings.time_covariates)
-        taken = {weight, *covariates, *(name for block in blocks for name in block)}
-        if settings.columns:
-            states = _block(settings.columns, headers, file)
-        else:
-            if unit is None and headers[0] not in taken and _names_units(frame):
-                unit = headers[0]
-            states = _period_columns(frame, [name for name in headers if name not in {unit, *taken}], notes)
-        if settings.id is None:
-            unit = None if unit in states else unit
-            notes.append(Note("info", "layout", None, f"Units are named by {unit or 'their row'}."))
-        _check_wide(states, blocks, file)
-
-    parts = [unit, period, weight, *states, *covariates, *(name for block in blocks for name in block)]
+    named = Layout(
+        _named(settings.id, _ID_NAMES, headers, file), covariates, _named(settings.weight, (), headers, file)
+    )
+    layout = _rows_per_unit(frame, named, file, settings) or _row_per_unit(frame, named, file, settings)
+    parts = layout.parts
     for name in parts:
-        if name is not None and parts.count(name) > 1:
+        if parts.count(name) > 1:
             raise InputError("is given two parts to play", file=file, column=name, remedy="Check the settings.")
-    return Layout(unit, states, period, covariates, blocks, weight, tuple(notes))
+    return layout
+
+
+def _rows_per_unit(frame: pd.DataFrame, named: Layout, file: str, settings: Settings) -> Layout | None:
+    """Long form or spells; None if the table is neither."""
+    if settings.columns or settings.sequence:
+        return None
+    headers, unit = list(frame.columns), named.id
+    period = _named(settings.period, _PERIOD_NAMES, headers, file)
+    state = _named(settings.state, _STATE_NAMES, headers, file)
+    begin, end = _spell_columns(headers, file, settings)
+    asked = any([settings.period, settings.state, settings.begin, settings.end])
+    repeats = frame[unit or headers[0]].dropna().duplicated().any()
+    others = [name for name in headers if name not in (*named.parts, begin, end)]
+    by_period = period not in (None, begin, end) and (settings.period or _identify_rows(frame, [unit, period]))
+    if settings.begin or settings.end or (begin and end and not by_period and (asked or repeats or others == [state])):
+        state = state or (others[0] if len(others) == 1 else None)
+        form, parts = "spells", {"id": unit, "begin": begin, "end": end, "state": state}
+    elif asked or (period and state and repeats):
+        form, parts = "long form", {"id": unit, "period": period, "state": state}
+    else:
+        return None
+    for part, column in parts.items():
+        if column is None:
+            raise InputError(
+                f"reading as {form} needs a column for the {part}", file=file, remedy=f"Name it by `{part}`."
+            )
+    listed = ", ".join(f"{part} {column}" for part, column in parts.items())
+    notes = [Note("info", "layout", None, f"Read as {form}: {listed}.")]
+    if form == "long form" and begin and end and not settings.period and _identify_rows(frame, [unit, begin]):
+        message = (
+            f"Each row was taken as one period. If the rows are spells, set `begin` to {begin} and `end` to {end}."
+        )
+        notes.append(Note("warning", "layout", None, message))
+    return replace(
+        named,
+        states=(str(state),),
+        period=parts.get("period", begin),
+        end=parts.get("end"),
+        time_covariates=tuple((_column(name, headers, file),) for name in settings.time_covariates),
+        notes=tuple(notes),
+    )
+
+
+def _spell_columns(headers: list[str], file: str, settings: Settings) -> tuple[str | None, str | None]:
+    """The columns of begins and ends: those that are named, or the only ones with such a word in their header."""
+
+    def found(name: str | None, words: set[str]) -> str | None:
+        alike = [header for header in headers if words & set(header_key(header).split("_"))]
+        return _column(name, headers, file) if name else alike[0] if len(alike) == 1 else None
+
+    begin = settings.begin or (settings.period if settings.end else None)
+    return found(begin, _BEGIN_WORDS), found(settings.end, _END_WORDS)
+
+
+def _identify_rows(frame: pd.DataFrame, columns: list[str | None]) -> bool:
+    return None not in columns and not frame[columns].dropna().duplicated().any()
+
+
+def _row_per_unit(frame: pd.DataFrame, named: Layout, file: str, settings: Settings) -> Layout:
+    """Wide form, or each sequence in one cell."""
+    headers, unit, notes = list(frame.columns), named.id, list[Note]()
+    blocks = tuple(_block(text, headers, file, settings) for text in settings.time_covariates)
+    taken = {named.weight, *named.covariates, *(name for block in blocks for name in block)}
+    whole = None if settings.columns else _sequence_column(frame, {unit, *taken}, file, settings)
+    if unit is None and not settings.columns and headers[0] not in (whole, *taken) and _names_units(frame):
+        unit = headers[0]
+    if whole:
+        states: tuple[str, ...] = (whole,)
+        notes.append(Note("info", "layout", None, f"Each cell of {whole} was read as a whole sequence."))
+    else:
+        candidates = [name for name in headers if name not in {unit, *taken}]
+        states = (
+            _block(settings.columns, headers, file, settings)
+            if settings.columns
+            else _period_columns(frame, candidates, notes)
+        )
+        check_wide(states, blocks, file)
+    if settings.id is None:
+        unit = None if unit in states else unit
+        notes.append(Note("info", "layout", None, f"Units are named by {unit or 'their row'}."))
+    return replace(named, id=unit, states=states, in_one_cell=bool(whole), time_covariates=blocks, notes=tuple(notes))
+
+
+def _sequence_column(frame: pd.DataFrame, taken: set[str | None], file: str, settings: Settings) -> str | None:
+    """The column of whole sequences, unless the table has about as many period columns beside it."""
+    if settings.sequence:
+        return _column(settings.sequence, list(frame.columns), file)
+    head = frame.head(_JUDGED_ROWS)
+    labels = {name: labels_in(head[name]) for name in frame if name not in taken}
+    columns = len(_largest_family(list(labels.values())))
+    longest = {name: max(len(str(label)) for label in ("", *own)) for name, own in labels.items()}
+    return next((name for name in labels if longest[name] > columns and periods_held(head[name]) > columns), None)
+
+
+def _named(name: str | None, usual: Sequence[str], headers: list[str], file: str) -> str | None:
+    """The column of this name; without a name, the first of the usual ones that the table has."""
+    if name is not None:
+        return _column(name, headers, file)
+    by_key = {header_key(header): header for header in headers}
+    return next((by_key[key] for key in usual if key in by_key), None)
 
 
 def _column(name: str, headers: list[str], file: str) -> str:
@@ -89,7 +173,7 @@ def _match(name: str, headers: list[str]) -> str | None:
     return alike[0] if len(alike) == 1 else None
 
 
-def _block(text: str, headers: list[str], file: str) -> tuple[str, ...]:
+def _block(text: str, headers: list[str], file: str, settings: Settings) -> tuple[str, ...]:
     """The columns of "FIRST:LAST", by name or else by position from 1. A name may itself hold a colon."""
     splits = [(text[:at].strip(), text[at + 1 :].strip()) for at, sign in enumerate(text) if sign == ":"]
     if not splits:
@@ -101,7 +185,17 @@ def _block(text: str, headers: list[str], file: str) -> tuple[str, ...]:
         first, last = (headers.index(_column(end, headers, file)) for end in ends)
     if first > last:
         raise InputError(f"column {ends[0]} stands after {ends[1]}", file=file, remedy="Name the earlier one first.")
-    return tuple(headers[first : last + 1])
+    between = [] if settings.order == "columns" else _numbered_between(headers[first], headers[last], headers)
+    return tuple(name for at, name in enumerate(headers) if first <= at <= last or name in between)
+
+
+def _numbered_between(first: str, last: str, headers: list[str]) -> list[str]:
+    """Where the columns were sorted as text, m2 to m9 stand after m12, yet "m1:m12" means them too."""
+    stem = re.split(r"\d+", first)
+    if len(stem) != 2:
+        return []
+    numbers = {name: int(re.sub(r"\D", "", name)) for name in headers if re.split(r"\d+", name) == stem}
+    return [name for name, number in numbers.items() if numbers[first] < number < numbers.get(last, 0)]
 
 
 def _names_units(frame: pd.DataFrame) -> bool:
@@ -152,9 +246,12 @@ def _largest_family(labels: list[set[Any]]) -> set[int]:
     return max((members for members, _ in families), key=len, default=set())
 
 
-def _check_wide(states: tuple[str, ...], blocks: tuple[tuple[str, ...], ...], file: str) -> None:
+def check_wide(states: tuple[str, ...], blocks: tuple[tuple[str, ...], ...], file: str) -> None:
     if len(states) < 2:
-        remedy = "Give a column per period; for long form, name the columns by `id`, `period` and `state`."
+        remedy = (
+            "Give a column per period. For long form, name the columns by `id`, `period` and `state`; for whole "
+            "sequences in one cell, name the column by `sequence`."
+        )
         raise InputError("has fewer than two period columns", file=file, remedy=remedy)
     for block in blocks:
         if len(block) != len(states):

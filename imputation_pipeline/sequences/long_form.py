@@ -1,6 +1,5 @@
 """Long form: a row per unit and period, in any order, where an absent row is a gap."""
 
-import re
 from typing import NamedTuple
 
 import numpy as np
@@ -9,15 +8,13 @@ from numpy.typing import NDArray
 
 from imputation_pipeline import schemas
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.files import Column, conform
 from imputation_pipeline.results import REJECTED, Note
 from imputation_pipeline.sequences.layout import Layout
+from imputation_pipeline.sequences.periods import as_times
 from imputation_pipeline.sequences.settings import Settings
 from imputation_pipeline.stats.formula import label
 
 MOST_CELLS = 50_000_000
-
-_MONTH_FORMS = ("%Y-%m", "%m/%Y", "%m.%Y", "%b.%y", "%b%y", "%b-%y", "%b %y", "%b %Y", "%B %Y", "%b-%Y", "%b", "%B")
 
 
 class Grid(NamedTuple):
@@ -33,14 +30,12 @@ class Grid(NamedTuple):
 def to_grid(frame: pd.DataFrame, layout: Layout, file: str, settings: Settings) -> Grid:
     """Give every unit a row for every period. If any is added, the rows are sorted by unit and period."""
     id_column, period_column = str(layout.id), str(layout.period)
-    frame, rejected = _without_unplaced(frame, [id_column, period_column], file)
+    frame, rejected = without_unplaced(frame, [id_column, period_column], file)
     unit, _ = pd.factorize(frame[id_column])
     period, values = pd.factorize(frame[period_column])
     if len(values) < 2:
         raise InputError("has fewer than two periods", file=file, column=period_column)
-    if (unit.max() + 1) * len(values) > MOST_CELLS:
-        cause = f"{unit.max() + 1:,} units by {len(values):,} periods exceed the limit of {MOST_CELLS:,} cells"
-        raise InputError(cause, file=file, column=period_column, remedy="Use coarser periods, or split the file.")
+    check_size(unit.max() + 1, len(values), file, period_column)
     notes: list[Note] = []
     order = _time_order(pd.Series(values), period_column, file, settings, notes)
     period, values = np.argsort(order)[period], values[order]
@@ -48,25 +43,36 @@ def to_grid(frame: pd.DataFrame, layout: Layout, file: str, settings: Settings) 
 
     rows = np.full((unit.max() + 1, len(values)), -1)
     rows[unit, period] = np.arange(len(frame))
-    wanted = np.ones(rows.shape, bool)
-    if settings.unlisted == "padding":
-        listed = rows >= 0
-        wanted = (listed.cumsum(axis=1) > 0) & (listed[:, ::-1].cumsum(axis=1) > 0)[:, ::-1]
+    wanted = cells_in_sequence(rows, settings)
     if added := int(wanted.sum()) - len(frame):
-        frame = _with_added_rows(frame, rows, wanted, unit, layout, values)
+        frame = with_added_rows(frame, rows, wanted, unit, layout, values)
         rows[wanted] = np.arange(len(frame))
         notes.append(Note("info", "layout", None, f"{added:,} periods had no row. They were added as gaps."))
     periods = tuple(label(value).removesuffix(" 00:00:00") for value in values)
     return Grid(frame, rows, periods, rejected, notes)
 
 
+def check_size(units: int, periods: int, file: str, column: str) -> None:
+    if int(units) * int(periods) > MOST_CELLS:
+        cause = f"{units:,} units by {periods:,} periods exceed the limit of {MOST_CELLS:,} cells"
+        raise InputError(cause, file=file, column=column, remedy="Use coarser periods, or split the file.")
+
+
+def cells_in_sequence(rows: NDArray, settings: Settings) -> NDArray:
+    """(units, periods): the cells that are no padding, given each cell's row or -1."""
+    if settings.unlisted == "gap":
+        return np.ones(rows.shape, bool)
+    listed = rows >= 0
+    return (listed.cumsum(axis=1) > 0) & (listed[:, ::-1].cumsum(axis=1) > 0)[:, ::-1]
+
+
 def constant_columns(frame: pd.DataFrame, layout: Layout, unit: NDArray) -> list[str]:
     """The columns that have at most one value per unit."""
-    others = frame.drop(columns=[layout.period, *layout.states])
+    others = frame.drop(columns=[*filter(None, [layout.period, layout.end]), *layout.states])
     return list(others.columns[others.groupby(unit).nunique().max() <= 1])
 
 
-def _without_unplaced(frame: pd.DataFrame, keys: list[str], file: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+def without_unplaced(frame: pd.DataFrame, keys: list[str], file: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     empty = frame[keys].isna()
     unplaced = empty.any(axis=1)
     rejected = pd.DataFrame(
@@ -88,7 +94,7 @@ def _refuse_repeats(frame: pd.DataFrame, cell: NDArray, id_column: str, period_c
         raise InputError(cause, file=file, row=frame.index[position], column=period_column, remedy="Keep one of them.")
 
 
-def _with_added_rows(
+def with_added_rows(
     frame: pd.DataFrame, rows: NDArray, wanted: NDArray, unit: NDArray, layout: Layout, periods: pd.Index
 ) -> pd.DataFrame:
     """An added row has its period, and whatever is the same in all the unit's other rows."""
@@ -105,7 +111,7 @@ def _with_added_rows(
 
 def _time_order(values: pd.Series, column: str, file: str, settings: Settings, notes: list[Note]) -> NDArray:
     """Periods are ordered by what they say, never by the order of the rows."""
-    times = _as_times(values, column, file, settings)
+    times = as_times(values, column, file, settings)
     if times is None or times.duplicated().any():
         shown = ", ".join(map(label, values[:4]))
         remedy = "Write each as one number, date, month such as 2024-03, or label such as wave12."
@@ -118,25 +124,3 @@ def _time_order(values: pd.Series, column: str, file: str, settings: Settings, n
         message = f"The periods are unevenly spaced: no row lies between {ends}, which count as successive."
         notes.append(Note("warning", "layout", column, f"{message} To impute a period, give it one row."))
     return order
-
-
-def _as_times(values: pd.Series, column: str, file: str, settings: Settings) -> pd.Series | None:
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        if values.dtype.ordered:
-            return values.cat.codes.rank()
-        values = values.astype(values.cat.categories.dtype)
-    if values.dtype.kind in "iufM":
-        return values
-    text = values.astype(str)
-    if (numbers := pd.to_numeric(text, errors="coerce")).notna().all():
-        return numbers
-    for form in _MONTH_FORMS:
-        if (months := pd.to_datetime(text, format=form, errors="coerce")).notna().all():
-            return months
-    if (quarters := text.str.extract(r"^(\d{4})[- ]?[Qq]([1-4])$")).notna().all(axis=None):
-        return quarters[0].astype(int) * 4 + quarters[1].astype(int)
-    parts = [re.fullmatch(r"(\D*)(\d+)(\D*)", period) for period in text]
-    if all(parts) and len({(part[1], part[3]) for part in parts if part}) == 1:
-        return pd.Series([int(part[2]) for part in parts if part])
-    dates = conform(text.to_frame(column), file, [Column(column, "date")], settings.replace(rename={})).frame[column]
-    return dates.reset_index(drop=True) if len(dates) == len(text) and dates.notna().all() else None

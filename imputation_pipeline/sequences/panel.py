@@ -43,6 +43,8 @@ class Panel:
     """Each unit's id, as text."""
     weights: NDArray
     covariates: tuple[Covariate, ...] = ()
+    final_states: tuple[str, ...] = ()
+    """The states that the reports show to be absorbing."""
 
     @cached_property
     def span(self) -> tuple[NDArray, NDArray]:
@@ -65,6 +67,17 @@ class Draws:
     fallbacks: dict[str, NDArray[np.bool_]] = field(default_factory=dict)
     """Per fallback, the cells (units, periods) that it filled in place of the method's usual model."""
     notes: Sequence[Note] = ()
+
+
+class Shift(NamedTuple):
+    """In every missing period, the odds of a state are multiplied by a factor."""
+
+    state: int
+    factor: float
+
+
+Sampler = Callable[[Shift | None], Draws]
+"""A fitted method. Each call draws the imputations with the same random numbers."""
 
 
 def row_numbers(columns: Sequence[NDArray], count: int) -> tuple[NDArray, NDArray]:

@@ -20,13 +20,30 @@ from imputation_pipeline.sequences.describing import implicative_statistic
 from imputation_pipeline.sequences.encoding import encode
 from imputation_pipeline.sequences.panel import MISSING, PADDING, Panel
 from imputation_pipeline.sequences.reading import Data
+from imputation_pipeline.sequences.sensitivity import MEAN
 from imputation_pipeline.sequences.settings import Settings
 from imputation_pipeline.sequences.steps import Result
 
-__all__ = ["cluster_quality", "clusters", "gap_index", "gap_patterns", "implication", "pooled", "states"]
+__all__ = [
+    "cluster_quality",
+    "clusters",
+    "complete_cases",
+    "gap_index",
+    "gap_patterns",
+    "implication",
+    "pooled",
+    "sensitivity",
+    "states",
+]
 
 _REPORTED, _GAP = "#D6E6F2", charts.WARNING
 _MOST_STRIPES = 1_000
+_INDICES = {
+    "asw_w": "silhouette (ASWw)",
+    "hg": "ranking (HG)",
+    "pbc": "correlation (PBC)",
+    "hc": "looseness (HC)",
+}
 
 
 @charts.styled()
@@ -36,6 +53,19 @@ def states(result: Result, *, imputations: int = 5) -> Figure:
     draws = result.sequences.unstacked(result.imputations[result.imputations.imputation <= max(imputations, 1)])
     parts = {"Reported": panel.codes} | {f"Imputation {number}": codes for number, codes in enumerate(draws, 1)}
     return _distributions(panel, [(title, codes, panel.weights) for title, codes in parts.items()])
+
+
+@charts.styled()
+def complete_cases(result: Result) -> Figure:
+    """Each state's share over time among the units without a gap, beside all units as reported and as imputed."""
+    panel, draws = result.sequences.panel, result.sequences.unstacked(result.imputations)
+    complete = ~(panel.codes == MISSING).any(axis=1)
+    parts = [
+        (f"Complete cases: {complete.sum():,} units", panel.codes[complete], panel.weights[complete]),
+        (f"All {len(complete):,} units, as reported", panel.codes, panel.weights),
+        (f"All {len(complete):,} units, imputed", np.vstack(draws), np.tile(panel.weights, len(draws))),
+    ]
+    return _distributions(panel, parts)
 
 
 @charts.styled()
@@ -118,7 +148,7 @@ def implication(data: Data | Result, settings: Settings | None = None) -> Figure
         axes.axhline(1.645, color="black", linestyle="--", linewidth=0.8)
         axes.set_title(f"{group} units")
         _period_axis(axes, panel.periods, 5)
-    panels[0].set(ylabel="Implication (standard deviations)", ylim=(0, None))
+    panels[0].set(ylabel="Excess over chance (standard deviations)", ylim=(0, None))
     _legend(drawing, [Line2D([], [], color=colour) for colour in colours], panel.states)
     return drawing
 
@@ -128,7 +158,7 @@ def cluster_quality(result: Result | pd.DataFrame) -> Figure:
     """The four indices of quality against the number of clusters, from a result or from its table of that name."""
     scores = _made(result.cluster_quality) if isinstance(result, Result) else result
     drawing, (axes,) = charts.figure()
-    for column, name in {"asw_w": "ASWw", "hg": "HG", "pbc": "PBC", "hc": "HC (lower is better)"}.items():
+    for column, name in _INDICES.items():
         axes.plot(scores.clusters, scores[column], marker="o", markersize=4, label=name)
     axes.axvline(scores.clusters[scores.chosen].item(), color="black", linestyle="--", linewidth=0.8, label="chosen")
     axes.set(xlabel="Number of clusters", ylabel="Index")
@@ -156,9 +186,34 @@ def pooled(result: Result | pd.DataFrame, *, most: int = 9) -> Figure:
     return drawing
 
 
-def _made(table: pd.DataFrame | None) -> pd.DataFrame:
+@charts.styled()
+def sensitivity(result: Result | pd.DataFrame, *, most: int = 9) -> Figure:
+    """A panel per estimate: its value and 95% interval at each shift. Those whose conclusion turns come first."""
+    table = _made(result.sensitivity, "Name a state by `sensitivity`.") if isinstance(result, Result) else result
+    paths = [path for _, path in table.groupby(["outcome", "term"], sort=False)]
+    paths = sorted(paths, key=lambda path: (path.term.iloc[0] != MEAN, path.conclusion.nunique() == 1))[:most]
+    drawing, panels = _grid(len(paths), 2.2)
+    for axes, path in zip(panels, paths, strict=True):
+        unshifted = path[path["shift"] == 1].iloc[0]
+        turned = path[path.conclusion != unshifted.conclusion]
+        axes.fill_between(path["shift"], path.low, path.high, color=_REPORTED)
+        axes.plot(path["shift"], path.estimate, marker="o", markersize=4)
+        axes.plot(turned["shift"], turned.estimate, "o", color=charts.WARNING)
+        for border in (unshifted.low, unshifted.high) if unshifted.term == MEAN else (0,):
+            axes.axhline(border, color="black", linewidth=0.8)
+        axes.set_xscale("log", base=2)
+        axes.xaxis.set_major_formatter(lambda shift, _: f"× {shift:g}" if shift >= 1 else f"÷ {1 / shift:g}")
+        unit = "Log odds" if unshifted.model == "logit" else "Estimate"
+        axes.set(title=f"{unshifted.outcome[:40]}:\n{unshifted.term[:40]}", ylabel=unit)
+        axes.set_xlabel(f"Odds of {unshifted.state[:20]} in the gaps")
+    marks = [Patch(color=_REPORTED), Line2D([], [], color=charts.WARNING, marker="o", linestyle="")]
+    _legend(drawing, marks, ["95% interval", "the conclusion has turned"])
+    return drawing
+
+
+def _made(table: pd.DataFrame | None, remedy: str = "Set `clusters`, with two or more imputations.") -> pd.DataFrame:
     if table is None:
-        raise InputError("this result has no such table", remedy="Set `clusters`, with two or more imputations.")
+        raise InputError("this result has no such table", remedy=remedy)
     return table
 
 

@@ -23,8 +23,7 @@ class Regression(NamedTuple):
 def planned_formula(sequences: Sequences, settings: Settings) -> formulas.Formula:
     """The formula, or else the covariates. It is checked against the columns before any long work starts."""
     units = sequences.sheet.unit_columns()
-    covariates = [f"`{name}`" for name in sequences.sheet.layout.covariates if name in units]
-    formula = formulas.parse(settings.formula or " + ".join(covariates) or "1")
+    formula = formulas.parse(settings.formula) if settings.formula else covariate_terms(sequences, settings)
     if formula.response in (None, "cluster") and "cluster" in formula.columns:
         raise InputError("the formula explains the clusters by themselves", remedy="Write it as in: y ~ cluster + x.")
     count = settings.clusters if isinstance(settings.clusters, int) else settings.most_clusters
@@ -33,6 +32,14 @@ def planned_formula(sequences: Sequences, settings: Settings) -> formulas.Formul
     if formula.response_columns and formula.response not in units:
         formula.response_values(units, file=sequences.sheet.name)
     return formula
+
+
+def covariate_terms(sequences: Sequences, settings: Settings) -> formulas.Formula:
+    """What explains the sequences: a formula that explains the clusters, or else the covariates."""
+    if settings.formula and (formula := formulas.parse(settings.formula)).response in (None, "cluster"):
+        return formula
+    units = sequences.sheet.unit_columns()
+    return formulas.parse(" + ".join(f"`{name}`" for name in sequences.sheet.layout.covariates if name in units) or "1")
 
 
 def regress(sequences: Sequences, typology: pd.DataFrame, settings: Settings) -> Regression:

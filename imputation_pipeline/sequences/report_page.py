@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from imputation_pipeline.sequences.panel import MISSING, PADDING
@@ -11,9 +12,37 @@ from imputation_pipeline.sequences.steps import Result
 if TYPE_CHECKING:
     from imputation_pipeline.reporting import Page
 
+_METHODS = {
+    "semi-markov": "Each gap was drawn whole, from a model of how the chance of a move depends on the state, the "
+    "period, the time already spent in the state, the state before it and any covariates (a semi-Markov chain).",
+    "mict": "Each gap was filled from its edges inwards, by regressions on the states around it (the MICT method).",
+    "mict-timing": "Each gap was filled from its edges inwards, by regressions on the states around it that were "
+    "fitted period by period (the MICT-timing method).",
+}
 _IMPROPER = (
-    "MICT draws from fitted models as if they were known. Pooled intervals leave out the models' own uncertainty, "
-    "and so are somewhat too narrow."
+    "MICT draws from its regressions as if they were known. Pooled intervals leave out their uncertainty, and so are "
+    "somewhat too narrow."
+)
+_DISTANCES = {
+    "hamming": "the number of periods in which they differ (the Hamming distance)",
+    "om": "the cost of the insertions, deletions and replacements that turn one into the other (optimal matching)",
+}
+_CLUSTERINGS = {
+    "stacked": "All imputations were clustered together, so a unit can fall in different clusters in different ones.",
+    "consensus": "Each imputation was clustered on its own. The consensus joins units that mostly fall together.",
+}
+_INDICES = {
+    "Silhouette (ASWw)": "How much nearer a sequence is to its own cluster than to the next, on average. Above 0.5 the "
+    "clusters are clear, and below 0.25 they are not.",
+    "Ranking (HG)": "Hubert's gamma. It is 1 if two sequences of one cluster are always nearer to each other than two "
+    "of different clusters, and 0 if that is so half the time.",
+    "Correlation (PBC)": "The correlation between the distance of two sequences and their being in different clusters.",
+    "Looseness (HC)": "Hubert's C. It is 0 if the distances within clusters are the smallest of all, and 1 if they are "
+    "the largest.",
+}
+_BACKTEST = (
+    "Reported states were hidden in the pattern of the real gaps, and imputed again by each method. The Brier score is "
+    "the squared error of the chances that a method gave to the states: 0 is perfect, and 2 is sure but wrong."
 )
 
 
@@ -38,8 +67,10 @@ def report(result: Result, backtest: pd.DataFrame | None = None) -> str:
     _gaps(page, result)
     _imputations(page, result)
     _typology(page, result)
+    _regression(page, result)
+    _sensitivity(page, result)
     if backtest is not None and len(backtest):
-        page.section("Backtest", "Reported states were hidden in the pattern of the real gaps, and imputed again.")
+        page.section("Backtest", _BACKTEST)
         page.backtest(backtest)
     page.closing(result.rejected, result.notes, settings)
     return page.html()
@@ -51,25 +82,63 @@ def _gaps(page: "Page", result: Result) -> None:
     if result.filled.empty:
         page.section("Gaps", "No state is missing, so every imputation equals the input.")
         return
-    page.section("Gaps")
-    windows = f"`past` = {result.settings.past}, `future` = {result.settings.future}"
-    page.table(result.gaps, f"Left, right and both: too near the start, the end or both for the windows ({windows}).")
+    page.section("Gaps", "A gap is a run of periods in which a unit's state is missing. A cell is one such period.")
+    caption = (
+        "The gaps by type. An initial gap starts a sequence, a terminal gap ends one, and an internal gap lies "
+        "between. Left, right and both lie too near the start, the end or both for the periods that MICT looks at "
+        f"(`past` = {result.settings.past}, `future` = {result.settings.future}). Lengths are in periods."
+    )
+    page.table(result.gaps, caption)
     page.chart(plots.gap_index(result), "Each unit's gaps, sorted from the last period. Drop-outs gather at the top.")
     page.chart(plots.gap_patterns(result, with_complete=False), "The ten commonest patterns of gaps.")
     if not (result.sequences.panel.codes == MISSING).any(axis=1).all():
-        caption = "A state above the dashed line is typical of the group (5% level): gaps then do not fall by chance."
+        caption = (
+            "The states that are typical of units with a gap, and of those without. Above the dashed line, a state is "
+            "more common in the group than chance explains (at the 5% level), so the gaps do not fall by pure chance."
+        )
         page.chart(plots.implication(result), caption)
 
 
 def _imputations(page: "Page", result: Result) -> None:
     from imputation_pipeline.sequences import plots
 
-    page.section("Imputations", "" if result.settings.method == "semi-markov" else _IMPROPER)
+    method = result.settings.method
+    text = f"An imputation is one completed copy of the data. {_METHODS[method]}"
+    page.section("Imputations", text if method == "semi-markov" else f"{text} {_IMPROPER}")
     page.chart(plots.states(result), "The states over time, before and after imputation.")
-    if len(result.filled):
-        sources = result.filled.groupby(["source", "gap_type"]).agreement.agg(cells="size", agreement="mean")
-        caption = "Agreement is the mean share of imputations that drew a cell's commonest state."
-        page.table(sources.reset_index(), f"{caption} The table `filled` has every cell.", shares=["agreement"])
+    if result.filled.empty:
+        return
+    sources = result.filled.groupby(["source", "gap_type"]).agreement.agg(cells="size", agreement="mean")
+    caption = "The imputed cells. Agreement is the mean share of imputations that drew a cell's commonest state."
+    page.table(sources.reset_index(), f"{caption} The table `filled` has every cell.", shares=["agreement"])
+    _complete_cases(page, result)
+
+
+def _complete_cases(page: "Page", result: Result) -> None:
+    from imputation_pipeline.sequences import plots
+
+    panel = result.sequences.panel
+    complete = ~(panel.codes == MISSING).any(axis=1)
+    if not panel.weights[complete].any():
+        page.section(
+            "Complete cases", "Every unit has a gap, so an analysis without imputation would have no unit left."
+        )
+        return
+    text = "The complete cases are the units without any gap. An analysis that does not impute would use only them."
+    page.section("Complete cases", text)
+    page.chart(plots.complete_cases(result), "Where the outer panels differ, complete cases would mislead.")
+
+    def shares(codes: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        time = np.array([((codes == state).sum(axis=-1) * weights).sum() for state in range(len(panel.states))])
+        return time / time.sum()
+
+    columns = {
+        "complete_cases": shares(panel.codes, panel.weights * complete),
+        "as_reported": shares(panel.codes, panel.weights),
+        "imputed": shares(result.sequences.unstacked(result.imputations), panel.weights),
+    }
+    caption = "The share of all periods with a state that is spent in each."
+    page.table(pd.DataFrame({"state": panel.states} | columns), caption, shares=list(columns))
 
 
 def _typology(page: "Page", result: Result) -> None:
@@ -77,16 +146,80 @@ def _typology(page: "Page", result: Result) -> None:
 
     if result.clusters is None:
         return
-    distance = {"hamming": "Hamming", "om": "optimal-matching"}[result.settings.distance]
-    page.section("Typology", f"The imputations were stacked, and clustered by Ward's method on {distance} distances.")
-    page.chart(
-        plots.cluster_quality(result), "A good number of clusters is a peak of ASWw, HG and PBC, and a dip of HC."
+    settings = result.settings
+    page.section(
+        "Typology",
+        "A typology sorts the sequences into clusters of like ones. The distance between two sequences is "
+        f"{_DISTANCES[settings.distance]}. Groups were merged two at a time, keeping them as tight as possible "
+        f"(Ward's method). {_CLUSTERINGS[settings.clustering]}",
     )
+    caption = (
+        "How well each number of clusters fits, by four measures that the Terms below explain. A good number is a peak "
+        "of silhouette, ranking and correlation, and a dip of looseness."
+    )
+    page.chart(plots.cluster_quality(result), caption)
+    page.terms(_INDICES)
     page.chart(plots.clusters(result), "The states over time in each cluster.")
-    caption = "The medoid is the cluster's most central sequence, with the length of each spell."
+    caption = (
+        "The clusters. The medoid is a cluster's most central sequence, with the number of periods spent in each state."
+    )
     page.table(result.clusters, caption, shares=["share", "main_state_share"])
-    if result.pooled is not None:
-        page.section("Pooled regression", "Fitted on each imputation, and pooled by Rubin's rules.")
-        page.chart(plots.pooled(result), "Estimates with their 95% intervals.")
-        shown = ["outcome", "term", "estimate", "std_error", "low", "high", "df", "p_value", "missing_information"]
-        page.table(result.pooled[shown], "Degrees of freedom are Barnard and Rubin's.", shares=["missing_information"])
+    if result.consensus is not None:
+        agreed = result.consensus.assign(certain=result.consensus.agreement == 1).groupby("cluster")
+        page.table(
+            agreed.agg(
+                units=("unit", "size"), agreement=("agreement", "mean"), certain=("certain", "mean")
+            ).reset_index(),
+            "The consensus clusters. Agreement is the mean share of imputations that put a unit in its cluster, and a "
+            "unit is certain if all of them do. The table `consensus` has every unit.",
+            shares=["agreement", "certain"],
+        )
+
+
+def _regression(page: "Page", result: Result) -> None:
+    from imputation_pipeline.sequences import plots
+
+    if result.pooled is None:
+        return
+    text = (
+        "The regression was fitted to each imputation. The estimates were averaged, and their intervals widened by how "
+        "much the imputations disagree (Rubin's rules)."
+    )
+    if (result.pooled.model == "logit").any():
+        text += " The estimates are log odds: 0 means no effect, 0.7 twice the odds, and −0.7 half the odds."
+    page.section("Pooled regression", text)
+    page.chart(plots.pooled(result), "Estimates with their 95% intervals.")
+    page.table(
+        result.pooled[
+            ["outcome", "term", "estimate", "std_error", "low", "high", "df", "p_value", "missing_information"]
+        ],
+        "The estimates. Low and high bound the 95% interval, and df is its degrees of freedom. Missing information is "
+        "the share of an estimate's precision that the gaps have cost.",
+        shares=["missing_information"],
+    )
+
+
+def _sensitivity(page: "Page", result: Result) -> None:
+    from imputation_pipeline.sequences import plots
+
+    table, turns = result.sensitivity, result.turning_points
+    if table is None or turns is None:
+        return
+    state, in_gaps = table.state.iloc[0], table.groupby("shift").share_of_gaps.first()
+    page.section(
+        "If the gaps hide something else",
+        f"The imputations assume that a missing period is like a reported one in the same situation. But '{state}' may "
+        "be reported less readily than other states, or more so, and the data cannot show that. So the gaps were "
+        f"imputed again, with the odds of '{state}' in each missing period multiplied by a factor, the shift. "
+        f"Without a shift, {in_gaps[1]:.0%} of the imputed cells are '{state}'. The shifts from "
+        f"{in_gaps.index[0]:.3g} to {in_gaps.index[-1]:.3g} make that {in_gaps.iloc[0]:.0%} to {in_gaps.iloc[-1]:.0%}.",
+    )
+    caption = "A conclusion turns when the mean leaves its unshifted interval, or an interval's end crosses zero."
+    page.chart(plots.sensitivity(result), caption)
+    turning, conclusions = turns.dropna(subset="shift"), table.groupby(["outcome", "term"]).ngroups
+    page.text(f"Conclusions that hold at every shift: {len(turns) - len(turning):,} of {conclusions:,}.")
+    if len(turning):
+        page.table(
+            turning.drop(columns="state").sort_values("shift", key=lambda shifts: np.abs(np.log(shifts))),
+            "The conclusions that turn, the most fragile first. Trust one only if its shift is too large to believe.",
+        )

@@ -60,7 +60,7 @@ TYPOLOGY = schemas.table(
 
 CLUSTERS = schemas.table(
     "clusters",
-    "The clusters of the stacked imputations.",
+    "The clusters of the typology.",
     {
         "cluster": schemas.integer("The cluster, from 1 for the largest.", minimum=1),
         "units": schemas.number("Its units, averaged over the imputations.", minimum=0),
@@ -87,7 +87,53 @@ CLUSTER_QUALITY = schemas.table(
     key=["clusters"],
 )
 
+CONSENSUS = schemas.table(
+    "consensus",
+    "Each unit's one cluster, by the consensus of the imputations' own clusterings.",
+    {
+        "unit": schemas.text("The unit's id, or its number in the input."),
+        "cluster": schemas.integer("The cluster, numbered as in `clusters`.", minimum=1),
+        "agreement": schemas.number("The share of imputations that put the unit there.", minimum=0, maximum=1),
+    },
+    key=["unit"],
+)
+
 POOLED = regression.POOLED
+
+_ESTIMATE = {
+    "state": schemas.text("The state whose odds are shifted in the gaps."),
+    "outcome": schemas.text("What the regression explains."),
+    "term": schemas.text("The coefficient, or the mean of all units."),
+}
+
+SENSITIVITY = schemas.table(
+    "sensitivity",
+    "The pooled estimates if a state were more or less common in the gaps than the method assumes.",
+    {
+        **_ESTIMATE,
+        "shift": schemas.number(
+            "The factor on the state's odds in each missing period; 1 is the run itself.", minimum=0
+        ),
+        "share_of_gaps": schemas.number("The share of the imputed cells that have the state.", minimum=0, maximum=1),
+        **{name: POOLED.columns[name] for name in ("model", "estimate", "low", "high")},
+        "conclusion": schemas.text(
+            "A coefficient's sign at the 5% level; or where the mean lies to its unshifted interval."
+        ),
+    },
+    key=["outcome", "term", "shift"],
+    rules=POOLED.checks,
+)
+
+TURNING_POINTS = schemas.table(
+    "turning_points",
+    "The shifts nearest to 1, on either side, at which a conclusion turns.",
+    {
+        **_ESTIMATE,
+        "conclusion": schemas.text("The conclusion without a shift."),
+        "shift": schemas.number("Where it turns; empty if it holds at every shift tried.", nullable=True, minimum=0),
+        "becomes": schemas.text("The conclusion beyond that shift.", nullable=True),
+    },
+)
 
 MIDS = schemas.table(
     "mids",

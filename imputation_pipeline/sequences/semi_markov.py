@@ -4,6 +4,7 @@ Drawing the gaps alternates with refitting the odds. After a common warm-up, eac
 own exponential unit weights (a Bayesian bootstrap), so that imputations differ by the model's uncertainty too.
 """
 
+import copy
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,7 +13,16 @@ from numpy.typing import NDArray
 
 from imputation_pipeline import progress
 from imputation_pipeline.sequences.gaps import find_gaps
-from imputation_pipeline.sequences.panel import MISSING, Covariate, Draws, Panel, in_parallel, row_numbers
+from imputation_pipeline.sequences.panel import (
+    MISSING,
+    Covariate,
+    Draws,
+    Panel,
+    Sampler,
+    Shift,
+    in_parallel,
+    row_numbers,
+)
 from imputation_pipeline.sequences.semi_markov_odds import AGE_BANDS, Moves, Odds
 from imputation_pipeline.sequences.semi_markov_paths import Model, continue_paths, draw_paths, histories
 from imputation_pipeline.sequences.settings import Settings
@@ -22,8 +32,8 @@ WARM_UP_STEPS, STEPS_PER_IMPUTATION = 10, 3
 _UNITS_PER_LEVEL, _MOST_NUMERIC_LEVELS = 100, 10
 
 
-def draw(panel: Panel, settings: Settings, seed: np.random.SeedSequence) -> Draws:
-    chain = _Chain(panel, allowed_transitions(panel.states, settings))
+def sampler(panel: Panel, settings: Settings, seed: np.random.SeedSequence) -> Sampler:
+    chain = _Chain(panel, allowed_transitions(panel, settings))
     warm_up_seed, *seeds = seed.spawn(1 + settings.imputations)
     # Scaled to Kish's effective sample size, so that unequal weights do not overstate the evidence.
     weights = panel.weights * panel.weights.sum() / (panel.weights**2).sum()
@@ -31,20 +41,29 @@ def draw(panel: Panel, settings: Settings, seed: np.random.SeedSequence) -> Draw
     shared_random = np.random.default_rng(warm_up_seed)
     warm = chain.first_guess(weights)
     for step in progress.track(range(WARM_UP_STEPS), "Fitting the chain"):
-        warm.fit(chain.moves(chain.bridge(warm, shared_random), weights), tune=step >= 2)
+        warm.fit(chain.moves(chain.bridge(chain.model(warm), shared_random), weights), tune=step >= 2)
 
-    def impute_once(own_seed: np.random.SeedSequence) -> NDArray:
+    def fit_once(own_seed: np.random.SeedSequence) -> tuple[Odds, np.random.Generator]:
         random, odds = np.random.default_rng(own_seed), warm.copy()
         resampled = weights * random.exponential(size=len(weights))
         for _ in range(STEPS_PER_IMPUTATION):
-            odds.fit(chain.moves(chain.bridge(odds, random), resampled))
-        return chain.run_on(chain.bridge(odds, random), odds, random)
+            odds.fit(chain.moves(chain.bridge(chain.model(odds), random), resampled))
+        return odds, random
 
-    codes = np.stack(list(in_parallel(impute_once, seeds, settings.cores, "Imputing")))
+    fits = list(in_parallel(fit_once, seeds, settings.cores, "Fitting each imputation's odds"))
     gaps = find_gaps(panel, settings)
     units, periods = gaps.where(~gaps.to_fill(settings)).cells()
-    codes[:, units, periods] = MISSING
-    return Draws(codes)
+
+    def draw(shift: Shift | None) -> Draws:
+        def impute_once(fit: tuple[Odds, np.random.Generator]) -> NDArray:
+            model, random = chain.model(fit[0], shift), copy.deepcopy(fit[1])
+            return chain.run_on(chain.bridge(model, random), model, random)
+
+        codes = np.stack(list(in_parallel(impute_once, fits, settings.cores, "Imputing")))
+        codes[:, units, periods] = MISSING
+        return Draws(codes)
+
+    return draw
 
 
 class _Chain:
@@ -77,14 +96,26 @@ class _Chain:
         odds.fit(self.moves(carried, weights))
         return odds
 
-    def bridge(self, odds: Odds, random: np.random.Generator) -> NDArray:
+    def model(self, odds: Odds, shift: Shift | None = None) -> Model:
+        """A shift acts as one more covariate, whose two levels are the reported cells and the missing ones."""
+        model = Model(*odds.tables(), self.profile, self.stacked_levels)
+        if shift is None:
+            return model
+        factors = np.ones((2, *model.by_level.shape[1:]))
+        factors[1, :, shift.state] = shift.factor
+        factors[1, shift.state] = 1 / shift.factor  # the odds are against staying, which is what the shift favours here
+        count = len(model.levels)
+        levels = np.column_stack([np.tile(model.levels, (2, 1)), len(model.by_level) + np.arange(2).repeat(count)])
+        profile = (model.profile + count * (self.codes == MISSING)).astype(np.int32)
+        return model._replace(by_level=np.concatenate([model.by_level, factors]), profile=profile, levels=levels)
+
+    def bridge(self, model: Model, random: np.random.Generator) -> NDArray:
         """Paths with every gap drawn that a reported state follows."""
-        paths, model = self.codes.copy(), Model(*odds.tables(), self.profile, self.stacked_levels)
+        paths = self.codes.copy()
         draw_paths(paths, self.start, self.known, model, random.random(paths.shape))
         return paths
 
-    def run_on(self, paths: NDArray, odds: Odds, random: np.random.Generator) -> NDArray:
-        model = Model(*odds.tables(), self.profile, self.stacked_levels)
+    def run_on(self, paths: NDArray, model: Model, random: np.random.Generator) -> NDArray:
         continue_paths(paths, self.start, self.stop, model, random.random(paths.shape))
         return paths
 

@@ -1,6 +1,6 @@
 """What a run on sequences can be told."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -26,9 +26,19 @@ class Settings(JobSettings):
     period: str | None = None
     """Long form: the column that holds the period."""
     state: str | None = None
-    """Long form: the column that holds the state."""
+    """Long form and spells: the column that holds the state."""
+    begin: str | None = None
+    """Spells: the column that holds a spell's first period."""
+    end: str | None = None
+    """Spells: the column that holds a spell's last period."""
+    sequence: str | None = None
+    """The column that holds each unit's whole sequence, written as A-A-*-B."""
+    order: Literal["columns", "names"] | None = None
+    """Wide form: what gives the order of time; by default the columns, unless their names plainly say otherwise."""
+    ordinary: tuple[str, ...] = ()
+    """States to take as they stand, though they look like the mark of a gap or like an absorbing state."""
     unlisted: Literal["gap", "padding"] = "gap"
-    """Long form: what the periods before a unit's first row and after its last are."""
+    """Long form and spells: what the periods before a unit's first row and after its last are."""
     padding: str | None = Field(default=None, min_length=1)
     """The mark of periods before a sequence starts or after it ends, such as "%". They are not imputed."""
     covariates: tuple[str, ...] = ()
@@ -63,6 +73,8 @@ class Settings(JobSettings):
     """MICT: predict from the states imputed so far, as well as from the reported ones."""
     clusters: int | Literal["auto"] | None = None
     """Build a typology with this many clusters; "auto" takes the number with the best silhouette."""
+    clustering: Literal["stacked", "consensus"] = "stacked"
+    """Typology: cluster all imputations together, or each on its own and then find their consensus."""
     most_clusters: int = Field(default=15, ge=2, le=50)
     """Typology: quality is measured for 2 clusters up to this many."""
     distance: Distance = "hamming"
@@ -73,12 +85,18 @@ class Settings(JobSettings):
     """Optimal matching: cost of replacing a state, to two decimals."""
     formula: str | None = None
     """The regression to pool: "sex + age" explains each cluster, "income ~ cluster + sex" uses the clusters."""
+    sensitivity: str | None = None
+    """A state whose odds are shifted in the gaps, to see which conclusions hold if it is missing not at random."""
+    shifts: tuple[Annotated[float, Field(ge=0.001, le=1000)], ...] = Field(
+        default=(1 / 64, 1 / 16, 0.25, 0.5, 2, 4, 16, 64), min_length=1, max_length=50
+    )
+    """Sensitivity: the factors by which the state's odds are multiplied in each missing period."""
     mids: bool = False
     """Also write the table `mids`, in the layout that R's mice::as.mids reads."""
     cores: int | None = Field(default=None, ge=1)
     """Cores to work on; by default all. The result does not depend on it."""
 
-    @field_validator("covariates", "time_covariates", "forbidden", "absorbing", mode="before")
+    @field_validator("covariates", "time_covariates", "forbidden", "absorbing", "ordinary", mode="before")
     @classmethod
     def _as_labels(cls, given: Any) -> Any:
         """A list may be written "a,b", and a state as a number."""
@@ -88,7 +106,12 @@ class Settings(JobSettings):
             return tuple(dict.fromkeys(label for item in given if (label := str(item).strip())))
         return given
 
-    @field_validator("padding", mode="before")
+    @field_validator("shifts", mode="before")
+    @classmethod
+    def _as_factors(cls, given: Any) -> Any:
+        return str(given).split(",") if isinstance(given, str | int | float) else given
+
+    @field_validator("padding", "sensitivity", mode="before")
     @classmethod
     def _as_label(cls, given: Any) -> Any:
         return str(given) if isinstance(given, int) else given
@@ -106,15 +129,21 @@ class Settings(JobSettings):
     def _consistent(self) -> Self:
         if self.past == self.future == 0:
             raise ValueError("`past` and `future` cannot both be 0")
-        if self.columns and (self.period or self.state):
-            raise ValueError("`columns` is for wide form, `period` and `state` for long form: give only one kind")
+        if sum(map(bool, [self.columns, self.sequence, self.period or self.state or self.begin or self.end])) > 1:
+            raise ValueError(
+                "`columns` is for wide form, `sequence` for sequences in one cell, and `period`, `state`, `begin` and "
+                "`end` for long form or spells: give only one kind"
+            )
+        for state in set(self.ordinary) & set(self.absorbing):
+            raise ValueError(f"'{state}' cannot be both `ordinary` and `absorbing`")
         for name in SEMI_MARKOV_ONLY:
             if getattr(self, name) and self.method != "semi-markov":
                 raise ValueError(f"method '{self.method}' cannot take `{name}`; 'semi-markov' can")
-        if self.formula and self.imputations < 2:
-            raise ValueError("pooling a `formula` needs `imputations` of at least 2")
+        for name in ("formula", "sensitivity"):
+            if getattr(self, name) and self.imputations < 2:
+                raise ValueError(f"pooling a `{name}` needs `imputations` of at least 2")
         return self
 
     @property
     def builds_typology(self) -> bool:
-        return self.clusters is not None or self.formula is not None
+        return self.clusters is not None or self.formula is not None or self.clustering == "consensus"

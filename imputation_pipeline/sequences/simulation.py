@@ -27,6 +27,15 @@ _MONTHLY_ODDS = np.array(
         [0, 0.020, 0.002, 0.050, 0],
     ]
 )
+_ROUTES = np.array(
+    [
+        [0.34, _SCHOOL, _EMPLOYED, 4, 4],
+        [0.20, _SCHOOL, _UNIVERSITY, 23, 2],
+        [0.30, _TRAINING, _EMPLOYED, 23, 4],
+        [0.12, _TRAINING, _JOBLESS, 7, 5],
+    ]
+)
+"""Each route's odds, its two states, and the mean and deviation of the month in which the second begins."""
 _MOST_REDRAWS = 1_000
 
 
@@ -54,16 +63,37 @@ class Simulated(NamedTuple):
     truth: pd.DataFrame
 
 
-def simulate(units: int = 400, periods: int = 36, *, pattern: GapPattern | None = None, seed: int = 1) -> Simulated:
+def simulate(
+    units: int = 400, periods: int = 36, *, pattern: GapPattern | None = None, seed: int = 1, routes: bool = False
+) -> Simulated:
     """Invented monthly careers of school leavers, with and without gaps.
 
-    Most moves fall at the end of a school year, spells grow stickier with age, and a jobless parent raises the odds of
-    losing work. By default, gaps follow joblessness most often.
+    The careers drift from state to state, and form no clear types. With `routes`, each follows one of four typical
+    routes instead, which a typology should find. By default, gaps follow joblessness most often.
     """
     if units < 1 or periods < 2:
         raise InputError("a simulation needs at least one unit and two periods")
     random = np.random.default_rng(seed)
     woman, jobless_parent = random.random(units) < 0.5, random.random(units) < 0.25
+    codes = (_along_routes if routes else _drifting)(woman, jobless_parent, periods, random)
+    pattern = pattern or GapPattern(risky_states=("jobless",), start_after_risky=0.12, start=0.025, longest=6)
+    own = {
+        "id": np.arange(units) + 1,
+        "sex": np.where(woman, "woman", "man"),
+        "jobless_parent": np.where(jobless_parent, "yes", "no"),
+    }
+
+    def table(cells: NDArray) -> pd.DataFrame:
+        labels = pd.array(_STATES, dtype="str")
+        months = {f"m{at + 1:02}": labels.take(cells[:, at], allow_fill=True) for at in range(periods)}
+        return pd.DataFrame(own | months)
+
+    return Simulated(table(np.where(hidden_cells(codes, _STATES, pattern, random), MISSING, codes)), table(codes))
+
+
+def _drifting(woman: NDArray, jobless_parent: NDArray, periods: int, random: np.random.Generator) -> NDArray:
+    """Most moves fall at the end of a school year, spells grow stickier with age, and a jobless parent costs work."""
+    units = len(woman)
     codes = np.empty((units, periods), np.int16)
     codes[:, 0], age = random.choice(5, units, p=[0.45, 0.27, 0, 0.2, 0.08]), np.zeros(units)
     for period in range(1, periods):
@@ -79,20 +109,23 @@ def simulate(units: int = 400, periods: int = 36, *, pattern: GapPattern | None 
         cumulative = odds.cumsum(axis=1)
         codes[:, period] = (cumulative <= random.random((units, 1)) * cumulative[:, -1:]).sum(axis=1)
         age = np.where(codes[:, period] == state, age + 1, 0)
+    return codes
 
-    pattern = pattern or GapPattern(risky_states=("jobless",), start_after_risky=0.12, start=0.025, longest=6)
-    own = {
-        "id": np.arange(units) + 1,
-        "sex": np.where(woman, "woman", "man"),
-        "jobless_parent": np.where(jobless_parent, "yes", "no"),
-    }
 
-    def table(cells: NDArray) -> pd.DataFrame:
-        labels = pd.array(_STATES, dtype="str")
-        months = {f"m{at + 1:02}": labels.take(cells[:, at], allow_fill=True) for at in range(periods)}
-        return pd.DataFrame(own | months)
-
-    return Simulated(table(np.where(hidden_cells(codes, _STATES, pattern, random), MISSING, codes)), table(codes))
+def _along_routes(woman: NDArray, jobless_parent: NDArray, periods: int, random: np.random.Generator) -> NDArray:
+    """A route leads from one state to another at a month that varies. Short jobless spells and jobs interrupt it."""
+    odds = np.tile(_ROUTES[:, 0], (len(woman), 1))
+    odds[woman, 1] *= 2.2
+    odds[jobless_parent, 3] *= 2.5
+    route = (np.log(odds) + random.gumbel(size=odds.shape)).argmax(axis=1)
+    _, first, then, month, spread = _ROUTES[route].T[:, :, None]
+    months = np.arange(periods)
+    codes = np.where(months < np.round(random.normal(month, spread)), first, then).astype(np.int16)
+    for _ in range(2):
+        start, length = random.integers(periods, size=month.shape), random.geometric(0.3, month.shape)
+        interrupted = (months >= start) & (months < start + length) & (codes >= _EMPLOYED)
+        codes[interrupted] = _EMPLOYED + _JOBLESS - codes[interrupted]
+    return codes
 
 
 def add_gaps(data: Data, pattern: GapPattern | None = None, settings: Settings | None = None) -> pd.DataFrame:

@@ -9,23 +9,34 @@ import pandas as pd
 from imputation_pipeline import schemas
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.results import BaseResult, Note, internal, notes_table
-from imputation_pipeline.sequences.clustering import cluster, unit_labels
+from imputation_pipeline.sequences.clustering import Clustering, cluster, unit_labels
 from imputation_pipeline.sequences.describing import count_gaps
 from imputation_pipeline.sequences.edits import edit
 from imputation_pipeline.sequences.encoding import Sequences, encode
 from imputation_pipeline.sequences.filling import fill
+from imputation_pipeline.sequences.panel import Shift
 from imputation_pipeline.sequences.reading import Data
-from imputation_pipeline.sequences.regression import regress
+from imputation_pipeline.sequences.regression import Regression, regress
 from imputation_pipeline.sequences.schemas import MIDS
+from imputation_pipeline.sequences.sensitivity import Sensitivity, analyse
 from imputation_pipeline.sequences.settings import Settings
+from imputation_pipeline.sequences.transitions import state_number
 
-TYPOLOGY_SETTINGS = ("clusters", "most_clusters", "distance", "indel_cost", "substitution_cost", "formula")
-_TYPOLOGY_TOPICS = ("typology", "regression", "separation")
+TYPOLOGY_SETTINGS = (
+    "clusters",
+    "clustering",
+    "most_clusters",
+    "distance",
+    "indel_cost",
+    "substitution_cost",
+    "formula",
+)
+_TYPOLOGY_TOPICS = ("typology", "regression", "separation", "sensitivity")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Result(BaseResult):
-    """The tables of a run. Those of the typology are None unless `clusters` or `formula` is set."""
+    """The tables of a run. Those of the typology and of the sensitivity analysis are None unless the settings ask."""
 
     gaps: pd.DataFrame = field(repr=False)
     imputations: pd.DataFrame = field(repr=False)
@@ -33,7 +44,10 @@ class Result(BaseResult):
     typology: pd.DataFrame | None = field(default=None, repr=False)
     clusters: pd.DataFrame | None = field(default=None, repr=False)
     cluster_quality: pd.DataFrame | None = field(default=None, repr=False)
+    consensus: pd.DataFrame | None = field(default=None, repr=False)
     pooled: pd.DataFrame | None = field(default=None, repr=False)
+    sensitivity: pd.DataFrame | None = field(default=None, repr=False)
+    turning_points: pd.DataFrame | None = field(default=None, repr=False)
     mids: pd.DataFrame | None = field(default=None, repr=False)
     settings: Settings
     sequences: Sequences = internal()
@@ -62,9 +76,7 @@ def impute(data: Data, settings: Settings | None = None) -> Result:
         settings=settings,
         sequences=sequences,
     )
-    if settings.builds_typology:
-        result = _with_typology(result)
-    return replace(result, mids=to_mids(result)) if settings.mids else result
+    return _analysed(result)
 
 
 def add_typology(result: Result, **changes: Any) -> Result:
@@ -74,8 +86,14 @@ def add_typology(result: Result, **changes: Any) -> Result:
     settings = result.settings.replace(**{"clusters": result.settings.clusters or "auto"} | changes)
     edit(result.sequences, settings)
     notes = result.notes[~result.notes.topic.isin(_TYPOLOGY_TOPICS)]
-    result = _with_typology(replace(result, settings=settings, notes=notes))
-    return replace(result, mids=to_mids(result)) if settings.mids else result
+    return _analysed(replace(result, settings=settings, notes=notes))
+
+
+def shifted_imputations(result: Result, state: str, shift: float) -> pd.DataFrame:
+    """The imputations again, with the odds of `state` multiplied by `shift` in every missing period."""
+    settings = result.settings.replace(shifts=[shift])
+    number = state_number(str(state), result.sequences.panel.states)
+    return fill(result.sequences, settings, Shift(number, settings.shifts[0])).imputations
 
 
 def to_mids(result: Result) -> pd.DataFrame:
@@ -97,16 +115,16 @@ def mids_table(sequences: Sequences, imputations: pd.DataFrame, typology: pd.Dat
     return schemas.checked(table, MIDS)
 
 
-def _with_typology(result: Result) -> Result:
+def _analysed(result: Result) -> Result:
+    """The result with each analysis of its imputations that the settings ask for."""
     sequences, settings = result.sequences, result.settings
-    typology, clusters, quality, notes = cluster(sequences, result.imputations, settings)
-    pooled, regression_notes = regress(sequences, typology, settings)
+    if settings.builds_typology:
+        clustering = cluster(sequences, result.imputations, settings)
+        result = _with(_with(result, clustering), regress(sequences, clustering.typology, settings))
+    result = _with(result, analyse(sequences, result.typology, settings))
+    return replace(result, mids=to_mids(result)) if settings.mids else result
+
+
+def _with(result: Result, made: Clustering | Regression | Sensitivity) -> Result:
     earlier = [Note(*note) for note in result.notes.itertuples(index=False)]
-    return replace(
-        result,
-        typology=typology,
-        clusters=clusters,
-        cluster_quality=quality,
-        pooled=pooled,
-        notes=notes_table([*earlier, *notes, *regression_notes]),
-    )
+    return replace(result, **made._asdict() | {"notes": notes_table([*earlier, *made.notes])})

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imputation_pipeline.errors import InputError, suggestion
+from imputation_pipeline.sequences.panel import Panel
 from imputation_pipeline.sequences.settings import Settings
 
 
@@ -24,10 +25,11 @@ def state_number(label: str, states: Sequence[str]) -> int:
     return states.index(label)
 
 
-def allowed_transitions(states: Sequence[str], settings: Settings) -> NDArray[np.bool_]:
-    """(from, to). Staying is always allowed."""
+def allowed_transitions(panel: Panel, settings: Settings) -> NDArray[np.bool_]:
+    """(from, to). Staying is always allowed. Only `semi-markov` can keep to rules, so the other methods have none."""
+    states, final = panel.states, panel.final_states if settings.method == "semi-markov" else ()
     allowed = np.ones((len(states), len(states)), bool)
-    for label in settings.absorbing:
+    for label in (*settings.absorbing, *final):
         allowed[state_number(label, states)] = False
     for text in settings.forbidden:
         origin, destination = parse_transition(text, states)

@@ -77,6 +77,26 @@ def test_the_sample_is_what_the_simulator_makes(tmp_path):
     assert set(notes.level) == {"info"}
 
 
+def test_the_sample_has_the_clusters_and_the_effects_that_it_claims():
+    settings = Settings(**JOB.sample_settings).replace(sensitivity=None)
+    result = sequences.impute(sequences.read(CHECKOUT / "data" / "sequences"), settings)
+    quality = result.cluster_quality.set_index("clusters")
+    assert {*quality[["asw_w", "hg", "pbc"]].idxmax(), quality.hc.idxmin()} == {settings.clusters}
+    number = result.clusters.set_index("main_state").cluster
+    low = result.pooled.set_index(["outcome", "term"]).low
+    assert low[f"cluster {number['jobless']}", "jobless_parent[yes]"] > 0
+    assert low[f"cluster {number['school']}", "sex[woman]"] > 0
+
+
+def test_the_complete_cases_are_plotted_beside_the_imputations():
+    result = sequences.impute(written("aaa", "aaa", "b.b", "bbb"), QUICK)
+    panels = plots.complete_cases(result).axes
+    assert [axes.get_title("left") for axes in panels[::2]] == ["Complete cases: 3 units", "All 4 units, imputed"]
+    tops = [axes.collections[0].get_paths()[0].vertices[:, 1].max() for axes in panels[::2]]
+    assert tops == pytest.approx([2 / 3, 1 / 2])
+    assert "no unit left" in sequences.report(sequences.impute(written("a.a", "bb.", ".bb"), QUICK))
+
+
 def test_the_backtest_finds_that_timing_matters():
     frame = written(*["aaabbbcc", "aaaaaacc"] * 60, *["a.....cc", "aa......"] * 20)
     scores = sequences.backtest(frame, Settings(absorbing="c")).set_index(["target", "method"]).error

@@ -111,6 +111,6 @@ def test_covariates_inform_the_draws_and_may_be_missing(method, kind):
 
 @pytest.mark.parametrize("spoil", [lambda codes: codes, lambda codes: np.ones_like(codes)])
 def test_a_method_that_leaves_a_gap_or_changes_a_state_is_caught(monkeypatch, spoil):
-    monkeypatch.setattr(filling, "draw", lambda panel, settings: Draws(spoil(panel.codes[None])))
+    monkeypatch.setattr(filling, "sampler", lambda panel, settings: lambda shift: Draws(spoil(panel.codes[None])))
     with pytest.raises(CheckFailed, match="reported states stay"):
         run(written("a.", "ab"), imputations=1)

@@ -10,6 +10,7 @@ from scipy.spatial.distance import pdist, squareform
 from imputation_pipeline import sequences
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.sequences import Settings, distances, ward
+from imputation_pipeline.sequences.consensus import consensus
 from imputation_pipeline_tests.sequences.helpers import MVAD, written
 
 
@@ -118,6 +119,27 @@ def test_auto_takes_the_best_silhouette_and_separation_is_noted():
     result = sequences.impute(frame, Settings(columns="t1:t4", formula="x", most_clusters=3))
     assert list(result.clusters.medoid) == ["a (4)", "b (4)", "c (4)"]
     assert "separation" in set(result.notes.topic)
+
+
+def test_the_consensus_takes_the_majority_however_the_clusters_are_numbered():
+    labels = np.array([[0, 0, 0, 1, 1, 2, 2], [2, 2, 2, 0, 0, 1, 1], [1, 1, 2, 2, 2, 0, 0]])
+    agreed, renumbering = consensus(labels, np.ones(7))
+    assert same_partition(agreed, labels[0])
+    assert (np.take_along_axis(renumbering, labels, axis=1) != agreed).sum(axis=1).tolist() == [0, 0, 1]
+
+
+def test_under_consensus_each_imputation_keeps_its_own_clusters(imputed):
+    result = sequences.add_typology(imputed, clusters=4, clustering="consensus", formula="sex")
+    for number, copy in imputed.imputations.groupby("imputation"):
+        alone = sequences.impute(copy.drop(columns="imputation"), Settings(imputations=1, clusters=4))
+        assert same_partition(alone.typology.cluster, result.typology.cluster[result.typology.imputation == number])
+    votes = result.typology.cluster.to_numpy().reshape(3, -1) == result.consensus.cluster.to_numpy()
+    assert list(result.consensus.unit) == list(result.typology.id[:120].astype(str))
+    assert list(result.consensus.agreement) == list(votes.mean(axis=0))
+    assert 0.8 < votes.mean() < 1
+    assert result.clusters.share.is_monotonic_decreasing
+    assert "consensus clusters" in sequences.report(result)
+    assert sequences.add_typology(result, clustering="stacked").consensus is None
 
 
 def test_covariates_that_cannot_be_regressed_on_do_not_stop_the_typology(careers):

@@ -20,6 +20,7 @@ from imputation_pipeline.sequences.edits import edit
 from imputation_pipeline.sequences.encoding import Sequences, encode
 from imputation_pipeline.sequences.filling import fill
 from imputation_pipeline.sequences.regression import regress
+from imputation_pipeline.sequences.sensitivity import analyse
 from imputation_pipeline.sequences.steps import mids_table
 
 DOMAIN = "sequences"
@@ -68,7 +69,7 @@ def imputations(context: dg.AssetExecutionContext, work: WorkResource, raw: pd.D
 @dg.multi_asset(
     name="sequences__typology",
     ins=inputs(DOMAIN, "raw", "imputations"),
-    outs=tables(DOMAIN, "results", schemas.TYPOLOGY, schemas.CLUSTERS, optional=True)
+    outs=tables(DOMAIN, "results", schemas.TYPOLOGY, schemas.CLUSTERS, schemas.CONSENSUS, optional=True)
     | tables(DOMAIN, "diagnostics", schemas.CLUSTER_QUALITY, optional=True, chart=plots.cluster_quality),
     deps=[SETTINGS],
     can_subset=True,
@@ -76,7 +77,7 @@ def imputations(context: dg.AssetExecutionContext, work: WorkResource, raw: pd.D
 def typology(
     context: dg.AssetExecutionContext, work: WorkResource, raw: pd.DataFrame, imputations: pd.DataFrame
 ) -> Iterator[Any]:
-    """Cluster the stacked imputations, if `clusters` or `formula` is set."""
+    """Cluster the imputations, if `clusters` or `formula` is set."""
     settings = work.settings(DOMAIN, Settings)
     made = cluster(_encoded(work, raw), imputations, settings)._asdict() if settings.builds_typology else {}
     work.remark(context, "04-typology", notes=notes_table(made.get("notes", [])))
@@ -98,6 +99,23 @@ def pooled(
     return estimates
 
 
+@dg.multi_asset(
+    name="sequences__sensitivity",
+    ins=inputs(DOMAIN, "raw", "typology"),
+    outs=tables(DOMAIN, "diagnostics", schemas.SENSITIVITY, optional=True, chart=plots.sensitivity)
+    | tables(DOMAIN, "diagnostics", schemas.TURNING_POINTS, optional=True),
+    deps=[SETTINGS],
+    can_subset=True,
+)
+def sensitivity(
+    context: dg.AssetExecutionContext, work: WorkResource, raw: pd.DataFrame, typology: pd.DataFrame | None
+) -> Iterator[Any]:
+    """Shift the odds of a state in the gaps, if `sensitivity` names one, and find where each conclusion turns."""
+    made = analyse(_encoded(work, raw), typology, work.settings(DOMAIN, Settings))
+    work.remark(context, "06-sensitivity", notes=notes_table(made.notes))
+    yield from work.outputs(context, made._asdict())
+
+
 @dg.asset(
     **table(DOMAIN, "results", schemas.MIDS, optional=True),
     ins=inputs(DOMAIN, "raw", "imputations", "typology"),
@@ -116,8 +134,21 @@ def backtest(work: WorkResource, raw: pd.DataFrame) -> pd.DataFrame:
     return sequences.backtest(_as_read(work, raw), work.settings(DOMAIN, Settings))
 
 
-remarks = gathered(DOMAIN, rejecting=["raw"], noting=["raw", "imputations", "typology", "pooled"])
-SHOWN = ("gaps", "imputations", "filled", "typology", "clusters", "cluster_quality", "pooled", "rejected", "notes")
+remarks = gathered(DOMAIN, rejecting=["raw"], noting=["raw", "imputations", "typology", "pooled", "sensitivity"])
+SHOWN = (
+    "gaps",
+    "imputations",
+    "filled",
+    "typology",
+    "clusters",
+    "cluster_quality",
+    "consensus",
+    "pooled",
+    "sensitivity",
+    "turning_points",
+    "rejected",
+    "notes",
+)
 
 
 @dg.asset(**page(DOMAIN), ins=inputs(DOMAIN, "raw", "backtest", *SHOWN), deps=[SETTINGS])

@@ -1,0 +1,55 @@
+"""Labels among the states that stand for a gap, or for the end of a sequence."""
+
+import re
+
+import pandas as pd
+
+from imputation_pipeline.results import Note
+from imputation_pipeline.sequences.layout import Layout, labels_in
+from imputation_pipeline.sequences.settings import Settings
+from imputation_pipeline.sequences.strings import GAP, PAST_THE_END
+
+_LIKE_A_GAP = re.compile(
+    r"(?i)missing|unknown|refused|refusal|no answer|no response|non-?response|don't know"
+    r"|-[789]|-?(77|88|9[789]|99[789])"
+)
+
+
+def read_marks(
+    frame: pd.DataFrame, layout: Layout, settings: Settings, notes: list[Note]
+) -> tuple[pd.DataFrame, str | None]:
+    """The frame with TraMineR's `*` as gaps, and the padding mark, which is its `%` unless the settings name one.
+
+    Where other states are signs too, or a label only looks like a gap, the cells stay states, with a warning.
+    """
+    states, padding = list(layout.states), settings.padding
+    labels = set().union(*(labels_in(frame[name]) for name in states)) - {padding, *settings.ordinary}
+    signs = {label for label in labels if not any(sign.isalnum() for sign in label)}
+    plain = signs <= {GAP, PAST_THE_END} and signs != labels
+
+    def note(mark: str, text: str) -> None:
+        cells = sum(int((frame[name] == mark).sum()) for name in states)
+        message = f"'{mark}' stands in {cells:,} cells. {text} If it is a state, list it under `ordinary`."
+        notes.append(Note("warning", "mark", mark, message))
+
+    for label in sorted(label for label in labels if _LIKE_A_GAP.fullmatch(label) or (label == GAP and not plain)):
+        note(label, "It was kept as a state. If it marks a gap, declare it by `missing` (--missing).")
+    if PAST_THE_END in labels:
+        if plain and padding is None and _only_at_the_ends(frame, layout):
+            note(PAST_THE_END, "It is TraMineR's mark for periods outside a sequence, so they were not imputed.")
+            padding = PAST_THE_END
+        else:
+            note(PAST_THE_END, "It was kept as a state. If it marks periods outside a sequence, set it as `padding`.")
+    if GAP in labels and plain:
+        note(GAP, "It is TraMineR's mark for a gap, so they were imputed.")
+        frame = frame.assign(**{name: frame[name].mask(frame[name] == GAP) for name in states})
+    return frame, padding
+
+
+def _only_at_the_ends(frame: pd.DataFrame, layout: Layout) -> bool:
+    """Rows of long form have no order yet. They are checked later, as under a declared mark."""
+    if layout.period is not None:
+        return True
+    own = (frame[list(layout.states)] != PAST_THE_END).to_numpy(bool, na_value=True)
+    inside = (own.cumsum(axis=1) > 0) & (own[:, ::-1].cumsum(axis=1) > 0)[:, ::-1]
+    return bool(own[inside].all())
