@@ -17,6 +17,7 @@ from imputation_pipeline.hotels.spill import release_pages, spilled
 from imputation_pipeline.hotels.vocabulary import FLOWS, TOLERANCE, UNKNOWN_ORIGIN, VARIABLES
 
 DAY = pd.Timedelta(days=1)
+_COUNTS = ("nights", "arrivals", "occupied_rooms")
 
 
 class Flows(NamedTuple):
@@ -184,9 +185,8 @@ class Survey:
     def panel(self, days: slice) -> Panel:
         """Some of `dates`, as views of the whole."""
         whole = self.whole
-        arrays = whole.period, whole.is_open, whole.reported, whole.nights, whole.arrivals, whole.occupied_rooms
-        start = days.indices(len(self.dates))[0]
-        return Panel(self.frame, self.dates[days], *(array[days] for array in arrays), start, whole.outgrown)
+        views = {name: getattr(whole, name)[days] for name in ("dates", "period", "is_open", "reported", *_COUNTS)}
+        return replace(whole, start=days.indices(len(self.dates))[0], **views)
 
     @property
     def trusted(self) -> "Survey":
@@ -200,7 +200,7 @@ class Survey:
         whole, cells = self.whole, (self.day[~kept], self.unit[~kept])
         reported = whole.reported.copy()
         reported[cells] = False
-        counts = {"nights": whole.nights, "arrivals": whole.arrivals, "occupied_rooms": whole.occupied_rooms}
+        counts = {name: getattr(whole, name) for name in _COUNTS}
         for name, grid in counts.items():
             if not np.isnan(grid[cells]).all():
                 counts[name] = spilled(grid)

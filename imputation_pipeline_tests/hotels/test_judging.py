@@ -25,7 +25,7 @@ from imputation_pipeline_tests.hotels.faulty import (
     spoilt,
     suspects,
 )
-from imputation_pipeline_tests.hotels.surveys import assert_coherent, frame, reports, run, steady
+from imputation_pipeline_tests.hotels.surveys import assert_coherent, assert_conserved, frame, reports, run, steady
 
 LARGE = FRAME.loc[FRAME.beds.idxmax(), "establishment_id"]
 
@@ -150,3 +150,27 @@ def test_at_most_one_real_day_in_2000_is_rejected(shared, panel):
     establishments = pd.read_csv(folder / "establishments.csv")[["establishment_id", "stratum", "beds"]]
     found = edit(from_frames(establishments, returns, None, None, hotels.Settings()), hotels.Settings())
     assert len(found.rejected) <= len(returns) / 2000
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_any_small_survey_gives_a_coherent_table_in_which_accepted_figures_stand(seed):
+    rng = np.random.default_rng(seed)
+    survey = hotels.simulate(int(rng.integers(1, 6)), 1, int(rng.choice([1, 3, 14])), 2 * (seed % 2), seed=seed)
+    returns = survey.returns.astype({"establishment_id": "str"})
+    returns = returns[rng.random(len(returns)) < rng.choice([0.15, 1])].reset_index(drop=True)
+    month = returns.groupby(["establishment_id", returns.date.dt.month]).ngroup()
+    factor = rng.choice([1, 1, 1, 1, 0, 3, 10], month.max() + 1)[month] * rng.choice([1] * 30 + [10], len(returns))
+    returns = returns.drop(columns="occupied_rooms")
+    returns[["arrivals", "departures", NIGHTS]] *= factor[:, None]
+    result = run(survey.establishments, returns, survey.closures)
+    assert_conserved(result.days.dropna(subset=NIGHTS).pipe(_first_unbroken_months), ["establishment_id"])
+    accepted = returns.drop(index=result.rejected.row - 1)
+    assert result.days[NIGHTS][result.days.source == "observed"].sum() == accepted[NIGHTS].sum()
+    assert set(result.review.query("treatment == 'doubted'").establishment_id) == set(
+        result.returns.dropna(subset="doubt").establishment_id
+    )
+
+
+def _first_unbroken_months(days):
+    """The identity does not reach across a month without figures."""
+    return days[~(days.date.diff() > pd.Timedelta(days=1)).cummax()]

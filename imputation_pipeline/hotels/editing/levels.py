@@ -23,7 +23,9 @@ CHANGE_FACTOR, CHANGE_DEVIATIONS, CHANGE_GUESTS = 1.5, 2.5, 5
 CHANGE_SCORE = 1.7
 """The log of the factor times the deviations must reach this too, so a small change needs more deviations."""
 DOUBTED_FACTOR, DOUBTED_DEVIATIONS = 3, 8
-"""A month that is this far off is doubted, unless the next month stays at its level."""
+"""A month that is this far off is doubted, unless the next month partly bears it out."""
+UNDONE = 0.8
+"""The next month bears nothing out if it takes back this share of the change, on the log scale."""
 FEWEST_CHANGES = 12
 """With fewer monthly changes in the whole survey, it is not known what is usual."""
 UNSETTLED = 0.75
@@ -63,9 +65,9 @@ def level_changes(expected: Expectation) -> Changes:
     is_sudden &= np.abs(size) * deviations > CHANGE_SCORE
     night = or_else(ratio(reports.total(reports.nights), reports.count), reports.night_of_total)
     is_sudden &= (night + 1) * np.abs(np.expm1(-size)) > CHANGE_GUESTS
-    stays = onward / np.where(is_sudden, jump, 1) < 0.5
-    is_doubted = (np.abs(size) > np.log(DOUBTED_FACTOR)) & (deviations > DOUBTED_DEVIATIONS) & ~stays
-    return Changes(np.where(is_sudden, size, 0), is_sudden & is_doubted, stays)
+    undone = or_else(onward / np.where(is_sudden, jump, 1), 1)
+    is_doubted = (np.abs(size) > np.log(DOUBTED_FACTOR)) & (deviations > DOUBTED_DEVIATIONS) & (undone > UNDONE)
+    return Changes(np.where(is_sudden, size, 0), is_sudden & is_doubted, undone < 0.5)
 
 
 def _beyond_other_years(jump: np.ndarray, own: np.ndarray) -> np.ndarray:
@@ -112,7 +114,8 @@ def zero_runs(expected: Expectation) -> Iterator[tuple[slice, float, bool]]:
     scattered = is_zero.copy()
     for run in found:
         scattered[run] = run.stop - run.start < ZERO_DAYS
-    share = ratio(*(np.bincount(reports.unit, days, len(guests)) for days in (scattered, scattered | ~is_zero)))
+    empty_days, busy_days = (np.bincount(reports.unit, days, len(guests)) for days in (scattered, ~is_zero))
+    share = ratio(empty_days, empty_days + busy_days)
     for run in found:
         unit, month, length = reports.unit[run.start], reports.month[run.start], run.stop - run.start
         is_month = is_empty[unit, month] and length == reports.count[unit, month]

@@ -27,6 +27,8 @@ EXTRA_BEDS, WILD_FACTOR = Limit(1.25, 2), 5
 """Nor this many, if they are also this many times what was expected and nothing bears them out."""
 UNUSUAL_FACTOR, UNUSUAL_DEVIATIONS, UNUSUAL_GUESTS = 4, 6, 20
 """A day is unusual if it is off by this factor, by this many of its usual deviations, and by this many guests."""
+AS_EVER = 2
+"""A day within this factor of the months around is no outlier: the rest of its month is what changed."""
 SHARED = 0.35
 """Peers bear out a day if they moved in its direction by this much on the log scale."""
 
@@ -48,9 +50,11 @@ def wild_days(expected: Expectation) -> tuple[np.ndarray, np.ndarray]:
         (np.abs(surprise[at]) > UNUSUAL_DEVIATIONS * expected.spread[reports.unit[at]])
         & (as_a_count > UNUSUAL_DEVIATIONS)
     ]
+    offset = expected.offset[at]
+    as_ever = np.abs(np.log((reports.nights[at] + offset) / (expected.from_history(at) + offset))) < np.log(AS_EVER)
     with_peers = np.sign(surprise[at]) * expected.peers[at] > SHARED
     unusual = np.zeros(len(reports), bool)
-    unusual[at[~(with_peers | _lasts(expected, at) | _recurs(expected, at))]] = True
+    unusual[at[~(as_ever | with_peers | _lasts(expected, at) | _recurs(expected, at))]] = True
     return impossible, unusual & ~impossible
 
 

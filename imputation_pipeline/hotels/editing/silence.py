@@ -38,7 +38,7 @@ class Silence:
         """The silent months that recur every year, too regularly for non-response."""
         recurring = np.zeros_like(self.silent)
         twice = (self.silent[:, YEAR:] & self.silent[:, :-YEAR]).any(axis=1)
-        seasons = [(unit, months) for unit in np.flatnonzero(twice) for months in self._seasons(unit)]
+        seasons = [(unit, months) for unit in np.flatnonzero(twice).tolist() for months in self._seasons(unit)]
         for unit, months in seasons:
             recurring[unit, months] = True
         # The candidates say nothing about the rate of non-response, or a whole resort could never be found closed.

@@ -49,11 +49,11 @@ def _nights(day: StoredDay, filled: pd.Series, proposal: pd.Series, done: Adjust
         yield _change(nights, final, FITTED)
         return
     if Adjustment.nights_capped_at_beds in done:
-        is_stale = day.listed is not None and Adjustment.nights_bounded_by_next_report not in done
-        is_stale = is_stale and final > day.listed.beds
-        beds = final if day.listed is None or is_stale else day.listed.beds
+        listed = final if day.listed is None else day.listed.beds
+        is_stale = final > listed and Adjustment.nights_bounded_by_next_report not in done
+        beds = final if is_stale else listed
         beds = np.floor(beds) if Adjustment.rounded in done else beds
-        yield _change(nights, beds, "capped at the beds" + " that its reports show" * bool(is_stale))
+        yield _change(nights, beds, "capped at the beds that its reports show" if is_stale else "capped at the beds")
         nights = beds
     yield from _rounding(nights, done)
     if Adjustment.nights_bounded_by_next_report in done:

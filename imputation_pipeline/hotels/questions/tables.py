@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 Source: TypeAlias = "Result | Project | str | PathLike[str]"
 """A result in memory, a project folder, or a warehouse file."""
-USED = ("establishments", "closures", "raw_returns", "returns", "rejected", "notes", "distances")
+USED: tuple[str, ...] = ("establishments", "closures", "raw_returns", "returns", "rejected", "notes", "distances")
 USED += ("monthly_totals", "events", "review", "corrections_applied")
 FILLED = ("days", "origins", "proposals", "draws")
 PROVISIONAL, FINAL, CONFIDENTIAL = "provisional", "final", "confidential"
