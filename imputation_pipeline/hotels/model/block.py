@@ -14,6 +14,7 @@ from imputation_pipeline.hotels.model.fit import fit_window
 from imputation_pipeline.hotels.model.ratios import arrivals_per_night, rooms_per_night
 from imputation_pipeline.hotels.model.regressors import build_regressors
 from imputation_pipeline.hotels.model.special_days import special_effects
+from imputation_pipeline.hotels.model.thin_days import common_errors
 from imputation_pipeline.hotels.model.window import Window, days_of
 from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.survey import Survey
@@ -63,10 +64,11 @@ class Block:
         self.drawn_days = days_of(survey, first_year, ERROR_MARGIN)
         days = _within(self.drawn_days, window.days)
         if self.count:
-            self.scale = window.scale * widening(window, self.regressors, settings)
             self.fullest = np.fmax.reduce(window.panel.nights / window.panel.beds, axis=0, initial=1)
             enough = settings.replace(imputations=max(self.count, SPREAD_DRAWS))
             self.errors = draw_errors(window, self.regressors, self.fit, days, window.panel.missing[days], enough)
+            self.errors *= np.float32(widening(window, self.regressors, settings))
+            self._add_common_errors(window, days, settings.seed)
             special.add_errors(self.errors, window, days, settings.seed)
         if has_totals.any():
             beds = window.panel.beds[days]
@@ -75,6 +77,12 @@ class Block:
                 expected, self.errors if self.count else None, settings.cores
             )
             self.offsets["monthly_totals"][days] += ratio(change, window.scale * beds, 0)
+
+    def _add_common_errors(self, window: Window, days: slice, seed: int) -> None:
+        common = common_errors(window, days, seed, self.errors.shape[2])
+        unknown = window.panel.missing[days] & ~window.known[days]
+        for day in np.flatnonzero(common.any(axis=1)):
+            self.errors[day, unknown[day]] += common[day]
 
     def _parts(self, days: slice, beds: np.ndarray) -> dict[str, np.ndarray]:
         """What adds up to the expected nights on these days of the window."""
@@ -105,7 +113,7 @@ class Block:
     def _uncertainty(self, rows: slice, unlimited: np.ndarray, beds: np.ndarray) -> tuple[Uncertainty, np.ndarray]:
         """Also the standard errors. The truth may exceed the beds where reports have, so there the draws may too."""
         scale, most, mean = (
-            np.nan_to_num(grid).astype(np.float32) for grid in (beds * self.scale, beds * self.fullest, unlimited)
+            np.nan_to_num(grid).astype(np.float32) for grid in (beds * self.window.scale, beds * self.fullest, unlimited)
         )
         errors = self.errors[_within(rows, self.drawn_days)]
         measured = errors[..., :SPREAD_DRAWS]

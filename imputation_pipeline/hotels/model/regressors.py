@@ -15,13 +15,14 @@ from imputation_pipeline.hotels.arrays import day_numbers
 from imputation_pipeline.hotels.donor.trajectories import Effects, is_easter
 from imputation_pipeline.hotels.model.factors import common_factors, factor_count
 from imputation_pipeline.hotels.model.kalman import smooth
+from imputation_pipeline.hotels.model.thin_days import bridge
 from imputation_pipeline.hotels.model.window import Window, standard_trajectories
 from imputation_pipeline.hotels.settings import Settings
 
 HARMONICS = 3
 ORDINARY_FALL, LOCKDOWN_DAYS = 0.3, 25
 """Occupancy collapses when it falls by more than this share; this many days of empty houses are a lockdown."""
-NEARBY_DAYS, BRIDGE_DAYS = 3, 12
+NEARBY_DAYS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +71,7 @@ def build_regressors(window: Window, effects: Effects, settings: Settings) -> Re
     signals[0], signals[1] = usual * (1 - collapse), -collapse * (window.level / window.scale).clip(max=5)
     for column, signal in enumerate(chain(_group_means(window, known), common_factors(window.values, known)), 2):
         signals[column] = signal * (1 - collapse)
-    _bridge(signals[1:], known.sum(axis=1))
+    bridge(signals[1:], known.sum(axis=1))
 
     widths = [family.shape[1] for family in families] + [1] * means + [factors]
     calendar = np.hstack(families).astype(np.float32)
@@ -102,21 +103,6 @@ def _collapse(window: Window, known: np.ndarray) -> np.ndarray:
     level, scale, survey = window.level.astype(np.float32), window.scale.astype(np.float32), window.groups["survey"]
     change = of_others(window.values * scale, survey) / (of_others(known * level, survey) + level.mean() / 2 + 1e-6)
     return ((-change - ORDINARY_FALL) / (1 - ORDINARY_FALL)).clip(0, 1)
-
-
-def _bridge(signals: np.ndarray, reports: np.ndarray) -> None:
-    """On a day with hardly any report, take the signals of nearby days, above all of the same weekday.
-
-    Where all establishments report the same week, the signals would otherwise carry the season in that week only.
-    """
-    enough = np.clip((reports @ reports) / max(reports.sum(), 1) - 1, 0, 2)
-    lack = ((enough - reports) / max(enough, 1)).clip(0)
-    thin = np.flatnonzero(lack)
-    apart = np.abs(thin[:, None] - np.arange(len(reports)))
-    weights = np.exp(-apart / BRIDGE_DAYS) * np.where(apart % 7, 0.02, 1) * reports
-    weights = (weights / (weights.sum(axis=1, keepdims=True) + 1e-6)).astype(np.float32)
-    for signal in signals:
-        signal[thin] += lack[thin, None] * (weights @ signal - signal[thin])
 
 
 def _calendar(window: Window, settings: Settings) -> list[np.ndarray]:
