@@ -5,6 +5,8 @@ y⁺ − E[y⁺ | known days], is a draw of the real error, with its correlation
 disturbances, which correlates the errors between them. All noise is keyed by date, so errors run on across blocks.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from imputation_pipeline.hotels.arrays import day_numbers, ratio
@@ -20,6 +22,15 @@ AREAS = ("survey", "stratum", "municipality")
 COMPONENTS = np.arange(1 + len(DECAY))[:, None]
 SERIES_AT_ONCE = 1_000
 MOST_SHARED = 0.95
+
+
+class Shared(NamedTuple):
+    """Days × codes of one kind of area."""
+
+    variance: np.ndarray
+    """Of the area's common error, over that of an establishment's own."""
+    unrevealed: np.ndarray
+    """The share of a common effect that the area's reports leave unknown."""
 
 
 def draw_errors(
@@ -64,17 +75,22 @@ def draw_errors(
 def _simulate(
     day: np.ndarray,
     keys: np.ndarray,
-    areas: list[tuple[np.ndarray, np.ndarray, np.ndarray]],
+    areas: list[tuple[np.ndarray, np.ndarray, Shared]],
     noise_variance: np.ndarray,
     innovations: np.ndarray,
     count: int,
 ) -> np.ndarray:
     """ε + u₁ + u₂ + u₃ as days × establishments × draws.
 
-    `areas` gives, for each kind of area, its keys, each establishment's code, and the shared variance by day and code.
+    `areas` gives, for each kind of area, its keys, each establishment's code, and what is shared in it.
     """
     places, place = np.unique([codes for _, codes, _ in areas], axis=1, return_inverse=True)
-    shared = np.stack([share[:, codes] for (_, _, share), codes in zip(areas, places, strict=True)])
+    shared, unrevealed = (
+        np.stack([getattr(area, name)[:, codes] for (_, _, area), codes in zip(areas, places, strict=True)])
+        for name in Shared._fields
+    )
+    # A wider area's error reaches an establishment only as far as the reports in its narrower areas do not correct it.
+    shared[:-1] *= np.cumprod(unrevealed[:0:-1], axis=0)[::-1] ** 2
     deviation = np.sqrt(np.insert(innovations, 0, noise_variance, axis=1))[..., None]
     shared_weight = np.sqrt(shared)[:, :, None, :, None]
     decay = np.insert(DECAY, 0, 0, axis=0)[..., None]
@@ -98,8 +114,8 @@ def _simulate(
     return series
 
 
-def _shared_variance(window: Window, surprises: np.ndarray, days: slice) -> tuple[dict[str, np.ndarray], float]:
-    """For each kind of area, days × codes: the variance of its common error, over that of an establishment's own.
+def _shared_variance(window: Window, surprises: np.ndarray, days: slice) -> tuple[dict[str, Shared], float]:
+    """For each kind of area, the error that its establishments share on these days.
 
     An area's effect has the variance τ² that same-day surprises share in it, beyond the wider area's. The day's n
     reports reveal it up to τ² σ² / (σ² + n τ²), where σ² is the variance that establishments share with nobody.
@@ -117,11 +133,14 @@ def _shared_variance(window: Window, surprises: np.ndarray, days: slice) -> tupl
         together = float(np.clip((products + 30 * (wider + 0.1)) / (pairs + 30), wider, MOST_SHARED))
         effects[name], wider = together - wider, together
 
-    def common(name: str, count: np.ndarray) -> np.ndarray:
-        variance = effects[name] / (1 - wider + effects[name] * count)
+    # From the narrowest area up. Reports that share a narrower area's effect say less about the wider one.
+    shared, information, fitted = {}, known, np.zeros_like(known)
+    for name in reversed(AREAS):
+        codes = window.groups[name]
+        unrevealed = 1 / (1 + effects[name] / (1 - wider) * group_sums(information, codes))
+        variance = effects[name] / (1 - wider) * unrevealed
         variance[:, -1] = 0
-        return variance
-
-    fitted = sum((common(name, (count - 1).clip(0)) * count).sum() for name, count in reports.items())
-    fitted /= max(known.sum(), 1)
-    return {name: common(name, count[days]) for name, count in reports.items()}, float(1 / (1 + fitted))
+        shared[name] = Shared(variance[days], unrevealed[days])
+        fitted += variance.take(codes, axis=1) * information**2
+        information = information * unrevealed.take(codes, axis=1)
+    return shared, float(1 / (1 + fitted.sum() / max(known.sum(), 1)))
