@@ -113,7 +113,8 @@ class Block:
     def _uncertainty(self, rows: slice, unlimited: np.ndarray, beds: np.ndarray) -> tuple[Uncertainty, np.ndarray]:
         """Also the standard errors. The truth may exceed the beds where reports have, so there the draws may too."""
         scale, most, mean = (
-            np.nan_to_num(grid).astype(np.float32) for grid in (beds * self.window.scale, beds * self.fullest, unlimited)
+            np.nan_to_num(grid).astype(np.float32)
+            for grid in (beds * self.window.scale, beds * self.fullest, unlimited)
         )
         errors = self.errors[_within(rows, self.drawn_days)]
         measured = errors[..., :SPREAD_DRAWS]

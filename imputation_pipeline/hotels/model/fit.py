@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from imputation_pipeline.hotels.arrays import ratio
 from imputation_pipeline.hotels.model.kalman import DECAY, Filter, Steps, accumulate, smooth, spread
 from imputation_pipeline.hotels.model.regressors import Regressors
 from imputation_pipeline.hotels.model.window import Window
@@ -25,6 +26,7 @@ POOLED_PROCESS, POOLED_COEFFICIENT, POOLED_VOLATILITY, CALM = 3, 10, 3, 10
 """Degrees of freedom: what the survey counts for beside one establishment, and calm beside the survey's day."""
 OWN_VOLATILITY_DAYS, COMMON_VOLATILITY_DAYS = 10, 3
 STEPS_AT_ONCE = 50_000
+FEWEST_TO_AGREE = 10
 PROBES = 5
 """The degrees of freedom that the regression takes are measured on this many sums of its columns (Hutchinson 1989)."""
 
@@ -140,7 +142,28 @@ def fit_window(window: Window, regressors: Regressors, cores: int | None) -> Fit
         surprises[day, units[:, None]] = fitted.residuals(alone[..., 0])[..., 0]
 
     in_threads(finish, batches, cores)
-    return Fit(variances, coefficients, root, own, surprises)
+    fit = Fit(variances, coefficients, root, own, surprises)
+    coefficients[:, 0] += _shortfall(window, regressors, fit)
+    return fit
+
+
+def _shortfall(window: Window, regressors: Regressors, fit: Fit) -> float:
+    """How far the level lies below the mean, in standard units, as far as the establishments agree on it.
+
+    Turbulent days weigh less in the fit, and they are mostly peaks. So where the reports are skewed, they lie higher
+    above the regression than the days between them do, and every total would come out a little too low.
+    """
+    above = window.values - sum(fit.parts(regressors, slice(None)).values()) + fit.own
+    starts = np.flatnonzero(np.diff(window.month, prepend=-1))
+    between = np.logical_or.reduceat(window.known, starts)[window.month] & ~window.known
+    reports, others = window.known.sum(axis=0), between.sum(axis=0)
+    gaps = ratio((above * window.known).sum(axis=0), reports, 0) - ratio((fit.own * between).sum(axis=0), others, 0)
+    weights = np.minimum(reports, others)
+    if np.count_nonzero(weights) < FEWEST_TO_AGREE:
+        return 0
+    mean = np.average(gaps, weights=weights)
+    variance = np.square((gaps - mean) * weights).sum() / weights.sum() ** 2
+    return float(mean**3 / (mean**2 + variance + 1e-12))
 
 
 def _batches(count: np.ndarray) -> list[np.ndarray]:

@@ -22,7 +22,8 @@ from imputation_pipeline.hotels.settings import Settings
 HARMONICS = 3
 ORDINARY_FALL, LOCKDOWN_DAYS = 0.3, 25
 """Occupancy collapses when it falls by more than this share; this many days of empty houses are a lockdown."""
-NEARBY_DAYS = 3
+COLLAPSE_DAYS, NEARBY_DAYS, OWN_LEVEL_DAYS = 3, 3, 100
+PRIOR_REPORTS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +67,13 @@ def build_regressors(window: Window, effects: Effects, settings: Settings) -> Re
     has_trajectory = trajectories.any(axis=0)
     usual = _weighted(trajectories, window.similar) / (window.similar @ has_trajectory.astype(np.float32) + 1e-3)
 
-    # A collapse takes the place of the other signals: it empties a business hotel too, whatever its seasons.
+    # A collapse takes the place of the other signals: it empties a business hotel too, whatever its seasons. One that
+    # is over in a day or two is a holiday, on which the others' reports still tell who is hit most.
+    lasting = np.minimum(collapse, smooth(collapse, COLLAPSE_DAYS) / smooth(np.ones((len(known), 1)), COLLAPSE_DAYS))
     signals = np.empty((means + factors, *known.shape), np.float32)
-    signals[0], signals[1] = usual * (1 - collapse), -collapse * (window.level / window.scale).clip(max=5)
+    signals[0], signals[1] = usual * (1 - collapse), -lasting * (window.level / window.scale).clip(max=5)
     for column, signal in enumerate(chain(_group_means(window, known), common_factors(window.values, known)), 2):
-        signals[column] = signal * (1 - collapse)
+        signals[column] = signal * (1 - lasting)
     bridge(signals[1:], known.sum(axis=1))
 
     widths = [family.shape[1] for family in families] + [1] * means + [factors]
@@ -86,7 +89,7 @@ def _group_means(window: Window, known: np.ndarray) -> Iterator[np.ndarray]:
     Each is pulled towards the overall mean by the weight of one report, so a thin group still passes a shock on.
     """
     weight = known / _unexplained(window)
-    values, prior = window.values * weight, (weight.sum() + 1e-3) / (known.sum() + 1e-3)
+    values, prior = _without_habits(window, known) * weight, (weight.sum() + 1e-3) / (known.sum() + 1e-3)
     survey, *narrower = window.groups
     overall = of_others(values, window.groups[survey]) / (of_others(weight, window.groups[survey]) + prior)
     yield overall
@@ -96,6 +99,16 @@ def _group_means(window: Window, known: np.ndarray) -> Iterator[np.ndarray]:
         yield (total + prior * overall) / (count + prior)
         if name == "stratum":
             yield smooth(total - count * overall, NEARBY_DAYS) / (smooth(count, NEARBY_DAYS) + prior)
+
+
+def _without_habits(window: Window, known: np.ndarray) -> np.ndarray:
+    """The reports less each establishment's own weekdays and slow level, which say nothing about the others' day."""
+    survey, weekday = window.groups["survey"], np.eye(7, dtype=np.float32)[window.panel.dates.day_of_week]
+    lead = (window.values - of_others(window.values, survey) / (of_others(known, survey) + 1)) * known
+    week = weekday.T @ lead / (weekday.T @ known + PRIOR_REPORTS)
+    habits = weekday @ (week - week.mean(axis=0))
+    habits += smooth(lead - habits * known, OWN_LEVEL_DAYS) / (smooth(known, OWN_LEVEL_DAYS) + PRIOR_REPORTS)
+    return window.values - habits * known
 
 
 def _collapse(window: Window, known: np.ndarray) -> np.ndarray:
