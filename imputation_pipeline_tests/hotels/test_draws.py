@@ -173,13 +173,13 @@ def test_draws_use_extra_beds_only_where_reports_do():
     rows = [
         (name, day, base + day.day_of_year**2 % 7)
         for day in days[days.day <= 7]
-        for name, base in (("A", 19), ("B", 14))
+        for name, base in (("A", 18), ("B", 14))
     ]
     result = run(frame(A=20, B=20), reports(*rows), method="model")
     assert result.days.overnight_stays[result.days.source == "model"].max() == 20
     most = pd.Series(draw_values(result.draws, "overnight_stays", 20).max(axis=1))
     most = most.groupby(result.draws.establishment_id.astype("str")).max()
-    assert most.B <= 20 < most.A <= 23
+    assert most.B <= 20 < most.A <= 22
 
 
 @pytest.mark.parametrize("count", [1, 3, 20])

@@ -121,7 +121,7 @@ def test_errors_run_on_across_the_end_of_a_block(survey, result):
 
 
 def test_the_parts_add_up_to_the_proposal(result):
-    parts = result.proposals[[name for name in PARTS if name != "std_error"]]
+    parts = result.proposals.filter(list(PARTS)).drop(columns="std_error")
     np.testing.assert_allclose(parts.sum(axis=1, skipna=False), result.proposals.overnight_stays, atol=1e-3)
 
 
@@ -197,3 +197,43 @@ def test_a_month_years_from_any_report_names_its_fallback():
         False,
         True,
     ]
+
+
+def shared_days(noise, common, seed):
+    """A year of 40 hotels, whose nights are 40 plus their own noise and that of the day."""
+    rng, dates = np.random.default_rng(seed), pd.date_range("2023-01-01", "2023-12-31")
+    names = [f"H{number:02}" for number in range(40)]
+    nights = 40 + noise(rng, (len(dates), 40)) + common * rng.normal(size=(len(dates) // 5, 1)).repeat(5, axis=0)
+    table = pd.DataFrame(nights.round(), dates.rename("date"), pd.Index(names, name="establishment_id"))
+    return frame(**dict.fromkeys(names, 400)), table.stack().rename("overnight_stays").reset_index()
+
+
+def test_intervals_hold_when_everyone_reports_the_same_week():
+    establishments, truth = shared_days(lambda rng, size: rng.normal(0, 2, size), common=6, seed=1)
+    overall = hotels.impute(establishments, truth[truth.date.dt.day.between(8, 14)]).overall
+    true = truth.groupby(truth.date.dt.month).overnight_stays.sum().to_numpy()
+    assert ((overall.overnight_stays_low <= true) & (true <= overall.overnight_stays_high)).sum() >= 10
+    assert (overall.overnight_stays_high < 1.25 * overall.overnight_stays).all()
+
+
+def test_totals_of_skewed_series_are_not_too_low():
+    establishments, truth = shared_days(lambda rng, size: (rng.random(size) < 0.1) * 60, common=0, seed=1)
+    week = (truth.index % 40 + 7 * truth.date.dt.month) % 22
+    asked = (truth.date.dt.day - week).between(1, 7)
+    days = hotels.impute(establishments, truth[asked], settings=hotels.Settings(imputations=0)).days
+    filled = days.overnight_stays[days.source != "observed"].mean()
+    assert filled == pytest.approx(truth.overnight_stays[asked].mean(), rel=0.01)
+
+
+def test_the_mix_of_origins_follows_a_wave_in_the_other_establishments():
+    days = pd.date_range("2023-03-01", "2023-03-31")
+    rows = [
+        (name, date, origin, 90 if (origin == "DEU") == (18 <= date.day <= 24) else 10)
+        for name in "ABCD"
+        for date in days[: 7 if name == "A" else None]
+        for origin in ("DEU", "FRA")
+    ]
+    returns = reports(*rows, columns=("origin", "overnight_stays"))
+    origins = run(frame(A=150, B=150, C=150, D=150), returns, method="model", imputations=0).origins
+    german = origins.query("establishment_id == 'A' and origin == 'DEU'").set_index("date").overnight_stays
+    assert german["2023-03-21"] > 3 * german["2023-03-12"]
