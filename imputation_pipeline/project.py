@@ -9,7 +9,7 @@ from imputation_pipeline.settings import CheckedSettings
 from imputation_pipeline.toml_files import read_toml
 
 DOMAINS = ("hotels", "crops", "sequences", "tables", "second_phase")
-SECTIONS = (*DOMAINS, "schedule", "quality", "pipeline")
+SECTIONS = (*DOMAINS, "schedule", "quality", "release", "pipeline")
 
 S = TypeVar("S", bound=CheckedSettings)
 

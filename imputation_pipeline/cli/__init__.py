@@ -12,7 +12,7 @@ from imputation_pipeline.cli.terminal import plain_output
 from imputation_pipeline.errors import CheckFailed, InputError
 
 COMMANDS = {
-    "The monthly pipeline": ("init", "check", "run", "ui", "revisions", "freeze", "verify", "cluster"),
+    "The monthly pipeline": ("init", "check", "run", "ui", "revisions", "freeze", "release", "verify", "cluster"),
     "Questions": ("query", "explain", "backtest"),
     "Files in, files out": ("hotels", "crops", "sequences", "table", "second-phase"),
 }

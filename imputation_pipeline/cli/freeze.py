@@ -53,7 +53,7 @@ def _freeze(store: "Store", vintage: "Vintage", months: set[str]) -> None:
     _require_published(vintage, months)
     _require_up_to_date(vintage, months)
     final = vintage.frozen.get(DOMAIN, {}) | dict.fromkeys(months, vintage.number)
-    recorded = store.set_frozen(DOMAIN, final, f"froze {', '.join(sorted(months))}")
+    recorded = _set_frozen(store, final, f"froze {', '.join(sorted(months))}")
     print(f"Froze {', '.join(sorted(months))}, as vintage {recorded.number} records.")
 
 
@@ -63,9 +63,18 @@ def _unfreeze(store: "Store", frozen: dict[str, int], months: set[str]) -> None:
     if others := months - set(frozen):
         raise InputError(f"{min(others)} is not frozen", remedy="`impute freeze` lists the months that are.")
     final = {name: number for name, number in frozen.items() if name not in months}
-    recorded = store.set_frozen(DOMAIN, final, f"unfroze {', '.join(sorted(months))}")
+    recorded = _set_frozen(store, final, f"unfroze {', '.join(sorted(months))}")
     print(f"Unfroze {', '.join(sorted(months))}, as vintage {recorded.number} records.")
     print("The figures stay as they are until a run fills those months again.")
+
+
+def _set_frozen(store: "Store", final: dict[str, int], reason: str) -> "Vintage":
+    """The table `release` says which figures are final, so it changes in the same vintage."""
+    from imputation_pipeline.hotels.release.standing import with_status
+
+    stored = store.vintage().tables.get("hotels.release")
+    restated = {"hotels.release": with_status(store.read(stored.files), final)} if stored else {}
+    return store.set_frozen(DOMAIN, final, reason, restated)
 
 
 def _require_published(vintage: "Vintage", months: set[str]) -> None:

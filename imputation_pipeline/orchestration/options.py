@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import Field, field_validator
 
 from imputation_pipeline.hotels.monthly.limits import Limits
+from imputation_pipeline.hotels.release.settings import ReleaseSettings
 from imputation_pipeline.project import Project
 from imputation_pipeline.settings import CheckedSettings
 
@@ -50,7 +51,12 @@ class Pipeline(CheckedSettings):
     """How long the files must have lain unchanged to count as fully written."""
 
 
-SECTIONS: dict[str, type[CheckedSettings]] = {"schedule": Schedule, "quality": Quality, "pipeline": Pipeline}
+SECTIONS: dict[str, type[CheckedSettings]] = {
+    "schedule": Schedule,
+    "quality": Quality,
+    "release": ReleaseSettings,
+    "pipeline": Pipeline,
+}
 
 
 def check(project: Project) -> None:

@@ -40,7 +40,7 @@ def _panel(axes: Axes) -> str:
     elif axes.images:
         colours = axes.images[0].colorbar
         along, values = " and ".join(filter(None, (values, along))), colours.ax.get_ylabel() if colours else ""
-        kind, numbers = "Colour map", [np.ma.compressed(axes.images[0].get_array())] if colours else []
+        kind, numbers = "Colour map", [np.ma.masked_invalid(axes.images[0].get_array()).compressed()] if colours else []
     else:
         lines = [line for line in axes.lines if line.get_transform() is axes.transData]
         kind, numbers = "Line chart" if lines else "Chart", [line.get_ydata(orig=False) for line in lines]

@@ -134,7 +134,9 @@ class Page:
         environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
         environment.filters["prose"] = _prose
         terms = dict(sorted(self.glossary.items(), key=lambda item: item[0].lower()))
-        glossary = [{"kind": "heading", "text": "Terms"}, {"kind": "terms", "terms": terms}] if terms else []
+        glossary: list[dict[str, Any]] = (
+            [{"kind": "heading", "text": "Terms"}, {"kind": "terms", "terms": terms}] if terms else []
+        )
         page = replace(self, blocks=[*self.blocks, *glossary])
         return environment.from_string(source).render(page=page, version=__version__)
 

@@ -65,12 +65,12 @@ def _write(page: Any, sheet: Sheet, style: Any) -> Any:
     ]
     for place, (column, width) in enumerate(zip(sheet.columns, widths, strict=True)):
         page.set_column(place, place, width)
-        heading = style(bold=True, bg_color=_PALE, bottom=1, text_wrap=True, align=_side(column), valign="bottom")
+        heading = style(bold=True, bg_color=_PALE, bottom=1, text_wrap=True, **_aligned(column, place), valign="bottom")
         page.write_string(header, place, column.label, heading)
     for at, row in enumerate(sheet.rows.astype(object).itertuples(index=False)):
         bold = bool(len(sheet.bold) and sheet.bold[at])
         for place, (column, cell) in enumerate(zip(sheet.columns, row, strict=True)):
-            look = style(num_format=column.form or sheet.forms[at], bold=bold, align=_side(column))
+            look = style(num_format=column.form or sheet.forms[at], bold=bold, **_aligned(column, place))
             _write_cell(page, header + 1 + at, place, cell, look)
     _write_footnotes(page, header + len(sheet.rows) + 2, sheet.footnotes, widths, style)
     page.freeze_panes(header + 1, sheet.labels)
@@ -106,8 +106,9 @@ def _write_footnotes(page: Any, first_row: int, footnotes: Sequence[str], widths
         page.set_row(row, 2 + 12 * (1 + len(footnote) // sum(widths[: last + 1])))
 
 
-def _side(column: Column) -> str:
-    return "left" if column.form == TEXT else "right"
+def _aligned(column: Column, place: int) -> dict[str, object]:
+    """Text is indented, so that it does not run into a figure on its left."""
+    return {"align": "left", "indent": min(place, 1)} if column.form == TEXT else {"align": "right"}
 
 
 def _width(column: Column, cells: pd.Series, wraps: bool) -> float:
@@ -118,4 +119,4 @@ def _width(column: Column, cells: pd.Series, wraps: bool) -> float:
     else:
         largest = pd.to_numeric(cells.astype(object), errors="coerce").abs().max()
         longest = max(11, len(f"{largest:,.2f}") if column.form != DAY else 0)
-    return min(max(heading, longest) + 2.5, 60)
+    return min(max(heading, longest) + 3, 60)

@@ -1,5 +1,7 @@
 """The standing tables: their figures, their rounding, and what a rival can learn from all of them together."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,7 +16,7 @@ from imputation_pipeline.hotels.release.moving_days import calendar_note
 from imputation_pipeline.hotels.release.rounding import rounded_to_add_up
 from imputation_pipeline.hotels.release.standing import with_status
 from imputation_pipeline_tests.hotels.releases import modelled, released, towns
-from imputation_pipeline_tests.hotels.surveys import plain
+from imputation_pipeline_tests.hotels.surveys import plain, reports, run, steady
 
 ENDS = ["value", "low", "high"]
 
@@ -167,3 +169,34 @@ def test_a_group_that_is_closed_counts_as_nothing_and_a_late_start_has_no_year_t
     assert figure(table, "2024-02", period="year_to_date", breakdown="territory").value.b == 63 * 31
     assert set(table.breakdown) == {"total", "territory", "category"}
     assert "room_occupancy" not in set(table.indicator)
+
+
+def test_a_month_whose_frame_has_lost_an_establishment_keeps_its_counts_and_has_no_rates():
+    result = towns({"2024-01": {("a", "inn"): THREE, ("b", "inn"): THREE}})
+    fewer = replace(result, frame=replace(result.frame, establishments=result.frame.establishments[1:]))
+    totals = released(fewer, breakdowns=[]).query("period == 'month'").set_index("indicator").value
+    assert totals.overnight_stays == 2 * 63 * 31
+    assert "bed_occupancy" not in totals
+
+
+def test_weights_gross_up_the_release_as_they_do_a_query():
+    result = modelled()[0]
+    weights = np.linspace(1, 3, len(result.frame.establishments))
+    result = replace(
+        result, frame=replace(result.frame, establishments=result.frame.establishments.assign(weight=weights))
+    )
+    table = released(result, min_establishments=1, dominance=1)
+    for breakdown, indicator in (("territory", "room_occupancy"), ("origin", "overnight_stays")):
+        asked = hotels.query(result, first="2024-02", last="2024-02", by=breakdown).set_index(breakdown)
+        found = figure(table, "2024-02", indicator, breakdown=breakdown)
+        expected = asked.loc[found.index, [indicator, f"{indicator}_high"]]
+        np.testing.assert_allclose(found[["value", "high"]], expected, atol=0.011 if breakdown == "territory" else 2)
+
+
+@pytest.mark.parametrize("method", ["donor", "expansion"])
+def test_a_territory_that_is_filled_from_one_return_is_confidential(method):
+    names = [f"{territory}{number}" for territory in "abc" for number in range(3)]
+    frame = pd.DataFrame({"establishment_id": names, "stratum": [name[0] for name in names], "beds": 100})
+    days = [steady(name, "2024-01-01", "2024-01-31", 20 + at, 9) for at, name in enumerate(names[2:])]
+    result = run(frame.assign(territory=frame.stratum), reports(*(day for some in days for day in some)), method=method)
+    assert hidden(released(result), "2024-01") == ["a", "b"]

@@ -22,7 +22,7 @@ COMPARED = [*FIGURES, "donor_days", "hotels/comparison"]
 EXPANSION = SETTINGS.replace("donor", "expansion")
 CHAINS = [
     "hotels raw_returns returns trajectories distances donor_days comparison",
-    "hotels distances days aggregates",
+    "hotels distances days aggregates release",
     "hotels days comparison",
     "crops yields mixed_model comparison",
     "crops yields model estimates completed totals",
@@ -77,6 +77,8 @@ def test_every_table_is_typed_and_passed_as_a_value(domain):
         only_waited_for = {step.keys_by_input_name[name].path[1] for name in without_value} - {
             own.path[1] for own in step.keys
         }
+        if step.op.name == "hotels__release":  # it loads only the months that have changed, one at a time
+            only_waited_for -= {"days", "origins", "draws"}
         assert step.op.name.endswith("__gather") or only_waited_for <= {"input_files", "settings"}
 
 

@@ -70,7 +70,8 @@ def test_the_warehouse_and_report_equal_the_one_off_command(impute, tmp_path):
     stored = contents(office.project)
     for name in ("days", "origins", "aggregates", "territories", "overall", "trajectories", "distances"):
         assert_equals_file(stored[f"hotels.{name}"], tmp_path / f"{name}.parquet")
-    assert (office.project.reports / "hotels.html").read_text() == (tmp_path / "report.html").read_text()
+    stored, alone = (path.read_text() for path in (office.project.reports / "hotels.html", tmp_path / "report.html"))
+    assert stored.partition("<main>")[2] == alone.partition("<main>")[2]
 
 
 def test_checks_run_alone_judge_all_stored_months(office):

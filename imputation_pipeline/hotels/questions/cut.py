@@ -192,7 +192,7 @@ def residences(origins: pd.Index, resident_origins: Sequence[str]) -> np.ndarray
     from imputation_pipeline.hotels.editing.edit_notes import is_resident  # loads pandera
     from imputation_pipeline.hotels.settings import Settings
 
-    resident = is_resident(origins, Settings(resident_origins=resident_origins))
+    resident = is_resident(origins, Settings(resident_origins=tuple(resident_origins)))
     return np.select([resident, origins == UNKNOWN_ORIGIN], [RESIDENTS, UNKNOWN_ORIGIN], NON_RESIDENTS)
 
 

@@ -76,7 +76,7 @@ def on_offer(sums: pd.DataFrame, days: np.ndarray) -> dict[str, np.ndarray]:
 
 def figures(sums: pd.DataFrame) -> dict[str, np.ndarray]:
     """A query's columns of figures, in their order."""
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for name, estimate in estimates(sums).items():
         columns |= with_interval(name, estimate)
         if name == "arrivals":
@@ -88,7 +88,7 @@ def figures(sums: pd.DataFrame) -> dict[str, np.ndarray]:
 
 def changes(sums: pd.DataFrame, before: pd.DataFrame) -> dict[str, np.ndarray]:
     """A query's columns NAME_change, with their intervals. `before` has the same rows a year earlier."""
-    earlier, columns = estimates(before), {}
+    earlier, columns = estimates(before), dict[str, np.ndarray]()
     for name, estimate in estimates(sums).items():
         columns |= with_interval(f"{name}_change", estimate.change_on(earlier[name], name in RATES))
     return columns

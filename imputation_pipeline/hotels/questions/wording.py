@@ -61,4 +61,4 @@ def group_label(dimension: str, group: str) -> str:
 
 
 def signed(value: float) -> str:
-    return f"{value:+.2f}".replace("-", "−")
+    return f"{value:+.2f}".replace("-", "−") if value else "0.00"

@@ -94,9 +94,9 @@ class MonthOnFrame:
         origins = origins[origins.overnight_stays.to_numpy() > 0]
         (leaf, names), day = pd.factorize(origins.origin), self._day_at[self._cells(origins)]
         counts = {name: self.weight[day] * origins[name].to_numpy() for name in COUNTS[:2]}
-        sums = {name: np.bincount(leaf, values, len(names)) for name, values in counts.items()}
-        sums |= {"open_days": 1.0, "stale": 0.0, "undrawn": float(self._undrawn.sum())}
-        sums = pd.concat([pd.DataFrame(sums), self._origin_errors(pd.Index(names, dtype="str"))], axis=1)
+        totals = pd.DataFrame({name: np.bincount(leaf, values, len(names)) for name, values in counts.items()})
+        totals = totals.assign(open_days=1.0, stale=0.0, undrawn=float(self._undrawn.sum()))
+        sums = pd.concat([totals, self._origin_errors(pd.Index(names, dtype="str"))], axis=1)
 
         def shares(owner: np.ndarray, counts: list[np.ndarray]) -> Shares:
             amounts = self._by_owner(leaf, owner[day], counts, len(names))

@@ -41,7 +41,7 @@ RELEASE_SUMS = table(
         "stale": number("Above 0 if the frame's open days are no longer those that were filled.", minimum=0),
         "undrawn": number("Imputed days without draws.", minimum=0),
         "rules": text("The breakdowns and the rules of confidentiality that were applied."),
-        "basis": text("A checksum of all that the month was summed from."),
+        "basis": text("A checksum of all the settings with which the month was summed."),
     },
     key=["month", "breakdown", "group"],
     strict=False,

@@ -7,6 +7,15 @@ import numpy as np
 import pandas as pd
 
 from imputation_pipeline.hotels.donor.trajectories import Trajectories
+from imputation_pipeline.hotels.results.report_words import (
+    BACKTEST_TEXT,
+    COMPARISON_TEXT,
+    HOW_IT_WORKS,
+    METHODS,
+    TERMS,
+    TRAJECTORY_TERMS,
+    USE_OF_DISTANCES,
+)
 from imputation_pipeline.hotels.results.result import Result
 from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.vocabulary import SOURCES, Source
@@ -14,11 +23,6 @@ from imputation_pipeline.hotels.vocabulary import SOURCES, Source
 if TYPE_CHECKING:
     from imputation_pipeline.reporting import Page
 
-METHODS = {
-    "model": "a model of each establishment's own reports and of what similar ones reported that day",
-    "donor": "the nearest donor in the stratum (Goni, Tusell, Aramendi and Bárcena)",
-    "expansion": "expansion factors per stratum and month",
-}
 RESULT_COLUMNS = {
     "arrivals": "arrivals",
     "overnight_stays": "overnight stays",
@@ -50,16 +54,10 @@ COMPARISON_COLUMNS = {
     "arrivals_donor_difference": "arrivals by donors, % more",
     "arrivals_expansion_difference": "arrivals by expansion, % more",
 }
-COMPARISON_TEXT = (
-    "The same returns are summed in two other ways. The donor method copies each missing day from the most similar "
-    "establishment that reported it. Expansion factors scale a stratum's reported total up to all its beds and days. "
-    "Expansion gives most weight to the days on which most establishments reported, so it strays when those days "
-    "were busier or quieter than the rest of the month."
-)
 
 
 def report(result: Result) -> str:
-    """One offline HTML page: monthly results, imputation rates, the paper's figures, and what was set aside."""
+    """One offline HTML page: the latest month, all months' results, the method's charts, and what was set aside."""
     return page(
         establishments=result.frame.establishments,
         sources=result.days.source,
@@ -72,6 +70,7 @@ def report(result: Result) -> str:
         rejected=result.rejected,
         notes=result.notes,
         settings=result.settings,
+        review=result.review,
     )
 
 
@@ -89,8 +88,13 @@ def page(
     notes: pd.DataFrame,
     settings: Settings,
     cautions: Sequence[str] = (),
+    review: pd.DataFrame | None = None,
+    verdicts: pd.DataFrame | None = None,
+    release: pd.DataFrame | None = None,
+    backtest: pd.DataFrame | None = None,
 ) -> str:
     """The report, from the tables that it shows. `sources` is the column `source` of `days`."""
+    from imputation_pipeline.hotels.release.sign_off import sign_off
     from imputation_pipeline.reporting import Page
 
     overall = overall.sort_values("month", ignore_index=True)
@@ -104,12 +108,18 @@ def page(
     filled = overall.dropna(subset="overnight_stays")
     if len(filled):
         latest = filled.iloc[-1]
-        shown.headline(_headline(latest) | {"rows rejected in all": len(rejected)})
+        sign_off(shown, overall, review, verdicts, release, settings)
         _monthly_results(shown, overall, territories, aggregates, latest.month)
         _imputation_rates(shown, overall, aggregates[aggregates.month == latest.month], sources, settings)
     if comparison is not None and comparison.overnight_stays.notna().any():
         _comparison(shown, comparison)
-    _trajectories(shown, establishments, Trajectories(trajectories, fits), settings)
+    shown.section("The method", HOW_IT_WORKS[settings.method])
+    if settings.method != "expansion":
+        _trajectories(shown, establishments, Trajectories(trajectories, fits), settings)
+    if backtest is not None and len(backtest):
+        shown.section("Backtest", BACKTEST_TEXT.format(settings.method))
+        shown.backtest(backtest)
+    shown.terms(TERMS)
     shown.closing(rejected, notes, settings)
     return shown.html()
 
@@ -119,16 +129,27 @@ def _monthly_results(
 ) -> None:
     from imputation_pipeline.hotels.results import report_charts
 
+    shown.section("Monthly results", new_page=True)
     if empty := ", ".join(overall.month[overall.overnight_stays.isna()]):
         shown.text(f"Nobody reported in {empty}. No figures are given for that time.", warning=True)
-    shown.section("Monthly results")
     if overall.overnight_stays_low.isna().all():
         shown.text("This run gives no intervals. The method `model`, with its imputations, does.")
-    shown.chart(report_charts.monthly(overall), "The whole survey. Occupancy is net of closed days.")
-    shown.table(_shown(overall[::-1], ["month"], RESULT_COLUMNS), "The whole survey, latest first.", shares=SHARES)
+    shown.chart(
+        report_charts.monthly(overall),
+        "Overnight stays and occupancy in the whole survey. Closed days do not count as on offer.",
+    )
+    shown.table(
+        _shown(overall[::-1], ["month"], RESULT_COLUMNS),
+        "The results of the whole survey, latest month first.",
+        shares=SHARES,
+    )
     for table, key in ((territories, "territory"), (aggregates, "stratum")):
         rows = _shown(table[table.month == month].sort_values(key), [key], RESULT_COLUMNS)
-        shown.table(rows, f"By {key}, {month}.", shares=SHARES)
+        shown.table(
+            rows,
+            f"The results of {month} by {key}. They are not protected, so they are not for publication.",
+            shares=SHARES,
+        )
     shown.chart(report_charts.strata(aggregates), "Bed occupancy by stratum.")
 
 
@@ -140,7 +161,7 @@ def _imputation_rates(
     shown.section("Imputation rates", _rates_text(settings.days_asked))
     shown.chart(report_charts.rates(overall), "Open days by what became of them, in the whole survey.")
     rows = _shown(latest.sort_values("stratum"), ["stratum"], RATE_COLUMNS)
-    shown.table(rows, f"By stratum, {latest.month.max()}.", shares=SHARES)
+    shown.table(rows, f"How much of {latest.month.max()} was imputed, by stratum.", shares=SHARES)
     shown.table(_sources(sources), "Where the days of all months came from.", shares=["share"])
 
 
@@ -165,10 +186,10 @@ def _trajectories(shown: "Page", establishments: pd.DataFrame, fitted: Trajector
 
     effects = fitted.effects()
     short = establishments.establishment_id.nunique() - len(effects.fits)
-    shown.section(
-        "Trajectories and distances",
+    shown.terms(TRAJECTORY_TERMS)
+    shown.text(
         f"{len(effects.fits):,} establishments have a fitted trajectory. {short:,} reported fewer than "
-        f"{settings.shortest_series} days, and their distances are geographic.",
+        f"{settings.shortest_series} days, so those most like them are found by municipality and category."
     )
     if effects.fits.empty:
         return
@@ -177,30 +198,21 @@ def _trajectories(shown: "Page", establishments: pd.DataFrame, fitted: Trajector
     strata = stratum.reindex(effects.fits.establishment_id).fillna("").to_numpy(str)
     example = int(np.argmax(effects.fits.reported_days))
     name = effects.fits.establishment_id[example]
-    shown.chart(report_charts.decomposition(effects, example), f"The four effects of {name}, the longest series.")
+    shown.chart(
+        report_charts.decomposition(effects, example),
+        f"The four effects that add up to the trajectory of {name}, which has the most reports.",
+    )
     shown.chart(
         report_charts.horizons(effects, strata),
-        "Horizon plot of weekday and seasonal effects. Blue is above the establishment's mean and orange below; "
-        "each darker band is one more step.",
+        "The weekday and seasonal effects, with a strip for each establishment. Blue is above the establishment's mean "
+        "and orange is below it. Each darker band is one more step.",
+        "Horizon plot: a strip for each establishment, shaded by its effect on each day of the week and of the year.",
     )
     shown.chart(
         report_charts.distance_map(effects, strata),
-        "Distances between trajectories, by stratum; dark is close and white is no overlap. Dark squares on the "
-        "diagonal show strata whose members behave alike. Donors come only from within a square.",
+        "The distances between trajectories. Dark is close, and white means that two series do not overlap. A dark "
+        f"square on the diagonal is a stratum whose members behave alike. {USE_OF_DISTANCES[settings.method]}",
     )
-
-
-def _headline(latest: pd.Series) -> dict[str, object]:
-    margin = (latest.overnight_stays_high - latest.overnight_stays_low) / 2
-    interval = "" if pd.isna(margin) else f" (± {margin:,.0f} at 90%)"
-    figures = {
-        f"overnight stays in {latest.month}{interval}": f"{latest.overnight_stays:,.0f}",
-        "arrivals": f"{latest.arrivals:,.0f}",
-        "bed occupancy": f"{latest.bed_occupancy:.1f}%",
-        "mean stay, nights": f"{latest.mean_stay:.2f}",
-        "of the nights imputed": f"{latest.imputed_share:.0%}",
-    }
-    return {label: value for label, value in figures.items() if not value.startswith("nan")}
 
 
 def _shown(table: pd.DataFrame, keys: list[str], columns: dict[str, str]) -> pd.DataFrame:

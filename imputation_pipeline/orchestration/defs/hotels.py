@@ -1,4 +1,4 @@
-"""The hotel survey's assets: raw returns → returns → trajectories → distances → days → aggregates.
+"""The hotel survey's assets: raw returns → returns → trajectories → distances → days → aggregates → release.
 
 The published method's `donor_days` stands beside `days`, and `comparison` sets them side by side.
 """
@@ -16,6 +16,11 @@ from imputation_pipeline.hotels.donor.trajectories import Trajectories, fit_traj
 from imputation_pipeline.hotels.frame import Frame
 from imputation_pipeline.hotels.monthly import charts, filling, quality, summing
 from imputation_pipeline.hotels.monthly import months as survey_months
+from imputation_pipeline.hotels.release.settings import ReleaseSettings
+from imputation_pipeline.hotels.release.standing import RELEASE, standing_tables
+from imputation_pipeline.hotels.release.stored import FILLED, updated_sums
+from imputation_pipeline.hotels.release.sums import RELEASE_SUMS
+from imputation_pipeline.hotels.release.verdicts import VERDICTS, judge, last_judged, with_revisions
 from imputation_pipeline.hotels.results import report_charts, report_page
 from imputation_pipeline.hotels.results.backtesting import backtest_survey
 from imputation_pipeline.hotels.results.comparison import COMPARED_COLUMNS, COMPARISON
@@ -30,6 +35,7 @@ from imputation_pipeline.reporting.charts import backtest_chart
 from imputation_pipeline.results import BACKTEST
 from imputation_pipeline.schemas import empty
 from imputation_pipeline.storage import sources
+from imputation_pipeline.storage.view import View
 
 DOMAIN = "hotels"
 FRAME = ("establishments", "closures", "monthly_totals")
@@ -207,7 +213,7 @@ def comparison(
 
 
 @dg.asset(
-    **table(DOMAIN, "diagnostics", BACKTEST, chart=backtest_chart),
+    **table(DOMAIN, "diagnostics", BACKTEST, chart=backtest_chart, optional=True),
     ins=inputs(DOMAIN, "returns", *FRAME, "neighbours", "events"),
     deps=_keys("settings"),
     tags={COSTLY: ""},
@@ -218,17 +224,67 @@ def backtest(work: WorkResource, **survey: pd.DataFrame) -> pd.DataFrame:
 
 
 remarks = gathered(DOMAIN, rejecting=["returns", "days"], noting=["returns", "days"], rejected=schemas.REJECTED)
+
+
+@dg.multi_asset(
+    name="hotels__release",
+    ins=inputs(DOMAIN, "establishments", "closures", aggregates=["month"]),
+    outs=tables(DOMAIN, "diagnostics", RELEASE_SUMS) | tables(DOMAIN, "results", RELEASE, optional=True),
+    deps=sorted(_keys(*FILLED)),
+    internal_asset_deps={
+        "release_sums": _keys("establishments", "closures", "aggregates", *FILLED),
+        "release": _keys("aggregates", "release_sums"),
+    },
+    can_subset=True,
+)
+def release(
+    context: dg.AssetExecutionContext,
+    work: WorkResource,
+    establishments: pd.DataFrame,
+    closures: pd.DataFrame,
+    aggregates: pd.DataFrame,
+) -> Iterator[Any]:
+    """Make the standing tables of all summed months.
+
+    The days, origins and draws are not inputs, since only the months that have changed are loaded, one at a time.
+    """
+    view, frame = work.view(), Frame(establishments, closures, empty(schemas.NEIGHBOURS))
+    chosen = work.settings("release", ReleaseSettings)
+    sums = updated_sums(view, work.store.vintage(), frame, list(aggregates.month), chosen)
+    standing = standing_tables(sums, view.vintage.frozen.get(DOMAIN, {}), _filled_with(work))
+    yield from work.outputs(context, {"release_sums": sums, "release": standing})
+
+
+@dg.asset(
+    **table(DOMAIN, "results", VERDICTS, optional=True), ins=inputs(DOMAIN, "overall", "months", "rejected", "review")
+)
+def verdicts(
+    work: WorkResource, overall: pd.DataFrame, months: pd.DataFrame, rejected: pd.DataFrame, review: pd.DataFrame | None
+) -> pd.DataFrame:
+    published = View(work.store.vintage(), work.store.read)
+    limits = work.settings("quality", Quality), work.settings("release", ReleaseSettings), _filled_with(work)
+    final = published.vintage.frozen.get(DOMAIN, {})
+    return judge(with_revisions(overall, last_judged(published)), months, rejected, review, final, *limits)
+
+
 SHOWN = ("establishments", "aggregates", "territories", "overall", "trajectories", "fits", "comparison")
+ALSO_SHOWN = ("verdicts", "release", "review", "backtest", "rejected", "notes")
 
 
-@dg.asset(**page(DOMAIN), ins=inputs(DOMAIN, *SHOWN, "rejected", "notes", days=["source"]))
+@dg.asset(**page(DOMAIN), ins=inputs(DOMAIN, *SHOWN, *ALSO_SHOWN, days=["source"]))
 def report(work: WorkResource, days: pd.DataFrame, **shown: pd.DataFrame | None) -> str:
-    """The report on all stored months. It lists the settings with which the latest month was filled."""
-    view = work.view()
-    settings = Settings.parse(max(view.settings("hotels.days").items())[1])
+    """The report on all stored months. It shows the last backtest, which a run for chosen months leaves as it is."""
     return report_page.page(
-        **shown, sources=days.source, settings=settings, cautions=work.cautions(DOMAIN, but="report")
+        **shown,
+        sources=days.source,
+        settings=_filled_with(work),
+        cautions=work.cautions(DOMAIN, but="report"),
     )
+
+
+def _filled_with(work: Work) -> Settings:
+    """The settings with which the latest month was filled."""
+    return Settings.parse(max(work.view().settings("hotels.days").items())[1])
 
 
 def _survey(returns: pd.DataFrame, **frame: pd.DataFrame | None) -> Survey:
