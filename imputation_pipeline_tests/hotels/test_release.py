@@ -200,3 +200,8 @@ def test_a_territory_that_is_filled_from_one_return_is_confidential(method):
     days = [steady(name, "2024-01-01", "2024-01-31", 20 + at, 9) for at, name in enumerate(names[2:])]
     result = run(frame.assign(territory=frame.stratum), reports(*(day for some in days for day in some)), method=method)
     assert hidden(released(result), "2024-01") == ["a", "b"]
+
+
+def test_the_total_is_not_given_up_to_protect_a_group():
+    table = released(towns({"2024-01": {("a", "inn"): [90, 90], ("b", "inn"): [1, 1, 1]}}), breakdowns=["territory"])
+    assert hidden(table, "2024-01") == ["a", "b"]

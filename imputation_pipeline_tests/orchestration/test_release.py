@@ -27,7 +27,7 @@ def test_the_release_follows_runs_freezes_and_settings(tmp_path, impute, monkeyp
     office.file("april").write_text("who,when\nH002,today\n")
     project.settings_file.write_text(f'{SETTINGS}[release]\nbreakdowns = ["stratum"]')
     launch.run(project, ASSETS)
-    assert set(rows(project, "SELECT breakdown FROM hotels.release WHERE status = 'final'")) == {
+    assert set(rows(project, "SELECT breakdown FROM hotels.release WHERE month = '2023-01'")) == {
         ("total",),
         ("stratum",),
     }

@@ -12,7 +12,7 @@ from scipy import sparse
 from imputation_pipeline.hotels.balancing.draws import draw_columns, draw_count
 from imputation_pipeline.hotels.frame import Frame
 from imputation_pipeline.hotels.questions.cut import GUESTS, RESIDENTS, TOTAL, residences
-from imputation_pipeline.hotels.questions.disclosure import Groupings, Protection
+from imputation_pipeline.hotels.questions.disclosure import Groupings, Protection, Rule
 from imputation_pipeline.hotels.questions.sensitivity import Confidentiality, members
 from imputation_pipeline.hotels.questions.sums import RATED
 from imputation_pipeline.hotels.release.leaves import COUNTS, FilledMonth, Leaves, MonthOnFrame
@@ -62,8 +62,8 @@ def sum_month(
         guests.labels["residence"] = residences(pd.Index(guests.labels.origin), resident_origins)
         has = {"origin": True, "residence": (guests.labels.residence == RESIDENTS).any()}
         by_guest = _rows(guests, [name for name in GUESTS if name in chosen and has[name]])
-        # The guests' groups add up to the total, so all are hidden if either table has to hide that.
-        by_guest["suppressed"] |= by_guest.suppressed[0] or rows.suppressed[0]
+        # The guests' groups add up to the total, so all are hidden if that is.
+        by_guest["suppressed"] |= rows.suppressed[0]
         rows = pd.concat([rows, by_guest[1:]], ignore_index=True)
     return rows.assign(month=filled.month, rules=settings.table_rules)
 
@@ -126,7 +126,12 @@ def _protected(leaves: Leaves, groupings: Groupings, published: int) -> tuple[np
         return leaves.completed.sensitive(sums) | leaves.lent.sensitive(sums)
 
     table = Protection(leaves.sums, leaves.labels, groupings)
-    primary, secrets = table.secrets(confidential)
-    suppressed = table.hiding(primary | (np.arange(len(primary)) >= published), secrets, leaves.completed.values)
-    primary, secrets = table.secrets(leaves.rated.sensitive)
-    return suppressed[:published], table.hiding(suppressed | primary, secrets, leaves.rated.values)[:published]
+
+    def hiding(rule: Rule, values: np.ndarray, hidden: np.ndarray) -> np.ndarray:
+        """The total is the headline. Where it would have to protect a group, all the groups are hidden instead."""
+        primary, secrets = table.secrets(rule)
+        found = table.hiding(hidden | primary, secrets, values)
+        return np.arange(len(found)) > 0 if found[0] and not (hidden | primary)[0] else found
+
+    suppressed = hiding(confidential, leaves.completed.values, np.arange(sum(table.sizes)) >= published)
+    return suppressed[:published], hiding(leaves.rated.sensitive, leaves.rated.values, suppressed)[:published]
