@@ -47,7 +47,7 @@ _scratch = tempfile.TemporaryDirectory()
 
 
 def accuracy() -> Iterator[Figure]:
-    targets = {"model": (0.31, 0.22), "donor": (0.75, 0.62)}
+    targets = {"model": (0.275, 0.18), "donor": (0.75, 0.62)}
     for method in ("model", "donor", "expansion"):
         score = scored("hotels", method)
         what = f"`{method}` on four real panels: error as a ratio to expansion factors"

@@ -22,7 +22,10 @@ FAULTS = {
 
 
 def accuracy() -> Iterator[Figure]:
-    scores = {name: _stressed(panel) for panel, name in PANELS.items()}
+    cases = ["base", *FAULTS, "stale_beds"]
+    scores = {
+        name: stressed(panel, cases + ["unlisted_closures"] * (name == "Chicago")) for panel, name in PANELS.items()
+    }
     for case, what in FAULTS.items():
         ratios = {name: score[case] / score["base"] for name, score in scores.items()}
         what = f"{what}: error of stratum-month totals, as a ratio to that on clean returns"
@@ -47,9 +50,8 @@ def _each(values: dict[str, float], form: str) -> str:
     return ", ".join(f"{name} {form.format(value)}" for name, value in values.items())
 
 
-def _stressed(panel: str) -> dict[str, float]:
+def stressed(panel: str, cases: list[str]) -> dict[str, float]:
     """The figures of the stress tool, which scores the `impute` command."""
-    cases = ["base", *FAULTS, "stale_beds", *(["unlisted_closures"] if panel == "chicago_stations" else [])]
     command = [sys.executable, str(shared("tools", "stress.py")), "--panel", panel, *cases]
     environment = os.environ | {"IMPUTE": f'"{sys.executable}" -m imputation_pipeline'}
     printed = subprocess.run(command, env=environment, capture_output=True, text=True, check=True).stdout

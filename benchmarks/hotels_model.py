@@ -1,4 +1,4 @@
-"""The hotel model beyond nights by stratum: intervals for unplanned totals, and the other variables beside donors."""
+"""The hotel model beyond nights by stratum: intervals, other variables, monthly totals and special days."""
 
 from collections.abc import Iterator
 
@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.harness import Figure, shared
+from benchmarks.hotels_editing import stressed
 from imputation_pipeline import hotels
 from imputation_pipeline.hotels.balancing.draws import DRAWN, draw_count, draw_values
 from imputation_pipeline.hotels.balancing.draws_by_origin import origin_draws
@@ -20,6 +21,46 @@ def accuracy() -> Iterator[Figure]:
     yield from _simulated_coverage()
     for panel in ("portugal_room_types", "portugal_segments"):
         yield from _beside_donors(panel)
+    yield from _stress_cases()
+    yield _noisy_coverage()
+
+
+def _stress_cases() -> Iterator[Figure]:
+    cases = ["base", "monthly_totals", "festival", "listed_festival", "same_week", "holidays"]
+    chicago, toronto = stressed("chicago_stations", cases), stressed("toronto_shelters", cases[:2])
+    ratios = [score["monthly_totals"] / score["base"] for score in (toronto, chicago)]
+    yield Figure(
+        "Those who answer also give the month's total: error of stratum-month totals, as a ratio to that without",
+        "Toronto {:.2f}, Chicago {:.2f}".format(*ratios),
+        "at most 0.4",
+        max(ratios) <= 0.4,
+    )
+    for case, listed, limit in (("festival", "no file lists", 20), ("listed_festival", "`events.csv` lists", 6)):
+        what = f"Chicago with a yearly festival in each town, which {listed}: bias of its imputed days"
+        yield Figure(what, f"{chicago[case]:+.1f}%", f"within {limit}%", abs(chicago[case]) <= limit)
+    what = "Chicago, if all report days 8 to 14: true stratum-month totals inside their 90% interval"
+    yield Figure(what, f"{chicago['same_week']:.1f}%", "at least 82%", chicago["same_week"] >= 82)
+    what = "Chicago: error of hidden days at Christmas and New Year, as a ratio to that of all hidden days"
+    yield Figure(what, f"{chicago['holidays']:.2f}")
+
+
+def _noisy_coverage() -> Figure:
+    """Small units whose days are mostly noise, with a daily shock for each stratum and each town."""
+    rng, dates, count = np.random.default_rng(1), pd.date_range("2022-01-01", "2023-06-30"), 829
+    town = rng.integers(60, size=count)
+    shocks = rng.normal(0, 0.15, (2, len(dates), 60))
+    week = np.array([-0.2, -0.15, -0.05, -0.1, 0.2, 0.3, 0.1])[dates.day_of_week, None] * rng.uniform(0, 2, count)
+    drift = rng.normal(0, 0.008, (len(dates), count)).cumsum(axis=0)
+    noise = shocks[0][:, town] + shocks[1][:, town // 6] + rng.normal(0, 0.3, drift.shape)
+    nights = rng.poisson(np.exp(rng.normal(2.5, 0.6, count) + week + drift + noise))
+    names = pd.Index([f"U{number}" for number in range(count)], name=KEY[0])
+    frame = pd.DataFrame({KEY[0]: names, "stratum": town // 6, "municipality": town, "beds": nights.max(axis=0)})
+    truth = pd.DataFrame(nights, dates.rename("date"), names).stack().rename(DRAWN[0]).reset_index()
+    totals = hotels.impute(frame, one_week_a_month(truth, frame)).aggregates
+    true = truth.merge(frame).groupby(["stratum", truth.date.dt.to_period("M")]).overnight_stays.sum().to_numpy()
+    share = float(((totals.overnight_stays_low <= true) & (true <= totals.overnight_stays_high)).mean())
+    what = f"{count} small, noisy simulated units: true stratum-month totals inside their 90% interval"
+    return Figure(what, f"{share:.1%}", "85% to 95%", 0.85 <= share <= 0.95)
 
 
 def _simulated_coverage() -> Iterator[Figure]:
@@ -57,9 +98,9 @@ def _beside_donors(panel: str) -> Iterator[Figure]:
         "at most 1",
         max(ratios.values()) <= 1,
     )
-    yield Figure(
-        f"`{panel}`: true nights by origin and week inside their 90% interval", f"{_origin_coverage(model, truth):.1%}"
-    )
+    share = _origin_coverage(model, truth)
+    what = f"`{panel}`: true nights by origin and week inside their 90% interval"
+    yield Figure(what, f"{share:.1%}", "at least 85%", share >= 0.85)
 
 
 def one_week_a_month(truth: pd.DataFrame, frame: pd.DataFrame, seed: int = 1) -> pd.DataFrame:
