@@ -38,9 +38,9 @@ def accuracy() -> Iterator[Figure]:
     joint, mixed = _scored("joint"), _scored("mixed")
     what = "Crops, `joint`: error in tonnes as a share of interpolation's"
     for name, masks, most, aim in [
-        ("weighted", "24 masks of wheat, grapes, beef and okra", 0.91, ", aim 0.86"),
+        ("weighted", "24 masks of wheat, grapes, beef and okra", 0.87, ", aim 0.80"),
         ("weighted_random30", "30% of figures hidden at random", 0.77, ""),
-        ("weighted_tail3", "the last three years hidden", 1.0, ""),
+        ("weighted_tail3", "the last three years hidden", 1.0, ", aim 0.92"),
     ]:
         yield Figure(f"{what}, {masks}", f"{joint[name]:.3f}", f"at most {most:g}{aim}", joint[name] <= most)
     yield Figure(
@@ -48,6 +48,9 @@ def accuracy() -> Iterator[Figure]:
     )
     cover = joint["cover90"]
     yield Figure("Crops, `joint`: truths inside the 90% interval", f"{cover:.1%}", "87% to 93%", 0.87 <= cover <= 0.93)
+    for name, share in _totals_covered().items():
+        what = f"Crops, `joint`: hidden {name} totals inside the 90% interval, 24 masks, countries with a whole series"
+        yield Figure(what, f"{share:.1%}", "85% to 95%", 0.85 <= share <= 0.95)
     yield Figure(
         "Crops, `mixed`: the same error, 24 masks",
         f"{mixed['weighted']:.3f}",
@@ -89,6 +92,20 @@ def _scored(method: str) -> dict[str, float]:
     by_mechanism = np.exp(table.groupby("mechanism").log_ratio.mean()).add_prefix("weighted_")
     summary = {"weighted": np.exp(table.log_ratio.mean()), **by_mechanism, **table[["filled", "cover90"]].mean()}
     return {name: float(value) for name, value in summary.items()}
+
+
+def _totals_covered() -> dict[str, float]:
+    """A true total is known only over countries that report every year. Totals with nothing hidden do not count."""
+    totals = []
+    for path in sorted(harness.shared("data", "crops", "masked").glob("*_seed*.csv")):
+        masked, truth = pd.read_csv(path), pd.read_csv(path.with_name(f"{path.stem.split('_')[0]}_truth.csv"))
+        truth = truth[(truth.production > 0).groupby(truth.area_code).transform("all")]
+        true = pd.concat([truth, truth.assign(region="World")]).groupby(["region", "year"]).production.sum()
+        ours = crops.impute(masked[masked.area_code.isin(truth.area_code)]).totals.query("imputed_share > 0")
+        totals.append(ours.join(true.rename("true"), on=["region", "year"]))
+    rows = pd.concat(totals, ignore_index=True)
+    inside, is_world = rows.true.between(rows.production_low, rows.production_high), rows.region == "World"
+    return {"regional": inside[~is_world].mean(), "world": inside[is_world].mean()}
 
 
 def speed() -> Iterator[Figure]:

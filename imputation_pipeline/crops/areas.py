@@ -104,7 +104,7 @@ def identify(areas: pd.DataFrame, system: str | None, from_fao: bool, file: str)
     elif system == "own":
         by_name = by_name * np.nan
     if system == "own":
-        mainland_alone = MAINLAND_CHINA not in set(by_name)
+        mainland_alone = MAINLAND_CHINA not in set(by_name) and not from_fao
         fao = by_name.replace(CHINA, MAINLAND_CHINA) if mainland_alone else by_name
     elif system == "iso3" and from_fao:
         # FAOSTAT writes CHN for all of China, and F41 or 41 for an area that has no ISO code.

@@ -17,6 +17,7 @@ from imputation_pipeline.crops.schemas import (
     KEPT_ESTIMATE,
     REPORTED,
     VARIABLES,
+    has_status,
 )
 from imputation_pipeline.crops.settings import Settings
 
@@ -54,7 +55,7 @@ def _is_supported(cells: pd.DataFrame, variable: str, series: pd.Series, beyond:
     stretch = [series, earlier]
     length = status.isin(GAPS).groupby(stretch).transform("sum")
     longest = np.where((earlier > 0) & (earlier < in_all), LONGEST_BETWEEN, beyond)
-    stops = (status.isin(KEPT) & (given == 0)) | (status == CANNOT_EXIST)
+    stops = (status.isin(KEPT) & (given == 0)) | has_status(cells, [CANNOT_EXIST])
     return (in_all >= 2) & (length <= longest) & ~stops.groupby(stretch).transform("any")
 
 

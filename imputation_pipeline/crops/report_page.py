@@ -13,6 +13,16 @@ from imputation_pipeline.reporting import Page
 
 MOST_ITEMS, MOST_COUNTRY_PANELS, PANELS_PER_CHART, MOST_DETAILED = 6, 200, 24, 8
 """What is drawn, so that the page stays small however large the input is."""
+TERMS = {
+    "Reported figure": "An area or production that the country or an international body gave.",
+    "Estimate kept as given": "A figure that the input marks as estimated or calculated, and that this run left alone.",
+    "Imputed figure": "A figure that this run made, either in a gap or in place of one of the input's estimates.",
+    "Gap left empty": "A figure that should exist, but for which the method had nothing to build on.",
+    "Yield": "Production divided by the area harvested or, for livestock, by the number of animals.",
+    "Flag": "The letter with which the input says where a figure comes from, such as A for an official one.",
+    "Partial total": "A total that lacks a country, because of a gap left empty or a former state that is not given.",
+    "90% interval": "A range that holds the true value about nine times in ten.",
+}
 
 
 def page(
@@ -78,18 +88,18 @@ def _headline(report: Page, completed: pd.DataFrame) -> None:
         }
     )
     report.text(
-        "A figure is one country's production of one commodity in one year. A reported figure comes from the country or"
-        " an international body, and is never changed. An estimate was made by whoever compiled the input;"
-        " it is kept as given unless this run replaced it. An imputed figure was made by this run. Yield is production"
-        " divided by the area harvested or, for livestock, by the number of animals."
+        "These counts are of production figures: one country's production of one commodity in one year. A reported"
+        " figure is never changed. An estimate came with the input, and is kept unless this run replaced it. An imputed"
+        " figure was made by this run."
     )
+    report.terms(TERMS)
 
 
 def _totals(report: Page, totals: pd.DataFrame) -> None:
     report.section(
         "Totals",
-        "World is the sum of the countries in the input. A total is partial if it lacks a country whose gap could not"
-        " be filled. Low and high are the ends of a 90% interval, if the method gives one. The interval covers the"
+        "World is the sum of the countries in the input. A total is partial if it lacks a country that should be in"
+        " it. Low and high are the ends of a 90% interval, if the method gives one. The interval covers the"
         " imputed figures only: reported figures and kept estimates count as exact.",
     )
     world = totals[totals.region == WORLD]

@@ -7,14 +7,13 @@ from imputation_pipeline import schemas
 from imputation_pipeline.crops.ledger import Ledger
 from imputation_pipeline.crops.schemas import (
     ESTIMATE,
-    ESTIMATES_GIVEN,
     GAPS,
     KEPT,
     KEY,
     REVIEW,
     VARIABLES,
     WORLD,
-    has_status,
+    has_estimates,
 )
 
 SEVERAL_FOLD = 3.0
@@ -22,7 +21,7 @@ SEVERAL_FOLD = 3.0
 
 def departures(cells: pd.DataFrame, completed: pd.DataFrame) -> pd.DataFrame:
     """The `review` table. It covers the commodities with estimates, since only those come with totals of their own."""
-    cells = cells[has_status(cells, ESTIMATES_GIVEN).groupby(cells["item"]).transform("any")]
+    cells = cells[has_estimates(cells)]
     rows = completed.loc[completed.counted, [*KEY, "area", "region", "production"]].merge(
         cells[[*KEY, "production_status", "production_given"]], on=KEY
     )

@@ -73,6 +73,11 @@ def has_status(cells: pd.DataFrame, statuses: Sequence[str]) -> pd.Series:
     return cells.area_status.isin(statuses) | cells.production_status.isin(statuses)
 
 
+def has_estimates(cells: pd.DataFrame) -> pd.Series:
+    """Whether each cell's commodity has any estimate, which shows that the input's compiler fills its gaps."""
+    return has_status(cells, ESTIMATES_GIVEN).groupby(cells["item"]).transform("any")
+
+
 def _within_interval(variable: str) -> pa.Check:
     name, low, high = VARIABLES[variable], f"{variable}_low", f"{variable}_high"
     return rule(

@@ -16,6 +16,7 @@ from imputation_pipeline.crops.schemas import (
     NO_COUNTRY,
     OUT_OF_REACH,
     VARIABLES,
+    has_estimates,
     has_status,
 )
 from imputation_pipeline.crops.settings import Settings
@@ -71,7 +72,7 @@ def _is_silent(cells: pd.DataFrame, statuses: list[str]) -> pd.Series:
 def _is_padding(cells: pd.DataFrame, series: pd.Series, settings: Settings) -> pd.Series:
     """Long runs of M at the ends of a series, in a commodity whose compiler estimates what countries do not report."""
     flagged = (cells.area_flag == "M") | (cells.production_flag == "M")
-    compiled = has_status(cells, ESTIMATES_GIVEN).groupby(cells["item"]).transform("any")
+    compiled = has_estimates(cells)
     empty = _is_silent(cells, [ABSENT, CANNOT_EXIST, NO_COUNTRY, MISSING])
     first, last = _first_and_last(cells.year, ~empty, series)
     padding = pd.Series(False, index=cells.index)
@@ -97,16 +98,17 @@ def _closed(cells: pd.DataFrame, where: pd.Series, reason: str) -> pd.DataFrame:
 
 
 def _note_spans(cells: pd.DataFrame, first: pd.Series, last: pd.Series, late: pd.Series, ledger: Ledger) -> None:
-    """Names the series that are shorter than the table. Near its first or last year, rows may merely be lacking."""
+    """Names the series that are shorter than the table. Without estimates to tell, rows may merely be lacking."""
     years = cells.year.groupby(cells["item"])
     begins, ends = cells.production_status == BEFORE_START, cells.production_status == AFTER_END
-    compiled = has_status(cells, ESTIMATES_GIVEN).groupby(cells["item"]).transform("any")
-    begins_early = begins & (first - years.transform("min") <= LATE_YEARS) & ~compiled
-    ends_lately = ends & (years.transform("max") - last <= LATE_YEARS)
+    compiled = has_estimates(cells)
+    begins_in_doubt = begins & (first - years.transform("min") <= LATE_YEARS) & ~compiled
+    ends_in_doubt = ends & ((years.transform("max") - last <= LATE_YEARS) | ~compiled)
+    in_doubt = begins_in_doubt | ends_in_doubt
     message = "Nothing is imputed before the first row or after the last row of {}."
-    ledger.note_countries("info", "short series", cells[(begins | ends) & ~begins_early & ~ends_lately], message)
+    ledger.note_countries("info", "short series", cells[(begins | ends) & ~in_doubt], message)
     message += " If the crop was grown in those years, add rows with empty values, or set `reach`."
-    ledger.note_countries("warning", "rows may be lacking", cells[begins_early | ends_lately], message)
+    ledger.note_countries("warning", "rows may be lacking", cells[in_doubt], message)
     message = (
         "The latest years have no rows for {}. They were taken as late returns and imputed; a zero would stop that."
     )

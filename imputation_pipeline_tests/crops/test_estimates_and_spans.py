@@ -96,9 +96,20 @@ def test_mixed_keeps_an_estimate_that_it_could_not_replace():
     assert cell(crops.impute(data, crops.Settings(method="mixed")).completed, "it", 2001).production == 36
 
 
+def test_an_estimate_stays_beside_an_area_that_cannot_exist():
+    data = panel(it="AEA")
+    data.loc[1, ["area_harvested", "area_flag"]] = [0, "M"]
+    assert cell(crops.impute(data, crops.Settings(method="mixed")).completed, "it", 2001).production == 36
+
+
 @pytest.mark.parametrize(
     ("signs", "topic"),
-    [("AAAA..", "late returns"), (".AAAAA", "rows may be lacking"), ("AA" + "?" * 11, "far from any figure")],
+    [
+        ("AAAA..", "late returns"),
+        (".AAAAA", "rows may be lacking"),
+        ("AA......", "rows may be lacking"),
+        ("AA" + "?" * 11, "far from any figure"),
+    ],
 )
 def test_a_doubtful_span_is_named(signs, topic):
     notes = read_cells(panel(doubtful=signs, other="A" * len(signs)), crops.Settings())[0].notes
