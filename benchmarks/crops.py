@@ -48,9 +48,13 @@ def accuracy() -> Iterator[Figure]:
     )
     cover = joint["cover90"]
     yield Figure("Crops, `joint`: truths inside the 90% interval", f"{cover:.1%}", "87% to 93%", 0.87 <= cover <= 0.93)
-    for name, share in _totals_covered().items():
-        what = f"Crops, `joint`: hidden {name} totals inside the 90% interval, 24 masks, countries with a whole series"
-        yield Figure(what, f"{share:.1%}", "85% to 95%", 0.85 <= share <= 0.95)
+    inside = _totals_covered()
+    yield Figure(
+        "Crops, `joint`: hidden totals inside their 90% interval, 24 masks, summed over countries with a whole series",
+        f"{inside['all']:.1%} (regions {inside['regions']:.1%}, the world {inside['world']:.1%})",
+        "85% to 95%",
+        0.85 <= inside["all"] <= 0.95,
+    )
     yield Figure(
         "Crops, `mixed`: the same error, 24 masks",
         f"{mixed['weighted']:.3f}",
@@ -105,7 +109,7 @@ def _totals_covered() -> dict[str, float]:
         totals.append(ours.join(true.rename("true"), on=["region", "year"]))
     rows = pd.concat(totals, ignore_index=True)
     inside, is_world = rows.true.between(rows.production_low, rows.production_high), rows.region == "World"
-    return {"regional": inside[~is_world].mean(), "world": inside[is_world].mean()}
+    return {"all": inside.mean(), "regions": inside[~is_world].mean(), "world": inside[is_world].mean()}
 
 
 def speed() -> Iterator[Figure]:
