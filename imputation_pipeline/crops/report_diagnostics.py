@@ -52,7 +52,7 @@ def fit_of_yields(report: Page, fitted: pd.DataFrame, residuals: pd.DataFrame, l
     if len(tested):
         text += (
             f" In {(tested < SIGNIFICANT).sum():,} of {len(tested):,} series with enough years, the Shapiro-Wilk test"
-            f" finds that the residuals are not normal. Chance alone would give about {SIGNIFICANT * len(tested):,.0f}."
+            f" finds that the residuals are not normal. By chance alone it would find that in 1 of 20."
         )
     report.section("How well the model fits reported yields", text)
     with_fit = set(fitted["item"].unique())

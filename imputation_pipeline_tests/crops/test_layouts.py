@@ -67,7 +67,8 @@ def test_countries_are_found_by_name(header):
     }
     data = tidy({name: ([1], [2]) for name in [*names, "World"]}).drop(columns=["area_code", "region"])
     result = quick(data.rename(columns={"area": header}))
-    assert sorted(result.completed.iso3) == sorted(names.values()) and (result.notes.level == "info").all()
+    assert sorted(result.completed.iso3) == sorted(names.values())
+    assert result.notes.query("level == 'warning'").topic.tolist() == ["no gap found"]
     assert result.totals.query("region == 'World'").production.item() == 10
 
 
