@@ -6,12 +6,12 @@ from typing import Any
 
 import sqlalchemy
 
-from imputation_pipeline.orchestration.internals import ConsolidatedSqliteEventLogStorage, SqlPollingEventWatcher
+from imputation_pipeline.orchestration.internals import QuickAssetEvents, SqlPollingEventWatcher
 
 SECONDS_TO_WAIT = 60
 
 
-class EventLog(ConsolidatedSqliteEventLogStorage):
+class EventLog(QuickAssetEvents):
     """The stock class connects, compiles its SQL and syncs the disk for each event, and a backfill has thousands."""
 
     def __init__(self, base_dir: str, inst_data: Any = None) -> None:

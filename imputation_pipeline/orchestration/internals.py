@@ -5,18 +5,20 @@ from types import SimpleNamespace
 from typing import Any
 
 import dagster as dg
+import sqlalchemy
 from dagster._core.definitions.job_base import IJob, InMemoryJob
 from dagster._core.execution.api import execute_run_iterator
 from dagster._core.execution.retries import RetryMode
 from dagster._core.instance.ref import InstanceRef
 from dagster._core.storage.event_log import ConsolidatedSqliteEventLogStorage
 from dagster._core.storage.event_log.polling_event_watcher import SqlPollingEventWatcher
+from dagster._core.storage.event_log.schema import AssetKeyTable
 
 __all__ = [
-    "ConsolidatedSqliteEventLogStorage",
     "IJob",
     "InMemoryJob",
     "InstanceRef",
+    "QuickAssetEvents",
     "RetryMode",
     "SqlPollingEventWatcher",
     "assets_of_run",
@@ -25,6 +27,23 @@ __all__ = [
     "materialise_in_order",
     "run_of",
 ]
+
+
+class QuickAssetEvents(ConsolidatedSqliteEventLogStorage):
+    """For each month of a backfill, the stock class inspects its tables and lets an insert fail before it updates."""
+
+    _UPDATE = AssetKeyTable.update().where(AssetKeyTable.c.asset_key == sqlalchemy.bindparam("key"))
+    _last_planned: object = None
+
+    def _store_asset_event(self, conn: Any, event: Any, event_id: int) -> None:
+        key = event.dagster_event.asset_key.to_string()
+        if event.dagster_event.is_asset_materialization_planned:
+            if self._last_planned == (event.run_id, key):
+                return  # the asset's row names only the run, and not the month
+            self._last_planned = event.run_id, key
+        values = self._get_asset_entry_values(event, event_id, has_asset_key_index_cols=True)
+        if values and not conn.execute(self._UPDATE, values | {"key": key}).rowcount:
+            super()._store_asset_event(conn, event, event_id)
 
 
 def run_of(context: dg.InputContext | dg.OutputContext) -> tuple[dg.DagsterInstance, dg.DagsterRun]:

@@ -2,6 +2,7 @@ import os
 import re
 import shutil
 import signal
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
@@ -13,12 +14,12 @@ from imputation_pipeline.orchestration import launch
 from imputation_pipeline.orchestration.cluster.profile import Profile
 from imputation_pipeline.orchestration.cluster.services import program
 from imputation_pipeline.orchestration.instance import open_cluster_instance
-from imputation_pipeline.orchestration.processes import listening
+from imputation_pipeline.orchestration.processes import Service, listening
 from imputation_pipeline.project import Project
 from imputation_pipeline.storage import Store
 from imputation_pipeline_tests.conftest import CHECKOUT
-from imputation_pipeline_tests.orchestration.serving import eventually, serving
-from imputation_pipeline_tests.orchestration.survey import FIGURES, Office, assert_same, contents
+from imputation_pipeline_tests.orchestration.serving import PATIENCE, eventually, serving
+from imputation_pipeline_tests.orchestration.survey import FIGURES, Office, assert_same, contents, unbalanced
 
 pytestmark = [
     pytest.mark.system,
@@ -76,3 +77,19 @@ def test_two_workers_share_a_run_and_one_may_die(tmp_path):
     launch.run(embedded, HOTELS + CROPS)
     assert_same(contents(project, "hotels", "crops"), contents(embedded, "hotels", "crops"))
     assert not any(listening(urlsplit(url).port) for url in (services.redis, services.postgres))
+
+
+def test_runs_of_one_domain_wait_for_each_other_and_a_killed_one_is_ended(tmp_path):
+    project = Office(tmp_path, 2).deliver().project
+    command = [sys.executable, "-m", "imputation_pipeline", "run", "--cluster", "--project", project.root, "--select"]
+    with serving(project, "cluster", "--no-ui", ready="cluster is ready"), open_cluster_instance(project) as instance:
+        with Service([*command, *HOTELS], tmp_path / "first.log") as first:
+            eventually(lambda: steps(instance)[0], "the first run's first step")
+            first.process.send_signal(signal.SIGSTOP)
+            with Service([*command, *HOTELS], tmp_path / "second.log") as second:
+                second.wait_until(lambda: "waiting for another run of hotels to end: run" in second.log.read_text())
+                first.process.kill()
+                assert second.process.wait(PATIENCE) == 0, second.log.read_text()
+        assert [run.status.name for run in instance.get_runs()] == ["SUCCESS", "FAILURE"]
+    assert Store(project).numbers() == [1]
+    assert not unbalanced(project)
