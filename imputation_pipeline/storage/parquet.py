@@ -1,6 +1,7 @@
 """Data frames as Parquet and back. A frame returns with its columns, their order and their types; its index is lost."""
 
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -17,11 +18,15 @@ def encoded(frame: pd.DataFrame) -> bytes:
 
 
 def encoded_parts(frame: pd.DataFrame, parts: Iterable[np.ndarray]) -> Iterator[bytes]:
-    """A file for each array of row positions."""
+    """A file for each array of row positions. Arrow releases the interpreter, so they are compressed side by side."""
     table = _as_arrow(frame)
-    for rows in parts:
+
+    def encode(rows: np.ndarray) -> bytes:
         together = len(rows) and rows[-1] - rows[0] + 1 == len(rows)
-        yield _written(table.slice(rows[0], len(rows)) if together else table.take(rows))
+        return _written(table.slice(rows[0], len(rows)) if together else table.take(rows))
+
+    with ThreadPoolExecutor(min(pa.cpu_count(), 4)) as threads:
+        yield from threads.map(encode, parts)
 
 
 def _as_arrow(frame: pd.DataFrame) -> pa.Table:
