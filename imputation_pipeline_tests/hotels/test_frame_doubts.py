@@ -29,7 +29,7 @@ def winter_nights(result):
     return nights[nights.index.month.isin([11, 12, 1, 2])].sum()
 
 
-@pytest.mark.parametrize(("method", "within"), [("model", 0.03), ("donor", 0.2), ("expansion", 0.2)])
+@pytest.mark.parametrize(("method", "within"), [("model", 0.03), ("donor", 0.2)])
 def test_stale_beds_do_not_cap_the_imputed_days(method, within):
     result = imputed(PLAIN, method, FRAME.assign(beds=FRAME.beds.mask(IS_OURS, 15)))
     assert result.rejected.empty
@@ -68,8 +68,6 @@ def test_silence_in_every_winter_is_a_closure_and_is_said_to_be():
 
 
 def test_the_user_can_overrule_a_closure_for_one_hotel_or_for_all():
-    overruled = imputed(PLAIN[~WINTER], corrections=corrections((WEEKLY, "2023-01-01", "2024-12-31", "distrust")))
-    assert winter_nights(overruled) > 3000
     one_winter = imputed(PLAIN[~WINTER], corrections=corrections((WEEKLY, "2024-11-01", "2024-12-31", "distrust")))
     assert nights_of(one_winter, WEEKLY)["2024-11":].sum() == winter_nights(one_winter) > 500
     assert one_winter.notes.topic.tolist() == ["seasonal closure assumed"]

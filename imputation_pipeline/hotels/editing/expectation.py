@@ -33,6 +33,7 @@ class Reports:
         self.unit, self.day = (axis.astype(np.int32) for axis in np.nonzero((whole.reported & whole.is_open).T))
         self.nights, self.period = whole.nights[self.day, self.unit], whole.period[self.day, self.unit]
         self.month_starts = np.array([survey.rows_of(month).start for month in survey.months])
+        self._bounds: list[int] = [*self.month_starts.tolist(), len(survey.dates) - 1]
         self.month = (np.searchsorted(self.month_starts, np.arange(len(survey.dates)), "right") - 1)[self.day]
         self.cell = self.unit * self.shape[1] + self.month
         """The position in a flattened grid."""
@@ -89,8 +90,7 @@ class Reports:
 
     def days_of(self, months: slice) -> tuple[int, int]:
         """The first and the last day of these months, as positions in the survey's dates."""
-        bounds = np.append(self.month_starts, len(self.survey.dates) - 1)
-        return int(bounds[months.start]), int(bounds[months.stop]) - 1
+        return self._bounds[months.start], self._bounds[months.stop] - 1
 
     def position(self, day: np.ndarray, unit: np.ndarray) -> np.ndarray:
         """Where the reports of these days and establishments stand."""

@@ -13,7 +13,7 @@ from imputation_pipeline.hotels.editing.findings import Finding, runs, span
 from imputation_pipeline.hotels.survey import Survey
 from imputation_pipeline.hotels.vocabulary import TREATMENTS
 from imputation_pipeline.results import Note
-from imputation_pipeline.schemas import checked, typed
+from imputation_pipeline.schemas import checked, empty, typed
 
 FEW_REPORTERS = 2
 IMPUTED_RISK = 0.05
@@ -38,23 +38,28 @@ WARNED = {
 
 def items(findings: Iterable[Finding], survey: Survey) -> pd.DataFrame:
     """Findings as rows of `review`, grossed up by the frame's weights."""
-    found = pd.DataFrame(list(findings), columns=list(Finding._fields)).astype({"unit": int, "first": int, "last": int})
+    found = list(findings)
+    if not found:
+        return empty(schemas.REVIEW)
     frame, period = survey.frame, survey.whole.period
-    listed = np.maximum(period[found["first"], found.unit], period[found["last"], found.unit])
-    latest = pd.Series(np.arange(len(frame.units))).groupby(frame.units).max().to_numpy()[found.unit]
-    listed = np.where(listed < 0, latest, listed)
-    attributes = frame.establishments.reindex(columns=["stratum", "contact"])
-    sentences = zip(found.what, found.treatment.map(TREATMENTS), found.advice, strict=True)
-    table = found.assign(
-        establishment_id=survey.ids[found.unit],
-        first_day=survey.dates[found["first"]],
-        last_day=survey.dates[found["last"]],
-        message=[" ".join(parts).strip() for parts in sentences],
-        effect=found.effect.to_numpy(float) * frame.weights[listed],
-        stratum=attributes.stratum.to_numpy()[listed],
-        contact=attributes.contact.groupby(frame.units).transform("last").to_numpy()[listed],
-    )
-    return typed(table, schemas.REVIEW)
+    unit, first, last = np.array([(each.unit, each.first, each.last) for each in found]).T
+    latest = np.zeros(len(frame.ids), int)
+    latest[frame.units] = np.arange(len(frame.units))
+    listed = np.maximum(period[first, unit], period[last, unit])
+    listed = np.where(listed < 0, latest[unit], listed)
+    contact = frame.establishments.reindex(columns=["contact"]).contact.groupby(frame.units).last()
+    table = {
+        "establishment_id": survey.ids[unit],
+        "first_day": survey.dates[first],
+        "last_day": survey.dates[last],
+        "kind": [each.kind for each in found],
+        "message": [f"{each.what} {TREATMENTS[each.treatment]} {each.advice}".strip() for each in found],
+        "effect": frame.weights[listed] * [each.effect for each in found],
+        "treatment": [each.treatment for each in found],
+        "stratum": frame.establishments.stratum.to_numpy()[listed],
+        "contact": contact.to_numpy()[unit],
+    }
+    return typed(pd.DataFrame(table), schemas.REVIEW)
 
 
 def review_table(
@@ -185,14 +190,17 @@ def _usual_night(survey: Survey) -> np.ndarray:
 
 def _few_reporters(survey: Survey) -> pd.DataFrame:
     """Items for each run of days, within a month, on which a stratum's imputed nights rest on very few reports."""
-    frame, night, rows = survey.frame, _usual_night(survey), []
-    for month in filter(survey.has_returns, survey.months) if len(survey.returns) else ():
-        panel = survey.panel(survey.rows_of(month))
-        codes, strata = frame.groups("stratum", panel.period)
-        cell, size = codes * len(panel.dates) + np.arange(len(panel.dates))[:, None], len(strata) * len(panel.dates)
-        reporters = np.bincount(cell[panel.reported & panel.is_open], minlength=size)
+    frame, whole, rows = survey.frame, survey.whole, []
+    day, unit = np.nonzero(whole.reported & whole.is_open)
+    codes, strata = frame.groups("stratum", whole.period[day, unit])
+    everywhere = np.bincount(codes * len(survey.dates) + day, minlength=len(strata) * len(survey.dates))
+    night = _usual_night(survey)
+    for month in filter(survey.has_returns, survey.months) if len(day) else ():
+        reporters = everywhere.reshape(len(strata), -1)[:, survey.rows_of(month)].ravel()
         if (reporters > FEW_REPORTERS).all():
             continue
+        panel, size = survey.panel(survey.rows_of(month)), len(reporters)
+        cell = frame.groups("stratum", panel.period)[0] * len(panel.dates) + np.arange(len(panel.dates))[:, None]
         imputed = np.bincount(cell[panel.missing], (night * frame.weights[panel.period])[panel.missing], size)
         for run in runs((reporters <= FEW_REPORTERS) & (imputed > 0), np.arange(size) % len(panel.dates) > 0):
             stratum, first = divmod(run.start, len(panel.dates))

@@ -88,25 +88,27 @@ class Silence:
                 last -= 1  # the first report after the break has guests who came the night before
             named = self._named(months)
             what = f"sent no return {named}, as in the same months of other years."
-            advice = "If it was open, overrule this with `distrust` in corrections.csv."
+            advice = "If it was open, overrule this with `distrust` for these days in corrections.csv."
             effect = CLOSURE_RISK * self.nights[unit, months].sum()
             yield Finding(unit, first, last, "seasonal_closure", "closed", effect, what, advice)
 
     def non_response(self, closed: np.ndarray) -> Iterator[Finding]:
         """A finding for each run of silent months that are not `closed`."""
-        missed = self.silent & ~closed
+        missed, month = self.silent & ~closed, np.arange(closed.shape[1])
+        last_return = np.where(self.answered, month, -1).max(axis=1)
+        has_stopped = (missed & (month > last_return[:, None])).sum(axis=1) >= STOPPED_MONTHS
         for unit, months in self._runs(missed):
-            nights, heard = self.nights[unit, months].sum(), np.flatnonzero(self.answered[unit])
+            nights, last = sum(self.nights[unit, months].tolist()), last_return[unit]
             named = self._named(months)
             kind, risk, advice = "non_response", GAP_RISK, ""
             what = f"sent no return {named}, for about {nights:,.0f} nights."
-            if not len(heard):
+            if last < 0:
                 risk, what = LATEST_RISK, f"{what} It has never sent one."
-            elif heard[-1] < months.start and missed[unit, heard[-1] :].sum() >= STOPPED_MONTHS:
+            elif last < months.start and has_stopped[unit]:
                 kind, risk = "stopped_answering", STOPPED_RISK
-                what = f"{what} Its last return was for {self._labels[heard[-1]]}."
+                what = f"{what} Its last return was for {self._labels[last]}."
                 advice = "Has it closed? If so, give it a valid_to in establishments.csv."
-            elif heard[-1] < months.start:
+            elif last < months.start:
                 risk = LATEST_RISK
             yield Finding(unit, *self.reports.days_of(months), kind, "imputed", risk * nights, what, advice)
 
