@@ -58,7 +58,9 @@ def of_domain(domain: str, assets: Sequence[dg.AssetsDefinition]) -> dg.AssetChe
     first, main = FIRST_AND_MAIN[domain]
     declared = [dg.AssetCheckSpec(SCHEMA, asset=key, description=kind.description) for key, kind in kinds.items()]
     declared += specs([domain, first], {alerts.FILES_READ: "No input file was set aside whole."})
-    declared += specs([domain, main], {IN_STEP: "No table is older than its inputs, and all months have one method."})
+    others = {key for one in assets for key in one.keys} - {dg.AssetKey([domain, main])}
+    agreeing = "No table is older than its inputs, and all months have one method."
+    declared.append(dg.AssetCheckSpec(IN_STEP, asset=[domain, main], description=agreeing, additional_deps=others))
 
     @dg.multi_asset_check(name=f"{domain}__checks", specs=declared, can_subset=True)
     def checks(context: dg.AssetCheckExecutionContext, work: WorkResource) -> Iterator[dg.AssetCheckResult]:

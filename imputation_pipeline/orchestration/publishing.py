@@ -36,6 +36,8 @@ class Work:
     draft: Draft | None
     steps: Mapping[str, dg.AssetsDefinition]
     """The project's own steps, by name."""
+    planned: set[str] = field(default_factory=set)
+    """The steps of this run."""
     _made: dict[str, StepOutput] = field(default_factory=dict)
 
     @property
@@ -59,14 +61,16 @@ class Work:
     def cautions(self, domain: str, but: str = "") -> list[str]:
         """Where the domain's tables do not belong together, once this run's finished steps are published.
 
-        `but` names the asset that asks, which is being made and so is not outdated.
+        `but` names an asset that is being made. Neither it nor any still to come in the run counts as outdated.
         """
         with self.store.locked():
             vintage = self.view().vintage
-            marks = vintage.outdated
+            marks, to_come = vintage.outdated, set[str]()
             if self.draft and self.draft.exists():
                 marks = outdated.after_run(self.store.vintage(), vintage, self.draft.changes(), self.readers())
-        others = [mark for mark in marks if mark.table != f"{domain}.{but}"]
+                to_come = self.planned - self.draft.finished_steps() if but else to_come
+        coming = {".".join(key.path) for step in to_come & self.steps.keys() for key in self.steps[step].keys}
+        others = [mark for mark in marks if mark.table not in {*coming, f"{domain}.{but}"}]
         return cautions(vintage.model_copy(update={"outdated": others}), domain)
 
     def has_input(self, domain: str) -> bool:
@@ -221,7 +225,7 @@ def work_resource(project: Project, steps: Sequence[dg.AssetsDefinition]) -> dg.
             if cluster or turns.TERMINAL_TAG not in run.tags:
                 held.enter_context(progress.reported_to(_log_lines(context)))
             held.enter_context(schemas.checked_when_stored([k.schema for k in kinds if isinstance(k, TableType)]))
-            yield Work(store, Draft(store, run.run_id), by_name)
+            yield Work(store, Draft(store, run.run_id), by_name, turns.steps_of(run))
 
     return work
 

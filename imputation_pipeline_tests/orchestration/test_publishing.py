@@ -14,7 +14,7 @@ from imputation_pipeline.orchestration import build, launch
 from imputation_pipeline.orchestration.instance import open_instance
 from imputation_pipeline.project import Project
 from imputation_pipeline.storage import Store
-from imputation_pipeline_tests.orchestration.conftest import rows
+from imputation_pipeline_tests.orchestration.conftest import rows, skip_rendering
 
 CHAIN = ["raw", "cells", "yields", "model", "estimates", "completed", "totals", "notes"]
 MODEL, TOTALS = dg.AssetKey(["crops", "model"]), dg.AssetKey(["crops", "totals"])
@@ -72,6 +72,15 @@ def test_a_run_publishes_and_describes_its_tables_and_a_second_adds_no_vintage(p
     assert metadata["dagster/row_count"].value == count > 0
     assert "data:image/png" in metadata["chart"].value
     assert launch.run(published, CHAIN).number == 1
+
+
+def test_a_run_that_remakes_everything_fails_no_check_on_the_way(project, monkeypatch):
+    skip_rendering(monkeypatch.setattr)
+    failed = {}
+    for method in ("interpolate", "growth"):
+        project.settings_file.write_text(f'[crops]\nmethod = "{method}"\nsimulations = 0\n')
+        launch.run(project, failed_check=failed.__setitem__)
+    assert not failed
 
 
 def test_each_table_is_checked_once(project, monkeypatch):
