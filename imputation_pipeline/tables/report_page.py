@@ -16,6 +16,18 @@ _METHODS = {
     "regression": "regression on reported columns",
     "mean": "the column's mean",
 }
+_TERMS = {
+    "gap": "An empty cell that should have a value.",
+    "held-out cells": "Reported cells that were hidden from a model, so that its predictions could be checked.",
+    "rmse": "Root mean square error: the typical size of a prediction's error, in the column's own unit.",
+    "imputations": "Several completed tables, each with other plausible values in the gaps. They show the uncertainty.",
+    "chained equations": "Each column with gaps is drawn in turn from a regression on the others, over many rounds.",
+    "EM": "A way to estimate means and covariances from incomplete rows, by filling and refitting until nothing moves.",
+    "RV coefficient": "How alike two groups of columns place the rows, from 0 to 1.",
+    "chain, R-hat": "A chain is one run of chained equations. R-hat is near 1 once all chains agree.",
+    "Rubin's rules": "The way to combine an analysis of each imputation into one estimate with honest intervals.",
+    "missing information": "The share of an estimate's variance that is due to the gaps.",
+}
 
 
 def page(results: Mapping[str, Result], backtest: pd.DataFrame | None = None) -> str:
@@ -29,10 +41,11 @@ def page(results: Mapping[str, Result], backtest: pd.DataFrame | None = None) ->
     if first.pooled is not None:
         report.section("Pooled regression", f"{first.settings.formula}, by Rubin's rules, with 95% intervals.")
         shown = ["term", "estimate", "std_error", "low", "high", "p_value", "missing_information"]
-        report.table(first.pooled[shown], shares=["missing_information"])
+        report.table(first.pooled[shown], "The pooled coefficients.", shares=["missing_information"])
     if backtest is not None and len(backtest):
         report.section("Backtest", "Reported cells were hidden in the table's own pattern, and filled by each method.")
         report.backtest(backtest)
+    report.terms(_TERMS)
     report.closing(first.rejected, first.notes, first.settings)
     return report.html()
 
@@ -59,7 +72,7 @@ def _describe(report: Page, result: Result, prefix: str) -> None:
         report.text("This method is kept for comparison. `auto` is usually much nearer to the truth.", warning=True)
     _describe_rules(report, result, prefix)
     report.section(f"{prefix}Columns", "Numbers and categories are filled. The other columns pass through.")
-    report.table(columns)
+    report.table(columns, "Each column's kind and its gaps.")
     if not len(filled):
         report.text("No cell was filled.")
         return

@@ -9,13 +9,13 @@ from imputation_pipeline.hotels import schemas
 from imputation_pipeline.hotels.monthly.limits import Limits
 from imputation_pipeline.hotels.release.settings import ReleaseSettings
 from imputation_pipeline.hotels.release.sign_off import sign_off
-from imputation_pipeline.hotels.release.verdicts import VERDICTS, judge, with_revisions
+from imputation_pipeline.hotels.release.verdicts import VERDICTS, Grounds, judge, with_revisions
 from imputation_pipeline.reporting import Page
 from imputation_pipeline.schemas import checked, typed
 
 MONTHS = ["2023-03", "2024-03"]
 SOUND = {"overnight_stays": 1000.0, "overnight_stays_low": 990.0, "overnight_stays_high": 1010.0, "imputed_share": 0.6}
-SOUND |= {"imputed_days_share": 0.72, "design_share": 0.7, "arrivals": 500.0, "bed_occupancy": 40.0}
+SOUND |= {"imputed_days_share": 0.72, "nonresponse_share": 0.02, "arrivals": 500.0, "bed_occupancy": 40.0}
 SOUND |= {"room_occupancy": np.nan, "mean_stay": 2.0}
 
 
@@ -29,11 +29,11 @@ def review(kind, effect):
     return typed(pd.DataFrame([item | days]), schemas.REVIEW)
 
 
-def judged(latest=None, *, earlier=None, rejected_rows=0, unread=(), items=None, final=()):
+def judged(latest=None, *, earlier=None, rejected_rows=0, unread=(), items=None, **others):
     months = pd.DataFrame({"month": MONTHS, "accepted_rows": 100, "rejected_rows": [0, rejected_rows]})
     rejected = typed(pd.DataFrame({"file": list(unread)}), schemas.REJECTED)
     rows, limits = with_revisions(overall(**latest or {}), earlier), (Limits(), ReleaseSettings(), hotels.Settings())
-    return checked(judge(rows, months, rejected, items, final, *limits), VERDICTS)
+    return checked(judge(rows, Grounds(months=months, rejected=rejected, review=items, **others), *limits), VERDICTS)
 
 
 @pytest.mark.parametrize(
@@ -43,7 +43,8 @@ def judged(latest=None, *, earlier=None, rejected_rows=0, unread=(), items=None,
         ({"rejected_rows": 20}, "hold", "`rejections` failed"),
         ({"earlier": overall(overnight_stays=900.0)}, "hold", "from 900 to 1,000"),
         ({"unread": ["returns/march.csv"], "final": ["2023-03"]}, "hold", "returns/march.csv"),
-        ({"latest": {"imputed_days_share": 0.85}}, "look", "response rate is 50%"),
+        ({"latest": {"imputed_days_share": 0.85, "nonresponse_share": 0.15}}, "look", "response rate is 50%"),
+        ({"behind": MONTHS, "final": ["2023-03"]}, "hold", "input has changed"),
         ({"items": review("unusual_day", 50)}, "look", "puts 50 nights at stake"),
         ({"latest": {"overnight_stays": 1300.0, "overnight_stays_low": 1290.0}}, "look", "30.0% above"),
         ({"latest": {"overnight_stays": 1300.0, "overnight_stays_low": 1290.0}}, "look", "Easter has moved"),
@@ -62,6 +63,12 @@ def test_a_sound_month_is_ready_without_a_word(items):
     table = judged({"overnight_stays_low": np.nan, "overnight_stays_high": np.nan}, items=items)
     assert set(table.verdict) == {"ready"}
     assert table.reasons.isna().all()
+
+
+def test_monthly_totals_count_as_a_response():
+    only_totals = {"imputed_days_share": 1.0, "nonresponse_share": 0.1, "imputed_share": 0.1}
+    table = judged(only_totals, monthly_totals=pd.DataFrame({"month": ["2024-03"]}))
+    assert (table.verdict[1], table.response_rate[1]) == ("ready", pytest.approx(0.9))
 
 
 def test_running_again_does_not_lift_the_hold_on_a_revision_but_freezing_does():

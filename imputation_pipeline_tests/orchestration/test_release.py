@@ -35,6 +35,8 @@ def test_the_release_follows_runs_freezes_and_settings(tmp_path, impute, monkeyp
     refused = impute("release", *at)
     assert refused.status == 2
     assert "april.csv" in refused.err
+    office.file("april").unlink()
+    assert "input files have changed" in impute("release", "--accept", "It was a slip.", *at).err
 
     project.settings_file.write_text(project.settings_file.read_text().replace('"donor"', '"expansion"'))
     launch.run(project, ["days"], first="2023-03", last="2023-03")

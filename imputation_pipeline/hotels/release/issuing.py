@@ -21,7 +21,7 @@ from imputation_pipeline.hotels.release.verdicts import HOLD
 from imputation_pipeline.hotels.release.workbook import release_workbook
 from imputation_pipeline.months import described
 from imputation_pipeline.project import Project
-from imputation_pipeline.storage import Store, atomic, cautions
+from imputation_pipeline.storage import Store, atomic, cautions, sources
 from imputation_pipeline.storage.view import View
 
 FILES = ("release.xlsx", "release.csv", "release.json", "release.html")
@@ -69,7 +69,11 @@ def issue(project: Project, month: str | None, accept: str | None) -> Issued:
             settings=settings,
         )
         issued = Issued(
-            edition, project.releases / edition.month, verdict.verdict, reasons, cautions(view.vintage, "hotels")
+            edition,
+            project.releases / edition.month,
+            verdict.verdict,
+            reasons,
+            cautions(view.vintage, "hotels") + _new_input(project, view),
         )
         if _is_out(issued):
             return replace(issued, written=False)
@@ -94,6 +98,14 @@ def _stored(view: View, month: str | None, settings: ReleaseSettings) -> tuple[p
         raise InputError(f"there is no month {month}", remedy=f"The survey covers {described(verdicts.month)}.")
     table = table.astype(dict.fromkeys([*KEY, "status", "note"], "str"))
     return with_status(table, view.vintage.frozen.get("hotels", {})), verdicts[verdicts.month == month].iloc[0]
+
+
+def _new_input(project: Project, view: View) -> list[str]:
+    """A warning if the input files are no longer those that the last run read."""
+    used, present = view.table("hotels.input_files"), sources.checksums(project, "hotels")
+    if used is None or sorted(used.sha256) == sorted(present.sha256):
+        return []
+    return ["The input files have changed since the last run, and this release does not reflect the change."]
 
 
 def _released(folder: Path) -> tuple[dict[str, pd.DataFrame], dict[str, int]]:

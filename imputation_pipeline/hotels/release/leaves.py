@@ -17,10 +17,11 @@ from imputation_pipeline.hotels.balancing.draws_by_origin import origin_draws
 from imputation_pipeline.hotels.frame import Frame
 from imputation_pipeline.hotels.questions.sensitivity import POOLS, Confidentiality, Shares, indicator
 from imputation_pipeline.hotels.questions.sums import RATED
-from imputation_pipeline.hotels.vocabulary import ATTRIBUTES, Source
+from imputation_pipeline.hotels.vocabulary import ATTRIBUTES, Adjustment, Source
 
 COUNTS = ("overnight_stays", "arrivals", RATED)
-DAY_COLUMNS = ["establishment_id", "date", *DRAWN, "source", "donor_id"]
+FITTED = str(Adjustment.nights_fitted_to_total.name)
+DAY_COLUMNS = ["establishment_id", "date", *DRAWN, "source", "donor_id", "adjustments"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +110,10 @@ class MonthOnFrame:
 
     @cached_property
     def lender(self) -> np.ndarray:
-        """The establishment whose return the day copies: its donor, or the main one of too few in its stratum."""
+        """The establishment whose return the day copies: its donor, or the main one of too few in its stratum.
+
+        A day that was fitted to a monthly total is part of the establishment's own return.
+        """
         days, (stratum, strata) = self.filled.days, self.frame.groups("stratum", self.row)
         donor = positions(days.donor_id, self.frame.ids)
         lender = np.where(donor >= 0, donor, self.unit)
@@ -119,7 +123,8 @@ class MonthOnFrame:
             reporters, nights = self._by_owner(stratum[at], self.unit[at], amounts, len(strata))
             too_few = Shares(reporters, [nights], self.rules).sensitive(sparse.eye_array(len(strata), format="csr"))
             lender = np.where(pooled & too_few[stratum], (reporters + nights).argmax(axis=1)[stratum], lender)
-        return lender
+        fitted = days.adjustments.isin([one for one in days.adjustments.dropna().unique() if FITTED in one])
+        return np.where(fitted, self.unit, lender)
 
     def _by_frame_row(self) -> pd.DataFrame:
         """Grossed-up sums, and draws less estimates, for each row of the frame."""
@@ -154,7 +159,9 @@ class MonthOnFrame:
         filled, count = self.filled, draw_count(self.filled.draws)
         if filled.origins is None or filled.draws is None or filled.seed is None:
             return pd.DataFrame()
-        drawn = origin_draws(filled.origins, filled.draws, filled.seed)
+        totals = self.frame.monthly_totals
+        totals = totals[(totals.month == filled.month) & totals.origin.notna()]
+        drawn = origin_draws(filled.origins, filled.draws, filled.seed, totals if len(totals) else None)
         origin, weight = positions(drawn.origin, names), self.weight[self._day_at[self._cells(drawn)]]
         grossed = (indicator(origin.clip(0), len(names)) * (weight * (origin >= 0))[:, None]).T
         errors = [

@@ -1,6 +1,7 @@
 """A verdict on each month: `ready` to be released, worth a `look` first, or on `hold`."""
 
 from collections.abc import Collection, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ READY, LOOK, HOLD = "ready", "look", "hold"
 COVERED_ELSEWHERE = ("non_response", "few_reporters")
 """The kinds of `review` that the response rate and the interval already measure."""
 MOST_FILES_NAMED = 3
+BEHIND = "The month's input has changed since it was filled. Run the month again."
 
 VERDICTS = table(
     "verdicts",
@@ -38,6 +40,20 @@ VERDICTS = table(
     },
     key=["month"],
 )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Grounds:
+    """What a verdict draws on besides the figures. A project of an earlier release may lack the optional tables."""
+
+    months: pd.DataFrame
+    rejected: pd.DataFrame
+    review: pd.DataFrame | None = None
+    monthly_totals: pd.DataFrame | None = None
+    final: Collection[str] = ()
+    """The frozen months."""
+    behind: Collection[str] = ()
+    """The months whose input has changed since they were filled and summed."""
 
 
 def last_judged(published: View) -> pd.DataFrame | None:
@@ -63,28 +79,20 @@ def with_revisions(overall: pd.DataFrame, judged: pd.DataFrame | None) -> pd.Dat
 
 
 def judge(
-    overall: pd.DataFrame,
-    months: pd.DataFrame,
-    rejected: pd.DataFrame,
-    review: pd.DataFrame | None,
-    final: Collection[str],
-    limits: Limits,
-    settings: ReleaseSettings,
-    filled_with: Settings,
+    overall: pd.DataFrame, given: Grounds, limits: Limits, settings: ReleaseSettings, filled_with: Settings
 ) -> pd.DataFrame:
-    """The table `VERDICTS`. `overall` comes from `with_revisions`, and `final` lists the frozen months."""
-    failed = _failed_checks(overall, months, final, limits)
-    unread = _unread_files(rejected)
+    """The table `VERDICTS`. `overall` comes from `with_revisions`."""
+    failed, unread = _failed_checks(overall, given.months, given.final, limits), _unread_files(given.rejected)
     nights = dict(zip(overall.month, overall.overnight_stays, strict=True))
-    asked = 1 - overall.design_share
-    rows = overall.assign(response_rate=((1 - overall.imputed_days_share) / asked.where(asked > 0)).clip(0, 1))
-    review = empty(REVIEW) if review is None else review
+    rows = overall.assign(response_rate=_response_rate(overall, given.monthly_totals))
+    review = empty(REVIEW) if given.review is None else given.review
     to_settle = review[~review.kind.isin(COVERED_ELSEWHERE)]
 
     verdicts, reasons = [], []
     for row in rows.itertuples():
-        # An unread file may hold returns of any month, but it can no longer change a frozen one.
-        holds = failed.get(row.month, []) + ([] if row.month in final else unread)
+        # An unread file may hold returns of any month. No input can change a frozen month any more.
+        lacking = [] if row.month in given.final else unread + [BEHIND] * (row.month in given.behind)
+        holds = failed.get(row.month, []) + lacking
         doubts = [
             *_low_response(row, settings),
             *_unresolved(row, of_month(to_settle, row.month), settings),
@@ -94,6 +102,14 @@ def judge(
         verdicts.append(HOLD if holds else LOOK if doubts else READY)
         reasons.append("\n".join(holds + doubts) or None)
     return typed(rows.assign(verdict=verdicts, reasons=reasons), VERDICTS)
+
+
+def _response_rate(overall: pd.DataFrame, totals: pd.DataFrame | None) -> pd.Series:
+    """Monthly totals report no single day, so a month that has any counts its reported share of the nights instead."""
+    has_totals = overall.month.isin([] if totals is None else totals.month)
+    answered = 1 - overall.imputed_days_share.mask(has_totals, overall.imputed_share)
+    asked = answered + overall.nonresponse_share
+    return (answered / asked.where(asked > 0)).clip(0, 1)
 
 
 def _failed_checks(

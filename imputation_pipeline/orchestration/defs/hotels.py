@@ -20,7 +20,7 @@ from imputation_pipeline.hotels.release.settings import ReleaseSettings
 from imputation_pipeline.hotels.release.standing import RELEASE, standing_tables
 from imputation_pipeline.hotels.release.stored import FILLED, updated_sums
 from imputation_pipeline.hotels.release.sums import RELEASE_SUMS
-from imputation_pipeline.hotels.release.verdicts import VERDICTS, judge, last_judged, with_revisions
+from imputation_pipeline.hotels.release.verdicts import VERDICTS, Grounds, judge, last_judged, with_revisions
 from imputation_pipeline.hotels.results import report_charts, report_page
 from imputation_pipeline.hotels.results.backtesting import backtest_survey
 from imputation_pipeline.hotels.results.comparison import COMPARED_COLUMNS, COMPARISON
@@ -228,43 +228,38 @@ remarks = gathered(DOMAIN, rejecting=["returns", "days"], noting=["returns", "da
 
 @dg.multi_asset(
     name="hotels__release",
-    ins=inputs(DOMAIN, "establishments", "closures", aggregates=["month"]),
+    ins=inputs(DOMAIN, *FRAME, aggregates=["month"]),
     outs=tables(DOMAIN, "diagnostics", RELEASE_SUMS) | tables(DOMAIN, "results", RELEASE, optional=True),
     deps=sorted(_keys(*FILLED)),
     internal_asset_deps={
-        "release_sums": _keys("establishments", "closures", "aggregates", *FILLED),
+        "release_sums": _keys(*FRAME, "aggregates", *FILLED),
         "release": _keys("aggregates", "release_sums"),
     },
     can_subset=True,
 )
 def release(
-    context: dg.AssetExecutionContext,
-    work: WorkResource,
-    establishments: pd.DataFrame,
-    closures: pd.DataFrame,
-    aggregates: pd.DataFrame,
+    context: dg.AssetExecutionContext, work: WorkResource, aggregates: pd.DataFrame, **frame: pd.DataFrame | None
 ) -> Iterator[Any]:
     """Make the standing tables of all summed months.
 
     The days, origins and draws are not inputs, since only the months that have changed are loaded, one at a time.
     """
-    view, frame = work.view(), Frame(establishments, closures, empty(schemas.NEIGHBOURS))
-    chosen = work.settings("release", ReleaseSettings)
-    sums = updated_sums(view, work.store.vintage(), frame, list(aggregates.month), chosen)
+    view, chosen = work.view(), work.settings("release", ReleaseSettings)
+    sums = updated_sums(view, work.store.vintage(), _frame(**frame), list(aggregates.month), chosen)
     standing = standing_tables(sums, view.vintage.frozen.get(DOMAIN, {}), _filled_with(work))
     yield from work.outputs(context, {"release_sums": sums, "release": standing})
 
 
 @dg.asset(
-    **table(DOMAIN, "results", VERDICTS, optional=True), ins=inputs(DOMAIN, "overall", "months", "rejected", "review")
+    **table(DOMAIN, "results", VERDICTS, optional=True),
+    ins=inputs(DOMAIN, "overall", "months", "rejected", "review", "monthly_totals"),
 )
-def verdicts(
-    work: WorkResource, overall: pd.DataFrame, months: pd.DataFrame, rejected: pd.DataFrame, review: pd.DataFrame | None
-) -> pd.DataFrame:
-    published = View(work.store.vintage(), work.store.read)
+def verdicts(work: WorkResource, overall: pd.DataFrame, months: pd.DataFrame, **found: Any) -> pd.DataFrame:
+    published, state = View(work.store.vintage(), work.store.read), work.view().vintage
+    behind = survey_months.outdated(state, survey_months.checksums(months))
+    given = Grounds(months=months, final=state.frozen.get(DOMAIN, {}), behind=behind, **found)
     limits = work.settings("quality", Quality), work.settings("release", ReleaseSettings), _filled_with(work)
-    final = published.vintage.frozen.get(DOMAIN, {})
-    return judge(with_revisions(overall, last_judged(published)), months, rejected, review, final, *limits)
+    return judge(with_revisions(overall, last_judged(published)), given, *limits)
 
 
 SHOWN = ("establishments", "aggregates", "territories", "overall", "trajectories", "fits", "comparison")
@@ -288,9 +283,13 @@ def _filled_with(work: Work) -> Settings:
 
 
 def _survey(returns: pd.DataFrame, **frame: pd.DataFrame | None) -> Survey:
+    return Survey(_frame(**frame), returns)
+
+
+def _frame(**frame: pd.DataFrame | None) -> Frame:
     """A table of the frame is empty if the step does not need it, or if an earlier release did not store it."""
     given = {name: rows for name, rows in frame.items() if rows is not None}
-    return Survey(Frame(**{"neighbours": empty(schemas.NEIGHBOURS)} | given), returns)
+    return Frame(**{"neighbours": empty(schemas.NEIGHBOURS)} | given)
 
 
 def _material(
