@@ -50,7 +50,9 @@ def test_six_large_hotels_that_go_wrong_in_six_ways_lead_the_list():
 
 
 def test_a_stuck_figure_is_named_in_a_warning():
-    (note,) = edited(spoilt(of(WEEKLY), 7)).notes.itertuples()
+    found = edited(spoilt(of(WEEKLY), 7))
+    (note,) = found.notes.itertuples()
+    assert suspects(found).effect.item() > 10 * 700, "about 23 guests a night are usual for its 58 beds"
     assert (note.level, note.subject) == ("warning", WEEKLY)
     assert "the same figure, 7 nights, on 161 reported days" in note.message
 

@@ -152,6 +152,11 @@ class Expectation:
         share = np.exp(self.usual_level.take(reports.cell[at]) + self.weekday[at] + self.peers[at])
         return (share * reports.listed_beds[at] - self.offset[at]).clip(0, reports.beds[at])
 
+    def from_peers(self, at: slice) -> np.ndarray:
+        """The nights that these reports would give at the survey's typical occupancy, in their peers' season."""
+        share = np.exp(np.nanmedian(self.level) + self.season.take(self.reports.cell[at]))
+        return (share * self.reports.listed_beds[at] - self.offset[at]).clip(0)
+
     @cached_property
     def usual_night(self) -> np.ndarray:
         """Grid: the guests of an average night, as the months around would suggest."""

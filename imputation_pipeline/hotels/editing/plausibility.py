@@ -112,7 +112,11 @@ class Plausibility:
                 self._add(run, "zeros", treatment, effect, what, "If it was closed, list the days in closures.csv.")
 
     def _uncounted(self, run: slice) -> float:
-        nights, usual = self.reports.nights[run], self.expected.from_history(run)
+        """The nights at stake in repeated figures. If they are most of its history, the peers say what is usual."""
+        reports = self.reports
+        nights, usual = reports.nights[run], self.expected.from_history(run)
+        if 2 * len(nights) > reports.count[reports.unit[run.start]].sum():
+            usual = self.expected.from_peers(run)
         return float(np.maximum(np.abs(nights - usual), UNCOUNTED_RISK * usual) @ self._stands_for(run))
 
     def _find_stuck(self) -> None:
