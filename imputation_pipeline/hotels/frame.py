@@ -6,9 +6,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from imputation_pipeline.hotels import schemas
 from imputation_pipeline.hotels.arrays import day_numbers, positions
-from imputation_pipeline.schemas import empty
+
+
+def _without_rows(schema: str) -> pd.DataFrame:
+    """The schemas are imported only now, because they load pandera, which a query can spare."""
+    from imputation_pipeline.hotels import schemas
+    from imputation_pipeline.schemas import empty
+
+    return empty(getattr(schemas, schema))
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,9 +24,9 @@ class Frame:
     establishments: pd.DataFrame
     closures: pd.DataFrame
     neighbours: pd.DataFrame
-    events: pd.DataFrame = field(default_factory=lambda: empty(schemas.EVENTS))
-    monthly_totals: pd.DataFrame = field(default_factory=lambda: empty(schemas.MONTHLY_TOTALS))
-    corrections: pd.DataFrame = field(default_factory=lambda: empty(schemas.CORRECTIONS))
+    events: pd.DataFrame = field(default_factory=lambda: _without_rows("EVENTS"))
+    monthly_totals: pd.DataFrame = field(default_factory=lambda: _without_rows("MONTHLY_TOTALS"))
+    corrections: pd.DataFrame = field(default_factory=lambda: _without_rows("CORRECTIONS"))
 
     @cached_property
     def ids(self) -> pd.Index:

@@ -54,7 +54,9 @@ class Tables:
 
     @cached_property
     def frame(self) -> Frame:
-        return Frame(self.read("FROM establishments"), self.read("FROM closures"), pd.DataFrame())
+        """The establishments and their closures. The frame's other tables are read by SQL, where they are needed."""
+        unread = dict.fromkeys(["neighbours", "events", "monthly_totals", "corrections"], pd.DataFrame())
+        return Frame(self.read("FROM establishments"), self.read("FROM closures"), **unread)
 
     @cached_property
     def dates(self) -> pd.DatetimeIndex:
