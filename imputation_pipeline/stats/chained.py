@@ -54,8 +54,9 @@ def chained_equations(
     """Complete `values`, (rows, columns) with NaN in the gaps, several times. Every column needs a reported value.
 
     `levels[j]` is 0 for a number, or K for a category coded 0 to K − 1. A number is drawn by predictive mean matching
-    among `donors` rows, or from the normal regression itself; a category from a logistic regression fitted to a
-    Bayesian bootstrap. Draws depend on the order of the rows, so put them in a canonical order first.
+    among `donors` rows, or from the normal regression itself, where a donor replaces a draw of a sign that the column
+    lacks. A category is drawn from a logistic regression fitted to a Bayesian bootstrap. Draws depend on the order of
+    the rows, so put them in a canonical order first.
 
     With `training_rows`, only that many leading rows inform the models and give donors; the rest are merely filled.
     """
@@ -243,14 +244,20 @@ class _State:
         moments = self.moments[both[:, None], both] - left_out @ left_out.T
         fitted, drawn, sigma = models.draw_regression(moments, len(column.reported), self.rng)
         wanted = drawn @ at_gaps[equation.terms]
-        if equation.model == "normal":
-            wanted += sigma * self.rng.standard_normal(len(wanted))
-            return column.centre + column.scale * wanted, wanted[None]
-        coefficients = np.zeros(len(self.design))
+        if equation.model == "pmm":
+            codes = self._match(equation, fitted, wanted)
+            return column.distinct[codes], column.encoded[:, codes]
+        numbers = column.centre + column.scale * (wanted + sigma * self.rng.standard_normal(len(wanted)))
+        if (wrong := ~models.has_usual_sign(numbers, *column.distinct[[0, -1]])).any():
+            numbers[wrong] = column.distinct[self._match(equation, fitted, wanted[wrong])]
+        return numbers, column.encode(numbers)
+
+    def _match(self, equation: _Equation, fitted: Floats, wanted: Floats) -> Indices:
+        """The codes of donors for the `wanted` means."""
+        column, coefficients = equation.column, np.zeros(len(self.design))
         coefficients[equation.terms] = fitted
-        donors = models.match((coefficients @ self.design)[column.reported], wanted, equation.donors, self.rng)
-        codes = column.codes[donors]
-        return column.distinct[codes], column.encoded[:, codes]
+        means = (coefficients @ self.design)[column.reported]
+        return column.codes[models.match(means, wanted, equation.donors, self.rng)]
 
     def _draw_category(self, equation: _Equation, at_gaps: Floats) -> tuple[Floats, Floats]:
         column, wanted = equation.column, at_gaps[equation.terms]

@@ -68,6 +68,21 @@ def match(fitted: Floats, wanted: Floats, donors: int, rng: np.random.Generator)
     return order[chosen]
 
 
+def match_widely(fitted: Floats, wanted: Floats, donors: int, rng: np.random.Generator) -> Indices:
+    """As `match`, for many donors: one at random from those that rank around each `wanted` mean."""
+    shuffled = rng.permutation(len(fitted))  # so that the order of the rows does not decide among equal means
+    means, order = _sorted(fitted[shuffled])
+    low, high = (means.searchsorted(wanted.astype(np.float32), side) for side in ("left", "right"))
+    donors = min(donors, len(means))
+    start = np.minimum(low, ((low + high - donors) // 2).clip(0, len(means) - donors))
+    return shuffled[order[rng.integers(start, np.maximum(high, start + donors))]]
+
+
+def has_usual_sign(numbers: Floats, lowest: Floats | float, highest: Floats | float) -> NDArray[np.bool_]:
+    """Whether each number has a sign that a column with these extremes has. Zero counts as a sign of its own."""
+    return np.asarray((np.sign(numbers) >= np.sign(lowest)) & (np.sign(numbers) <= np.sign(highest)))
+
+
 def _sorted(numbers: Floats) -> tuple[Floats, Indices]:
     """The numbers in single precision, ascending, and the position of each.
 

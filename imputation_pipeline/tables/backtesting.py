@@ -42,7 +42,7 @@ def score(table: Table, settings: Settings, edits: Edits | None = None) -> pd.Da
     """`backtest` of a table that has been read."""
     with naming(table.name):
         table = with_weights(table, settings)
-        book, rng = Codebook.of(table, "auto"), np.random.default_rng(settings.seed)
+        book, rng = Codebook.of(table, settings.replace(method="auto")), np.random.default_rng(settings.seed)
         values = book.encode(table.frame)
         order = canonical_order(values, table.frame.drop(columns=list(book.names)))
         sample = order[np.sort(rng.permutation(len(order))[:MOST_ROWS])]

@@ -7,11 +7,14 @@ import pandas as pd
 
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.files.labels import label
-from imputation_pipeline.tables import kinds
+from imputation_pipeline.stats.chained_compatible import Analysis
+from imputation_pipeline.tables import analysis, angles, kinds
 from imputation_pipeline.tables.methods.base import Coded, Floats, Indices
+from imputation_pipeline.tables.methods.context import Context
 from imputation_pipeline.tables.reading import Table
 from imputation_pipeline.tables.schemas import MODELLED
 from imputation_pipeline.tables.settings import Settings
+from imputation_pipeline.tables.surroundings import Surroundings
 
 MOST_TERMS = 2000
 
@@ -22,23 +25,37 @@ class Codebook:
     """The columns that are modelled."""
     categories: dict[str, pd.Series]
     """By column, each category as it was given, indexed by its label and in the order of the codes."""
+    surroundings: Surroundings
+    angles: dict[str, float]
+    analysed: frozenset[str]
+    analysis: Analysis | None
+    """These three are as in `Coded`."""
 
     @classmethod
-    def of(cls, table: Table, method: str) -> "Codebook":
-        """Binary columns are categories to the methods that model categories, and numbers to the paper's."""
-        categories = {}
-        for name in table.of_kind("category", *(["binary"] if method in ("auto", "chained") else [])):
+    def of(cls, table: Table, settings: Settings) -> "Codebook":
+        """Binary columns are categories to the methods that model categories, and numbers to the paper's.
+
+        Chained equations also model the columns of their formula that would otherwise pass through.
+        """
+        method, categories = settings.method, {}
+        formula = settings.formula if method == "chained" else None
+        analysed, modelled = analysis.columns_of(formula), table.of_kind(*MODELLED)
+        further = [name for name in table.of_kind("identifier", "passed") if name in analysed]
+        texts = [name for name in further if not pd.api.types.is_numeric_dtype(table.frame[name])]
+        for name in (*table.of_kind("category", *(["binary"] if method in ("auto", "chained") else [])), *texts):
             cells = table.frame[name]
             found = {label(cell): cell for cell in pd.factorize(cells)[1]}
             categories[name] = pd.Series(dict(sorted(found.items())), dtype=cells.dtype)
-        names = table.of_kind(*MODELLED)
+        names = [*modelled, *further]
         terms = len(names) + sum(max(len(found) - 2, 0) for found in categories.values())
         if terms > MOST_TERMS and method != "mean":
             raise InputError(
                 f"its columns and categories make {terms:,} terms, and the limit is {MOST_TERMS:,}",
                 remedy="Leave some columns out with `keep`.",
             )
-        return cls(tuple(names), categories)
+        surroundings = Surroundings.of(table, names, settings.date_order)
+        compatible = analysis.for_imputation(formula, table.frame, names, categories) if formula else None
+        return cls(tuple(names), categories, surroundings, angles.periods(table), analysed, compatible)
 
     def encode(self, frame: pd.DataFrame) -> Floats:
         """(rows, modelled columns), NaN in the gaps and for a category that is not in the book."""
@@ -52,10 +69,11 @@ class Codebook:
                 values[:, j] = frame[name].to_numpy(float, na_value=np.nan)
         return values
 
-    def coded(self, values: Floats, *, all_columns: bool = False) -> Coded:
+    def coded(self, values: Floats, context: Context, *, all_columns: bool = False) -> Coded:
         """What a method is fitted to. It prepares for the columns with gaps, or for `all_columns`."""
         levels = np.array([len(self.categories.get(name, ())) for name in self.names], dtype=int)
-        return Coded(values, levels, self.names, np.logical_or(np.isnan(values).any(axis=0), all_columns))
+        targets = np.logical_or(np.isnan(values).any(axis=0), all_columns)
+        return Coded(values, levels, self.names, targets, (), context, self.angles, self.analysed, self.analysis)
 
     def decode(self, frame: pd.DataFrame, values: Floats) -> pd.DataFrame:
         """`frame` with its gaps filled from `values`. Reported cells are not touched."""

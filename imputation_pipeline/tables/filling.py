@@ -13,6 +13,7 @@ from imputation_pipeline.tables import methods
 from imputation_pipeline.tables.coding import Codebook, canonical_order
 from imputation_pipeline.tables.methods.base import Coded, EmptyRow, Filled, Floats, Imputer, Indices, Mask
 from imputation_pipeline.tables.methods.chained import Chained
+from imputation_pipeline.tables.methods.context import Context
 from imputation_pipeline.tables.reading import Table
 from imputation_pipeline.tables.rules import fields
 from imputation_pipeline.tables.rules.plan import Plan
@@ -33,7 +34,7 @@ class Filler:
 
     def __init__(self, plan: Plan, settings: Settings, *, all_columns: bool = False) -> None:
         self.settings, self.is_chained = settings, settings.method == "chained"
-        self.book = Codebook.of(_without(plan.table, self._followers(plan)), settings.method)
+        self.book = Codebook.of(_without(plan.table, self._followers(plan)), settings)
         self.imputer: Imputer | None = None
         self.needed = [name for name in self.book.names if name not in plan.names or not self._is_modelled(plan)]
         """The columns that the method is asked to fill."""
@@ -53,7 +54,8 @@ class Filler:
         frame = self._settled(plan)
         if self.imputer:
             values, order = self._in_order(plan, frame)
-            filled = _taken(_fill(self.imputer, values, frame.index[order]), order.argsort())
+            filled = _fill(self.imputer, values, self._context(plan)[order], frame.index[order])
+            filled = _taken(filled, order.argsort())
             gaps, frame = np.isnan(values)[order.argsort()], self.book.decode(frame, filled.values)
         else:
             filled, gaps = (
@@ -78,7 +80,7 @@ class Filler:
         assert isinstance(chained, Chained)
         values, order = self._in_order(plan, frame)
         if not hasattr(chained, "draws"):
-            chained.run(values)
+            chained.run(values, self._context(plan)[order])
         count = len(chained.draws)
         repeated = pd.concat([frame] * count, ignore_index=True)
         drawn = self.book.decode(
@@ -112,17 +114,22 @@ class Filler:
         order = canonical_order(values, frame.drop(columns=list(self.book.names)))
         return values[order], order
 
+    def _context(self, plan: Plan) -> Context:
+        return self.book.surroundings.context(plan.table)
+
     def _training(self, plan: Plan, all_columns: bool) -> Coded:
         """`auto` judges its models on cells that no equation gives away, so it is shown the gaps before deduction."""
         is_judging = self.settings.method == "auto" and not self._is_modelled(plan)
         values, order = self._in_order(plan, plan.with_values(plan.known) if is_judging else self._settled(plan))
-        coded = self.book.coded(values, all_columns=all_columns)
-        kept = values[plan.informing[order]]
+        context = self._context(plan)[order]
+        coded = self.book.coded(values, context, all_columns=all_columns)
+        kept, informing = values[plan.informing[order]], context[plan.informing[order]]
         if np.isnan(kept).all(axis=0).any():  # a column whose every value is suspect can be learnt from nothing else
             kept = np.where(np.isnan(values).all(axis=0), self.book.encode(plan.table.frame)[order], values)
+            informing = context
         names = list(self.book.names)
         balances = tuple(np.array([*map(names.index, group)]) for group in plan.equations if set(group) <= set(names))
-        return replace(coded, values=kept, balances=balances)
+        return replace(coded, values=kept, context=informing, balances=balances)
 
     def _proposed(self, plan: Plan, frame: pd.DataFrame, filled: Filled) -> Filled:
         """What the method made of the plan's fields."""
@@ -145,10 +152,10 @@ def _without(table: Table, names: list[str]) -> Table:
     )
 
 
-def _fill(imputer: Imputer, values: Floats, rows: pd.Index) -> Filled:
+def _fill(imputer: Imputer, values: Floats, context: Context, rows: pd.Index) -> Filled:
     """The method's values for coded rows, which messages call `rows`."""
     try:
-        return methods.fill(imputer, values)
+        return methods.fill(imputer, values, context)
     except EmptyRow as empty:
         raise InputError(
             f"`{imputer.settings.method}` cannot fill a row without any reported number",

@@ -42,7 +42,7 @@ def read(folder: Path, settings: Settings) -> dict[str, pd.DataFrame]:
                 remedy = f'Set `rename = {{ {INPUT_FILE} = "file" }}`.'
                 raise InputError("has a name that is reserved", file=member, column=INPUT_FILE, remedy=remedy)
             parts[relative if len(members) == 1 else f"{relative}/{member.name}"] = {
-                "reported": table.frame.reset_index(drop=True),
+                "reported": table.stored(),
                 "columns": table.columns,
                 "notes": notes_table(table.notes),
             } | (_edit_tables(table, rule_set, folder, settings) if rule_set else {})
@@ -127,9 +127,7 @@ def _names(columns: pd.DataFrame) -> list[str]:
 
 def _tables(reported: pd.DataFrame, columns: pd.DataFrame) -> Iterator[reading.Table]:
     for name in _names(columns):
-        described = _part(columns, name)
-        frame = _own_columns(_part(reported, name), described)
-        yield reading.Table(name, frame.set_axis(pd.RangeIndex(2, len(frame) + 2)), described)
+        yield reading.Table.from_stored(name, _part(reported, name), _part(columns, name))
 
 
 def _part(frame: pd.DataFrame, name: str) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from imputation_pipeline.errors import CheckFailed, InputError
 from imputation_pipeline.files import check_room
 from imputation_pipeline.results import Note, notes_table
 from imputation_pipeline.stats import formula
-from imputation_pipeline.tables import analysis
+from imputation_pipeline.tables import analysis, doubts, limits, skips
 from imputation_pipeline.tables.coding import Codebook, labels
 from imputation_pipeline.tables.filling import Filler
 from imputation_pipeline.tables.methods.chained import DEFAULT_IMPUTATIONS
@@ -80,6 +80,7 @@ def complete(table: Table, settings: Settings, edits: Edits | None = None) -> Re
         account = Account(plan, _checked(plan, completed))
         notes = [*table.notes, *_idle_settings(settings), *plan.notes, *filler.notes, *filling_notes]
         notes += [*_off_scale(plan, filler.book), *(account.notes() if plan.names else ())]
+        notes += _about_fills(plan, completed)
         tables = filler.tables | _accounts(account, _laid_out(cells, FILLED, table))
 
         imputations = pooled = None
@@ -96,7 +97,9 @@ def complete(table: Table, settings: Settings, edits: Edits | None = None) -> Re
                 notes += [Note("info", "imputations", None, message), *chains.notes]
                 tables = tables | chains.tables
             if settings.formula:
-                pooled = analysis.pooled_regression(_applicable(imputations, settings.formula, notes), settings.formula)
+                applicable = _applicable(imputations, settings.formula, notes)
+                pooled, regression_notes = analysis.pooled_regression(applicable, settings.formula)
+                notes += regression_notes
 
     shown = {
         str(schema.name): _laid_out(tables[str(schema.name)], schema, table)
@@ -188,6 +191,15 @@ def _checked(plan: Plan, completed: pd.DataFrame) -> pd.DataFrame:
         if name not in plan.names and (before[reported].to_numpy() != after[reported].to_numpy()).any():
             raise CheckFailed("table 'completed' differs from a reported value")
     return completed
+
+
+def _about_fills(plan: Plan, completed: pd.DataFrame) -> list[Note]:
+    """Warnings of cells that perhaps should have stayed empty, and of values unlike any reported one."""
+    table = plan.table
+    notes = skips.notes(table, completed) + limits.crossed(table.limits, completed)
+    for name in table.of_kind("number"):
+        notes += doubts.about_fills(name, table.frame[name], completed[name])
+    return notes
 
 
 def _idle_settings(settings: Settings) -> list[Note]:

@@ -3,16 +3,29 @@
 import re
 from collections.abc import Iterable
 
+import numpy as np
 import pandas as pd
 
 from imputation_pipeline.errors import InputError, suggestion
 from imputation_pipeline.files import header_key
+from imputation_pipeline.tables import times
 from imputation_pipeline.tables.settings import Settings
 
 MOST_CATEGORIES = 100
 _IDENTIFIER = re.compile(r"(^|_)(id|uuid|guid|identifier)$|^id_|^(key|row|rownames?|row_(id|no|number)|unnamed_0)$")
 _CODE = re.compile(r"(^|_)(code|key|zip|zipcode|postcode|no|nr|number)$|^column_1$")
 _PROSE = re.compile(r"(^|_)(comments?|notes?|remarks?|free_?text)$")
+_CLASSIFICATION = re.compile(
+    r"(^|_)(occupation|profession|isco|soc|industry|sector|nace|sic|naics|isic|icd|region|province|county"
+    r"|district|municipality|commune|town|country|nationality|ethnicity|religion|stratum|cluster|psu)_?\d{0,2}$"
+)
+_UNIT = re.compile(r"person|respondent|subject|patient|pupil|household|firm|company|farm|school|hospital|store|station")
+LEAST_GROUPS = 5
+
+DATES = "dates or times"
+MANY_TEXTS, RARE_TEXTS = f"over {MOST_CATEGORIES} different texts", "text that seldom repeats"
+HEADED_IDENTIFIER, HEADED_CODE = "headed as an identifier", "headed as a code"
+_MAY_GROUP = (MANY_TEXTS, RARE_TEXTS, HEADED_IDENTIFIER, HEADED_CODE, "named in `id`")
 
 Verdict = tuple[str, str]
 """A kind, and the reason for it."""
@@ -37,6 +50,7 @@ def declared(headers: list[str], settings: Settings) -> dict[str, Verdict]:
         ("keep", settings.keep, "passed"),
         ("categorical", settings.categorical, "category"),
         ("numeric", settings.numeric, "number"),
+        ("angles", settings.angles, "number"),
         *(("groups", group, "number") for group in settings.group_names()),
     ]
     verdicts: dict[str, Verdict] = {}
@@ -52,10 +66,10 @@ def declared(headers: list[str], settings: Settings) -> dict[str, Verdict]:
 
 
 def named_as_identifier(header: str) -> bool:
-    return bool(_IDENTIFIER.search(_words(header)))
+    return bool(_IDENTIFIER.search(words(header)))
 
 
-def detect(header: str, cells: pd.Series) -> Verdict:
+def detect(header: str, cells: pd.Series, date_order: str | None = None) -> Verdict:
     """The kind of a column with some reported cells, from its header and its values but not their order."""
     reported = cells.dropna()
     count, distinct = len(reported), reported.nunique()
@@ -64,35 +78,64 @@ def detect(header: str, cells: pd.Series) -> Verdict:
     if (held := pd.api.types.infer_dtype(reported)) == "boolean":
         return "category", "true or false"
     if held.startswith(("date", "time", "period")):
-        return "passed", "dates or times"
+        return "passed", DATES
     if cells.dtype.kind in "iuf":
         return _of_numbers(header, reported, distinct)
-    if _PROSE.search(_words(header)):
+    if _PROSE.search(words(header)):
         return "passed", "headed as free text"
+    is_few = distinct <= min(count / 2, 12 if count == len(cells) else MOST_CATEGORIES)
+    if not is_few and distinct > 2 and times.as_days(reported, date_order) is not None:
+        return ("identifier" if distinct == len(cells) else "passed"), DATES
     if distinct == count > 2:
         is_name = count == len(cells) and reported.astype(str).str.len().mean() <= 40
         return ("identifier", "a different text in every row") if is_name else ("passed", "text that never repeats")
     if distinct > count / 2 and (distinct > 20 or reported.astype(str).str.split().str.len().mean() > 3):
-        return "passed", "text that seldom repeats"
+        return "passed", RARE_TEXTS
     if distinct > MOST_CATEGORIES:
-        return "passed", f"over {MOST_CATEGORIES} different texts"
+        return "passed", MANY_TEXTS
     return "category", "text that repeats"
 
 
 def _of_numbers(header: str, reported: pd.Series, distinct: int) -> Verdict:
-    whole, words = (reported.to_numpy() % 1 == 0).all(), _words(header)
-    if whole and _CODE.search(words):
+    whole, heading = (reported.to_numpy() % 1 == 0).all(), words(header)
+    if whole and _CODE.search(heading):
         # "Number" may count things, so it marks an identifier only where the values are serial.
         serial = distinct == len(reported) > 2 and reported.max() - reported.min() < 2 * distinct
-        if serial or (distinct == len(reported) > 2 and words.endswith(("code", "key"))):
+        if serial or (distinct == len(reported) > 2 and heading.endswith(("code", "key"))):
             return "identifier", "headed as a code, and different in every row"
-        if words.endswith(("code", "zip")):
-            return ("category" if distinct <= MOST_CATEGORIES else "passed"), "headed as a code"
+        if heading.endswith(("code", "zip")):
+            return ("category" if distinct <= MOST_CATEGORIES else "passed"), HEADED_CODE
     if whole and distinct == 2 and (len(reported) >= 6 or reported.isin([0, 1]).all()):
         return "binary", "two whole numbers"
+    if whole and 2 < distinct <= len(reported) / 3 and reported.min() >= 0 and _is_headed_as_codes(heading, reported):
+        return ("category" if distinct <= MOST_CATEGORIES else "passed"), HEADED_CODE
     return "number", "numbers"
 
 
-def _words(header: str) -> str:
+def _is_headed_as_codes(heading: str, reported: pd.Series) -> bool:
+    """`industry` may also be a percentage, and `household` a size, so the values must agree with the header."""
+    numbers, distinct = reported.to_numpy(float), reported.nunique()
+    is_numbering = numbers.min() <= 1 and numbers.max() <= 1.2 * distinct
+    if found := _CLASSIFICATION.search(heading):
+        return bool(looks_like_codes(numbers) or (found.start() == 0 and (is_numbering or numbers.min() >= 100)))
+    return bool(_UNIT.fullmatch(heading) and distinct > 25 and is_numbering)
+
+
+def looks_like_codes(reported: np.ndarray) -> bool:
+    """A few scattered whole numbers of one length that all recur, and are neither round nor evenly spaced."""
+    distinct, counts = np.unique(reported, return_counts=True)
+    if not LEAST_GROUPS <= len(distinct) <= len(reported) / 4 or (distinct % 1).any() or distinct[0] < 10:
+        return False
+    steps = np.diff(distinct)
+    is_scattered = np.median(steps) >= 3 and steps.max() > 3 * steps.min() and np.mean(distinct % 5 == 0) < 0.8
+    return bool(is_scattered and np.ptp(np.log10(distinct) // 1) == 0 and np.mean(counts == 1) <= 0.2)
+
+
+def may_group(reason: str, cells: pd.Series) -> bool:
+    """Whether a column that is passed through sorts the rows into groups, as a town or a repeated identifier does."""
+    return reason in _MAY_GROUP and (cells.value_counts() > 1).sum() >= LEAST_GROUPS
+
+
+def words(header: str) -> str:
     """As `header_key`, with 'FirmID' as two words."""
     return header_key(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header))

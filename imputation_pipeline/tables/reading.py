@@ -1,17 +1,19 @@
 """From a file or a data frame to a table whose columns have kinds."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
 from imputation_pipeline import files, schemas
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.files.columns import Kind
-from imputation_pipeline.results import NO_GAP, Note
-from imputation_pipeline.tables import kinds
+from imputation_pipeline.results import Note
+from imputation_pipeline.tables import doubts, kinds, limits, marks
 from imputation_pipeline.tables.schemas import COLUMNS, MODELLED
 from imputation_pipeline.tables.settings import Settings
 
@@ -26,6 +28,24 @@ class Table:
     columns: pd.DataFrame
     """In the layout of `COLUMNS`."""
     notes: tuple[Note, ...] = ()
+    limits: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    """By column: `low` and `high` of the cells such as `<0.4`, by row. They are gaps in `frame`."""
+
+    @classmethod
+    def from_stored(cls, name: str, frame: pd.DataFrame, columns: pd.DataFrame) -> "Table":
+        """The reverse of `stored`. Numbers may come as text, if another file has text under their header."""
+        frame = frame[columns.column.tolist()].set_axis(pd.RangeIndex(2, len(frame) + 2))
+        numbers = columns.column[columns.kind.isin(["number", "binary"])]
+        read = {header: limits.from_text(frame[header]) for header in numbers if frame[header].dtype.kind == "O"}
+        frame = frame.assign(
+            **{header: _plain(cells) if len(ends) else cells for header, (cells, ends) in read.items()}
+        )
+        return cls(name, frame, columns, (), {header: ends for header, (_, ends) in read.items() if len(ends)})
+
+    def stored(self) -> pd.DataFrame:
+        """The frame as one table, with the limits written into their cells."""
+        written = {name: limits.as_text(self.frame[name], ends) for name, ends in self.limits.items()}
+        return self.frame.assign(**written).reset_index(drop=True)
 
     def of_kind(self, *wanted: str) -> list[str]:
         return self.columns.column[self.columns.kind.isin(wanted)].tolist()
@@ -45,10 +65,10 @@ def naming(file: object) -> Iterator[None]:
 def read(path: Path | files.Member, settings: Settings) -> Table:
     """A file. Identifiers and free text are taken letter for letter, so that 007 and NA stay."""
     with naming(path):
-        known = _known(files.headers(path, settings), settings)
-        table = files.read_table(path, _requests(known), settings)
-        frame = table.strict()
-        verdicts = _verdicts(frame, known)
+        headers = files.headers(path, settings)
+        known = _known(headers, settings)
+        typed = _typed(partial(files.read_table, path), headers, known, settings)
+        frame, verdicts = typed.frame, _verdicts(typed, known, settings)
         literal = [
             name for name, (kind, _) in verdicts.items() if kind not in (*MODELLED, "empty") and name not in known
         ]
@@ -58,7 +78,7 @@ def read(path: Path | files.Member, settings: Settings) -> Table:
             verdicts |= dict.fromkeys(truths, ("category", "true or false"))
             frame = frame.assign(**{name: written[name] for name in (*literal, *truths)})
         frame = pd.DataFrame({name: _plain(cells) for name, cells in frame.items()})
-        return _table(table.name, frame, verdicts, table.notes)
+        return _table(typed._replace(frame=frame), verdicts)
 
 
 def prepare(frame: pd.DataFrame, settings: Settings, known: Mapping[str, kinds.Verdict] | None = None) -> Table:
@@ -66,19 +86,54 @@ def prepare(frame: pd.DataFrame, settings: Settings, known: Mapping[str, kinds.V
     with naming("table"):
         if not isinstance(frame, pd.DataFrame):
             raise InputError(f"must be a pandas DataFrame, not {type(frame).__name__}")
-        if known is None:
-            known = _known(list(files.conform(frame.iloc[:0], "table", (), settings, others="number").frame), settings)
-        table = files.conform(frame, "table", _requests(known), settings)
-        typed = table.strict()
-        given = frame.set_axis(typed.index).set_axis(typed.columns, axis=1)
-        kept = pd.DataFrame({name: _as_given(given[name], typed[name]) for name in typed}, index=typed.index)
-        verdicts = _verdicts(kept, known)
+        headers = list(files.conform(frame.iloc[:0], "table", (), settings, others="number").frame)
+        known = _known(headers, settings) if known is None else known
+        typed = _typed(partial(files.conform, frame, "table"), headers, known, settings)
+        given = frame.set_axis(typed.frame.index).set_axis(typed.frame.columns, axis=1)
+        kept = pd.DataFrame({name: _as_given(given[name], cells) for name, cells in typed.frame.items()}, given.index)
+        verdicts = _verdicts(typed._replace(frame=kept), known, settings)
         kept = kept.assign(**{name: given[name] for name in kept if verdicts[name][0] not in MODELLED})
-        return _table(table.name, kept, verdicts, table.notes)
+        return _table(typed._replace(frame=kept), verdicts)
+
+
+class _Typed(NamedTuple):
+    name: str
+    frame: pd.DataFrame
+    notes: Sequence[Note]
+    limits: dict[str, pd.DataFrame]
+
+
+def _typed(
+    source: Callable[..., files.InputTable], headers: list[str], known: Mapping[str, kinds.Verdict], settings: Settings
+) -> _Typed:
+    """The shared reader has marks for a whole table. A column with marks or limits of its own is read again."""
+    common, own = marks.split(settings.missing, headers)
+    table = source(_requests(known), settings.replace(missing=common))
+    numbers = [name for name, (kind, _) in known.items() if kind == "number"]
+    limited = limits.marks_in(table, numbers, [name for name in known if name not in numbers], own)
+    special: dict[frozenset[str], list[str]] = {}
+    for name in {**own, **limited}:
+        special.setdefault(frozenset(own.get(name, set()) | limited.get(name, set())), []).append(name)
+    frame = _strict(table, [name for name in (*table.frame, None) if name not in (*own, *limited)])
+    for further, names in special.items():
+        as_numbers = {name: ("number", "") for name in names if name in limited}
+        again = source(_requests({**known, **as_numbers}), settings.replace(missing=(*common, *sorted(further))))
+        frame = frame.assign(**_strict(again, names)[names])
+    written = source((), settings, others="code").frame if limited else frame
+    bounds = {name: limits.bounds(written[name].reindex(frame.index), frame[name], limited[name]) for name in limited}
+    solved = tuple(f"Column {name} is mostly numbers" for name in (*own, *limited) if frame[name].dtype.kind == "f")
+    notes = [note for note in table.notes if not note.message.startswith(solved)]
+    return _Typed(table.name, frame, [*notes, *(limits.note(name, ends) for name, ends in bounds.items())], bounds)
+
+
+def _strict(table: files.InputTable, names: Sequence[str | None]) -> pd.DataFrame:
+    """The frame, unless a cell of these columns cannot be read. None stands for the faults of whole rows."""
+    columns = table.problems.column
+    return replace(table, problems=table.problems[columns.isin(names) | (columns.isna() & (None in names))]).strict()
 
 
 def _known(headers: list[str], settings: Settings) -> dict[str, kinds.Verdict]:
-    by_header = dict.fromkeys(filter(kinds.named_as_identifier, headers), ("identifier", "headed as an identifier"))
+    by_header = dict.fromkeys(filter(kinds.named_as_identifier, headers), ("identifier", kinds.HEADED_IDENTIFIER))
     return by_header | kinds.declared(headers, settings)
 
 
@@ -86,10 +141,12 @@ def _requests(known: Mapping[str, kinds.Verdict]) -> list[files.Column]:
     return [files.Column(name, _READ_AS[kind]) for name, (kind, _) in known.items() if kind in _READ_AS]
 
 
-def _verdicts(frame: pd.DataFrame, known: Mapping[str, kinds.Verdict]) -> dict[str, kinds.Verdict]:
+def _verdicts(typed: _Typed, known: Mapping[str, kinds.Verdict], settings: Settings) -> dict[str, kinds.Verdict]:
+    known = {**dict.fromkeys(typed.limits, ("number", "numbers, and limits such as <1")), **known}
     return {
-        name: known.get(name) or (kinds.detect(name, cells) if cells.notna().any() else ("empty", "no reported value"))
-        for name, cells in frame.items()
+        name: known.get(name)
+        or (kinds.detect(name, cells, settings.date_order) if cells.notna().any() else ("empty", "no reported value"))
+        for name, cells in typed.frame.items()
     }
 
 
@@ -117,23 +174,13 @@ def _plain(cells: pd.Series) -> pd.Series:
     return cells.astype("Int64") if whole and len(reported) else cells
 
 
-def _table(name: str, frame: pd.DataFrame, verdicts: dict[str, kinds.Verdict], notes: Sequence[Note]) -> Table:
+def _table(typed: _Typed, verdicts: dict[str, kinds.Verdict]) -> Table:
+    frame = typed.frame
     if frame.empty:
         raise InputError("has no rows" if frame.shape[1] else "has no columns")
     columns = pd.DataFrame(list(verdicts.values()), columns=["kind", "reason"]).assign(
         column=list(verdicts), reported=frame.notna().sum().to_numpy(), missing=frame.isna().sum().to_numpy()
     )
     columns.loc[columns.reported == 0, ["kind", "reason"]] = "empty", "no reported value"
-    return Table(name, frame, schemas.checked(schemas.typed(columns, COLUMNS), COLUMNS), (*notes, *_notes(columns)))
-
-
-def _notes(columns: pd.DataFrame) -> Iterator[Note]:
-    if not columns.missing.any():
-        yield NO_GAP
-    for column in columns.itertuples():
-        if column.kind == "empty":
-            yield Note("warning", "empty column", column.column, "Nothing was reported, so the column stays empty.")
-        elif column.kind not in MODELLED and not column.reason.startswith("named in"):
-            left = f", with its empty cells ({column.missing:,})" if column.missing else ""
-            message = f"Passed through{left}: {column.reason}. To model it, name it in `categorical` or `numeric`."
-            yield Note("warning" if column.missing else "info", "passed through", column.column, message)
+    notes = (*typed.notes, *doubts.about_columns(frame, columns))
+    return Table(typed.name, frame, schemas.checked(schemas.typed(columns, COLUMNS), COLUMNS), notes, typed.limits)

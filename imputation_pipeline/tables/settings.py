@@ -18,7 +18,7 @@ class Settings(JobSettings):
     imputations: int | None = Field(default=None, ge=1, le=1000)
     """Also make this many completed tables, by chained equations, for analyses with honest standard errors."""
     formula: str | None = None
-    """A linear regression, such as "income ~ age + region", to fit to each imputation and pool by Rubin's rules."""
+    """A regression, such as "income ~ age * region", that the imputations agree with and that is pooled over them."""
     id: str | None = None
     """The column that names the rows; found from headers and values unless set."""
     keep: tuple[str, ...] = ()
@@ -27,6 +27,8 @@ class Settings(JobSettings):
     """Columns that hold categories although they do not look it, such as codes 1 to 5."""
     numeric: tuple[str, ...] = ()
     """Columns that hold quantities although they look like codes or identifiers."""
+    angles: tuple[str, ...] = ()
+    """Columns that hold directions, in degrees or radians; found from headers and values unless set."""
     round: bool | None = None
     """Give filled numbers the decimals of their column; unless set, `auto` and `chained` do and the others do not."""
     clip: bool = False
@@ -69,7 +71,7 @@ class Settings(JobSettings):
     def _path_as_text(cls, given: object) -> object:
         return str(given) if isinstance(given, PurePath) else given
 
-    @field_validator("keep", "categorical", "numeric", mode="before")
+    @field_validator("keep", "categorical", "numeric", "angles", mode="before")
     @classmethod
     def _split_names(cls, given: object) -> object:
         return _names(given) if isinstance(given, str) else given

@@ -105,7 +105,8 @@ def test_real_tables_come_back_complete_with_valid_categories(real, method, name
 @pytest.mark.parametrize(("method", "q"), [("em", 0.79138), ("mean", 0.98325)])
 def test_em_and_mean_match_an_independent_implementation(real, method, q):
     masked = real("masked/wine_MCAR30_seed1")
-    assert criterion_q(real("complete/wine"), run(masked, method).completed, masked) == pytest.approx(q, abs=1e-4)
+    shifted = run(masked - masked.median(), method).completed  # with both signs in every column, nothing is clipped
+    assert criterion_q(real("complete/wine"), shifted + masked.median(), masked) == pytest.approx(q, abs=1e-4)
 
 
 def test_a_setting_of_another_method_is_pointed_out():

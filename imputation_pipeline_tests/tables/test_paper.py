@@ -111,14 +111,14 @@ def test_without_correlation_there_is_no_maximum(further):
 def test_gaps_in_both_groups_are_opposed_to_the_reported_columns():
     table = TOY.assign(c=[1, 4, 8, 5, None])
     result = run(table, groups="a,b:c,d", far=1000)
-    assert result.filled.source.tolist() == ["rv_regrouped"] * 2 and "regrouped" in result.notes.topic.tolist()
+    assert result.filled.source.str.startswith("rv_regrouped").all() and "regrouped" in result.notes.topic.tolist()
     assert result.filled.value.tolist() == pytest.approx(run(table, far=1000).filled.value.tolist())
 
 
 def test_a_column_outside_the_groups_is_filled_and_leaves_them_alone():
     result = run(TOY.assign(e=[None, 2, 5, 4, 3]), groups="a,b:c,d", far=100)
     assert result.completed.a[4] == pytest.approx(6.07099, abs=1e-5)
-    assert result.filled.source.tolist() == ["rv_regrouped", "rv"]
+    assert result.filled.source.tolist() == ["rv_regrouped_clipped", "rv"]  # the maximum for e is negative
 
 
 @pytest.mark.parametrize(

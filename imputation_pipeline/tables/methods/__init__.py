@@ -1,9 +1,10 @@
-"""The methods. Each is fitted as `Method(table, settings)` and then fills rows with `.fill(values)`."""
+"""The methods. Each is fitted as `Method(table, settings)` and then fills rows with `.fill(values, context)`."""
 
 from imputation_pipeline.stats.threads import one_thread
 from imputation_pipeline.tables.methods.auto import Auto
 from imputation_pipeline.tables.methods.base import Coded, Filled, Floats, Imputer
 from imputation_pipeline.tables.methods.chained import Chained
+from imputation_pipeline.tables.methods.context import Context
 from imputation_pipeline.tables.methods.em import Em
 from imputation_pipeline.tables.methods.mean import Mean
 from imputation_pipeline.tables.methods.regression import Regression
@@ -26,7 +27,7 @@ def fit(table: Coded, settings: Settings) -> Imputer:
         return METHODS[settings.method](table, settings)
 
 
-def fill(imputer: Imputer, values: Floats) -> Filled:
+def fill(imputer: Imputer, values: Floats, context: Context) -> Filled:
     """Rows in the layout of the fitted table, with their gaps filled."""
     with one_thread():
-        return imputer.fill(values)
+        return imputer.fill(values, context)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import nnls
 
-from imputation_pipeline.tables.methods.base import LEVEL, Z90, Floats, Mask
+from imputation_pipeline.tables.methods.base import LEVEL, Z90, Floats, Indices, Mask
 
 PRIOR_WEIGHTS = {"linear": 1, "factor": 4, "logarithmic": 0.6, "power": 2, "ranks": 3, "trees": 2.5, "kernel": 3}
 """The blend for a table too small to choose its own."""
@@ -26,11 +26,16 @@ class Forecast:
 class HeldOut:
     """A column's reported cells, and what each member made of them."""
 
+    rows: Indices
     truth: Floats
     """(cells, terms)."""
     predictions: Floats
     """(cells, terms, members)."""
     forecast: Forecast
+
+    def __getitem__(self, cells: Mask) -> "HeldOut":
+        forecast = Forecast(self.forecast.unexplained[cells], self.forecast.spread[cells])
+        return HeldOut(self.rows[cells], self.truth[cells], self.predictions[cells], forecast)
 
     @property
     def errors(self) -> Floats:

@@ -1,106 +1,21 @@
-"""What every method takes and gives."""
+"""What all methods share: they see the table through a `View`, and their values keep its signs, limits and decimals."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from imputation_pipeline.results import Note
+from imputation_pipeline.stats.chained_models import has_usual_sign
+from imputation_pipeline.tables.methods.coded import MOST_CODES, Coded, Filled, Floats, Indices, Mask
+from imputation_pipeline.tables.methods.context import Context
+from imputation_pipeline.tables.methods.view import View
 from imputation_pipeline.tables.settings import Settings
 
-Floats = NDArray[np.floating]
-Indices = NDArray[np.intp]
-Mask = NDArray[np.bool_]
+__all__ = ["MOST_CODES", "Coded", "Filled", "Floats", "Indices", "Mask"]
 
 LEVEL = 0.9
 Z90 = 1.6448536269514722
-MOST_DECIMALS = 8
-MOST_CODES = 10
-
-
-@dataclass(frozen=True)
-class Coded:
-    """The columns of a table that are modelled, as numbers. Each has a reported value."""
-
-    values: Floats
-    """(rows, columns), NaN in the gaps, the rows in a canonical order."""
-    levels: Indices
-    """By column: 0 for a number, or K for a category coded 0 to K − 1."""
-    names: tuple[str, ...]
-    targets: Mask
-    """The columns that the method must be ready to fill."""
-    balances: tuple[Indices, ...] = ()
-    """The columns of each equation that the rows obey, such as a total and its parts."""
-
-    @property
-    def gaps(self) -> Mask:
-        return np.isnan(self.values)
-
-    @property
-    def incomplete(self) -> Mask:
-        return np.asarray(self.gaps.any(axis=0))
-
-    @property
-    def varying(self) -> Mask:
-        return np.nanmax(self.values, axis=0) > np.nanmin(self.values, axis=0)
-
-    def select(self, columns: Indices) -> "Coded":
-        names = tuple(self.names[j] for j in columns)
-        return replace(
-            self,
-            values=self.values[:, columns],
-            levels=self.levels[columns],
-            names=names,
-            targets=self.targets[columns],
-            balances=(),
-        )
-
-    def deducible(self, column: int) -> Mask:
-        """The rows that report everything else in one of a column's equations."""
-        rows = np.zeros(len(self.values), dtype=bool)
-        for columns in self.balances:
-            if column in columns:
-                rows |= ~np.isnan(self.values[:, columns[columns != column]]).any(axis=1)
-        return rows
-
-    def rounded(self, column: int, numbers: Floats) -> Floats:
-        """`numbers` with the decimals of a column. If it has just a few values, like codes, the nearest of those."""
-        reported = self.values[~np.isnan(self.values[:, column]), column]
-        distinct = np.unique(reported)
-        if len(distinct) <= min(MOST_CODES, len(reported) / 4):
-            nearest = distinct[((distinct[1:] + distinct[:-1]) / 2).searchsorted(numbers)]
-            return np.where(np.isnan(numbers), np.nan, nearest)
-        decimals = next((n for n in range(MOST_DECIMALS + 1) if (distinct.round(n) == distinct).all()), None)
-        return numbers if decimals is None else numbers.round(decimals) + 0.0  # the sum turns −0 into 0
-
-
-@dataclass
-class Filled:
-    """Completed values. Every array is (rows, columns), and all but `values` count only in the gaps."""
-
-    values: Floats
-    source: NDArray[np.object_]
-    detail: NDArray[np.object_]
-    low: Floats
-    high: Floats
-    probability: Floats
-    """Of the category that was chosen."""
-    notes: list[Note] = field(default_factory=list)
-
-    @classmethod
-    def start(cls, values: Floats, source: str) -> "Filled":
-        low, high, probability = np.full((3, *values.shape), np.nan)
-        sources, detail = np.full(values.shape, source, dtype=object), np.full(values.shape, None, dtype=object)
-        return cls(values.copy(), sources, detail, low, high, probability)
-
-    def put(self, place: Any, part: "Filled") -> None:
-        """Take over what was filled in a part of the table."""
-        for name in ("values", "source", "detail", "low", "high", "probability"):
-            getattr(self, name)[place] = getattr(part, name)
-        self.notes += part.notes
 
 
 class EmptyRow(Exception):
@@ -110,37 +25,88 @@ class EmptyRow(Exception):
 class Imputer(ABC):
     """A method, fitted to a table."""
 
-    rounds_by_default = False
+    adapts = False
+    """Whether it adapts to each column and rounds unless told not to. The paper's methods do neither."""
 
     def __init__(self, table: Coded, settings: Settings) -> None:
-        self.table, self.settings = table, settings
-        self.notes: list[Note] = []
+        self.view, self.settings = View(table, adapts=self.adapts, spared=table.analysed), settings
+        self.table, self.reported = self.view.table, self.view.trusted
+        """As the models see it, and on the scales on which it was reported."""
+        self.notes: list[Note] = self.view.notes()
         self.tables: dict[str, pd.DataFrame] = {}
         """What the method has to show about its fit, by the name of the output table."""
 
     @abstractmethod
-    def estimate(self, values: Floats) -> Filled:
+    def estimate(self, values: Floats, context: Context) -> Filled:
         """The method's own values for the gaps of `values`, (rows, columns)."""
 
-    def fill(self, values: Floats) -> Filled:
+    def fill(self, values: Floats, context: Context) -> Filled:
         """Those values, clipped and rounded as the settings say. Reported values stay."""
-        filled, gaps = self.estimate(values), np.isnan(values)
+        filled, gaps = self.estimate(values, context), np.isnan(values)
         if self.settings.clip:
             self._clip(filled, gaps)
         for numbers in (filled.values, filled.low, filled.high):
             self.round(numbers)
+        self._fill_beyond_limits(filled, values, context)
+        self._keep_signs(filled, gaps)
         filled.values = np.where(gaps, filled.values, values)
         filled.low, filled.high = np.minimum(filled.low, filled.values), np.maximum(filled.high, filled.values)
         return filled
 
     def round(self, numbers: Floats) -> None:
         """Round (…, columns) in place as each column was reported, where the settings ask for it."""
-        if self.rounds_by_default if self.settings.round is None else self.settings.round:
-            for j in np.flatnonzero(self.table.targets & (self.table.levels == 0)).tolist():
-                numbers[..., j] = self.table.rounded(j, numbers[..., j])
+        if self._rounds:
+            for j in np.flatnonzero(self.reported.targets & (self.reported.levels == 0)).tolist():
+                numbers[..., j] = self.reported.rounded(j, numbers[..., j])
+
+    def beyond_limit(self, j: int, numbers: Floats, limits: Floats) -> Floats:
+        """(rows, draws), rounded as the column is, unless that would reach the limit or change the sign."""
+        if not self._rounds:
+            return numbers
+        rounded, finer = self.reported.rounded(j, numbers), np.char.mod("%.3g", numbers).astype(float)
+        for shorter in (finer, rounded):
+            fits = (limits[:, :1] < shorter) & (shorter < limits[:, 1:]) & (np.sign(shorter) == np.sign(numbers))
+            numbers = np.where(fits, shorter, numbers)
+        return numbers
+
+    def with_usual_signs(self, numbers: Floats) -> Floats:
+        """(…, columns), with the reported value nearest to zero in place of a sign that its column lacks."""
+        lowest, highest = np.nanmin(self.reported.values, axis=0), np.nanmax(self.reported.values, axis=0)
+        is_kept = has_usual_sign(numbers, lowest, highest) | ~self.view.signed
+        return np.where(is_kept, numbers, numbers.clip(lowest, highest))
+
+    @property
+    def _rounds(self) -> bool:
+        return self.adapts if self.settings.round is None else self.settings.round
+
+    def _keep_signs(self, filled: Filled, gaps: Mask) -> None:
+        values = self.with_usual_signs(filled.values)
+        moved = gaps & (values != filled.values) & (filled.source != "limit")
+        filled.source[moved] += "_clipped"
+        filled.detail[moved] = [f"{value:.6g} before clipping" for value in filled.values[moved]]
+        filled.values[moved] = values[moved]
+        for end in (filled.low, filled.high):
+            end[(self.with_usual_signs(end) != end) & ~np.isnan(end) & (filled.source != "limit")] = 0
+        for j in np.flatnonzero(moved.any(axis=0)):
+            message = (
+                f"Filled values with a sign that the column never has: {moved[:, j].sum():,}. "
+                "They got the reported value nearest to zero instead."
+            )
+            filled.notes.append(Note("info", "sign", self.reported.names[j], message))
+
+    def _fill_beyond_limits(self, filled: Filled, values: Floats, context: Context) -> None:
+        for j, tobit in self.view.tobits.items():
+            rows, others, limits = self.view.beyond_limit(j, values, context)
+            ends = np.sort(tobit.quantiles(others, limits, np.array([1 - LEVEL, 1 + LEVEL]) / 2), axis=1)
+            numbers = self.beyond_limit(j, np.column_stack([tobit.means(others, limits), ends]), limits)
+            filled.values[rows, j], filled.low[rows, j], filled.high[rows, j] = numbers.T
+            filled.source[rows, j] = "limit"
+            filled.detail[rows, j] = [
+                f"reported as <{b:g}" if a == -np.inf else f"reported as >{a:g}" for a, b in limits
+            ]
 
     def _clip(self, filled: Filled, gaps: Mask) -> None:
-        lowest, highest = np.nanmin(self.table.values, axis=0), np.nanmax(self.table.values, axis=0)
+        lowest, highest = np.nanmin(self.reported.values, axis=0), np.nanmax(self.reported.values, axis=0)
         outside = gaps & ((filled.values < lowest) | (filled.values > highest))
         filled.source[outside] += "_clipped"
         filled.detail[outside] = [f"{value:.6g} before clipping" for value in filled.values[outside]]
@@ -157,7 +123,7 @@ class NumbersOnly(Imputer):
     def __init__(self, table: Coded, settings: Settings) -> None:
         super().__init__(table, settings)
         self.columns = np.flatnonzero((table.levels == 0) & table.varying)
-        self.numbers = table.select(self.columns)
+        self.numbers = self.table.select(self.columns)
         self.centre, self.scale = standard_scale(self.numbers.values)
         for j in np.flatnonzero((table.levels > 0) & table.incomplete):
             message = f"`{settings.method}` models numbers only, so the gaps got the commonest category."
@@ -167,11 +133,12 @@ class NumbersOnly(Imputer):
     def estimate_numbers(self, values: Floats) -> Filled:
         """As `estimate`, for the columns of `self.numbers`."""
 
-    def estimate(self, values: Floats) -> Filled:
+    def estimate(self, values: Floats, context: Context) -> Filled:
+        values = self.view.forward(values, context)
         filled = commonest(self.table, values)
         if np.isnan(values[:, self.columns]).any():
             filled.put(np.s_[:, self.columns], self.estimate_numbers(values[:, self.columns]))
-        return filled
+        return self.view.back(filled)
 
 
 def commonest(table: Coded, values: Floats) -> Filled:

@@ -22,7 +22,7 @@ class Regression(NumbersOnly):
     def __init__(self, table: Coded, settings: Settings) -> None:
         super().__init__(table, settings)
         self.correlation = pairwise_covariance((self.numbers.values - self.centre) / self.scale)
-        self.reported = (~self.numbers.gaps).sum(axis=0)
+        self.counts = (~self.numbers.gaps).sum(axis=0)
         least = np.linalg.eigvalsh(self.correlation).min(initial=1)
         if least < LEAST_EIGENVALUE:
             # A negative eigenvalue shows how far the pairs disagree, so the ridge goes as far past zero.
@@ -65,7 +65,7 @@ class Regression(NumbersOnly):
         chosen: list[int] = []
         while left:
             gains = partial[gap, left] ** 2 / partial[left, left]
-            if gains.max() * (self.reported[gap] - len(chosen) - 2) < F_TO_ENTER * (partial[gap, gap] - gains.max()):
+            if gains.max() * (self.counts[gap] - len(chosen) - 2) < F_TO_ENTER * (partial[gap, gap] - gains.max()):
                 break
             chosen.append(best := left.pop(gains.argmax()))
             partial = partial - np.outer(partial[best], partial[best]) / partial[best, best]
