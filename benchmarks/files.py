@@ -1,7 +1,7 @@
 """The table reader and writer beside pandas."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,24 +9,20 @@ import pandas as pd
 
 from benchmarks.harness import Figure, median_seconds
 from imputation_pipeline.files import Column, read_table, write_table
+from imputation_pipeline.hotels.reading.read import RETURN_COLUMNS
+from imputation_pipeline.hotels.reading.return_tables import with_identifiers
 
 ROWS = 1_000_000
-RETURN_COLUMNS = (
-    Column("establishment_id", "code"),
-    Column("date", "date"),
-    Column("origin", "code"),
-    Column("arrivals", "number"),
-    Column("overnight_stays", "number"),
-)
+IDS = pd.Index([f"H{number:04}" for number in range(1000)])
 
 
 def speed() -> Iterator[Figure]:
     rng = np.random.default_rng(1)
     returns = pd.DataFrame(
         {
-            "establishment_id": pd.Index([f"H{number:04}" for number in range(1000)])[np.arange(ROWS) % 1000],
-            "date": np.datetime64("2016-01-01") + np.arange(ROWS) // 1000,
-            "origin": rng.choice(["ES211", "FRA", "GBR", "DEU"], ROWS),
+            "establishment_id": IDS[np.arange(ROWS) // 4 % len(IDS)],
+            "date": np.datetime64("2016-01-01") + np.arange(ROWS) // (4 * len(IDS)),
+            "origin": np.tile(["ES211", "FRA", "GBR", "DEU"], ROWS // 4),
             "arrivals": rng.poisson(20, ROWS),
             "overnight_stays": rng.poisson(60, ROWS),
         }
@@ -38,12 +34,12 @@ def speed() -> Iterator[Figure]:
         ours = median_seconds(lambda: write_table(returns, path))
         peer = median_seconds(lambda: returns.to_csv(path, index=False))
         yield Figure("Writing a million hotel returns as CSV, against pandas", _ratio(ours, peer))
-        yield _reading("hotel returns", path, RETURN_COLUMNS)
+        yield _reading("hotel returns", path, with_identifiers(RETURN_COLUMNS, IDS))
         write_table(measurements, path)
         yield _reading("rows of measurements with gaps", path, ())
 
 
-def _reading(what: str, path: Path, columns: tuple[Column, ...]) -> Figure:
+def _reading(what: str, path: Path, columns: Sequence[Column]) -> Figure:
     """The two take turns, since a run is short beside the machine's swings. pandas leaves the dates as text."""
     readers = (lambda: read_table(path, columns), lambda: pd.read_csv(path))
     ours, peer = np.median([[median_seconds(reader, 1) for reader in readers] for _ in range(15)], axis=0)

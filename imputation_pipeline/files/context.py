@@ -11,6 +11,8 @@ from imputation_pipeline.files.columns import Column
 from imputation_pipeline.files.grid import Grid
 from imputation_pipeline.files.naming import Wanted
 
+_LONGEST_LINE = 400
+_LABELLED = re.compile(r"([^\t:;,]+):[\t ]*([^\t:]+?)(?=\t|$|[;,] [^\t:]+:)")
 _PLAIN_WORDS = re.compile(r"returns?|form|survey|encuesta|cuestionario|enquête|meldung", re.IGNORECASE)
 
 
@@ -23,7 +25,9 @@ def labelled_facts(row: list[str], wanted: Wanted) -> dict[str, str]:
     """What a line such as "Hotel: | A | Month: | March 2024" says of the unit, part, date, month and year."""
     cells = list(filter(None, row)) if wanted.unit else []
     text = "\t".join(cells)
-    if pairs := re.findall(r"([^\t:;,]+):[\t ]*([^\t:]+?)(?=\t|$|[;,] [^\t:]+:)", text):
+    if len(text) > _LONGEST_LINE:
+        return {}
+    if ":" in text and (pairs := _LABELLED.findall(text)):
         return {name: value for title, said in pairs for name, value in _facts(title, said, wanted, is_sure=True)}
     if len(cells) not in (2, 4, 6):
         return {}

@@ -15,6 +15,7 @@ import pyarrow.csv
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.files import limits
 from imputation_pipeline.files.accounts import Account
+from imputation_pipeline.files.conventions import DECIMAL
 from imputation_pipeline.files.decoding import as_utf8
 from imputation_pipeline.files.grid import Cells, Grid, listed, strings
 from imputation_pipeline.files.header import HEAD_ROWS, find_header
@@ -29,40 +30,42 @@ _DECLARED = re.compile(rb'"?sep=([^"\r\n\x80-\xff])"?[,;\t]*(\r\n?|\n)', re.IGNO
 _QUOTED_GROUP = re.compile(rb'"-?[1-9]\d{0,2}\.\d{3}"')
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _EDGE_SPACES = re.compile(rb"(?<![^\r\n]) +|(?<! ) +(?=[\r\n])")
+_PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]+)?([eE][+-]?[0-9]+)?")
+_NO_NUMBER = ["", "NA"]
 _UNCLOSED = "Close the quotation mark, or remove it."
 
 
 def read_delimited(data: bytes, wanted: Wanted, reading: Reading, account: Account) -> Grid:
-    data = as_utf8(data, reading.encoding, account)
-    if not re.search(rb"[^\0\x1a\r\n]\r?\n\Z", data[-3:]):
-        data = data.rstrip(b"\0\x1a\r\n") + b"\n"
-    if data[:200].lstrip()[:2].lower() in (b"<?", b"<!", b"<h", b"<t", b'{"', b"[{", b"{\n", b"[\n"):
-        raise InputError("is XML, HTML or JSON, and not a table", file=account.file, remedy="Save it as CSV or Excel.")
-    if declared := _DECLARED.match(data):  # a spreadsheet does not show this line, so it is not counted
-        data = data[declared.end() :]
+    data, separator = _text_and_separator(data, reading, account)
     lines = _first_lines(data)
-    separator = declared[1].decode("latin-1") if declared else _separator(lines, reading.delimiter)
-    account.facts.insert(0, f"text separated by {(_SEPARATORS | {' ': 'spaces'}).get(separator, repr(separator))}")
-    if separator == " ":
-        data = _EDGE_SPACES.sub(b"", data)
-        lines = _first_lines(data)
-
     head = list(islice(_records(iter(lines), separator, account), HEAD_ROWS))
     limits.check_table(0, max(map(len, head), default=0), account.file)
     header = find_header(head, wanted, account)
     headers = [re.sub(GUARDED, r"\1", name) for name in header.names]
-    # A regular file has fewer cells than bytes, and without quotation marks each line is a row.
-    count = _count_lines(data) if len(data) > limits.CELLS or b'"' in data else None
-    limits.check_table(count or 0, len(headers), account.file)
 
     grid = Grid(account, headers, [], pd.RangeIndex(0), above=header.above)
     grid.point_is_decimal = separator in ", " and not _QUOTED_GROUP.search(data, 0, HEAD_BYTES)
     grid.has_blank_lines = any(not line.strip("\r\n") for line in lines)
-    padded = separator == " " or any(f'{separator} "' in line for line in lines)
-    regular = None if padded else _regular(data, separator, header.rows, len(headers), count)
+    is_padded = separator == " " or any(f'{separator} "' in line for line in lines)
+    numeric = _plain_columns(head[header.rows :], grid, wanted, data) if reading.decimal != "," else set()
+    regular = None if is_padded else _regular(data, separator, header.rows, grid, numeric)
     grid.columns = regular or _irregular(data, separator, header.rows, grid)
     grid.rows = pd.RangeIndex(header.rows + 1, header.rows + 1 + len(grid.columns[0]))
     return grid
+
+
+def _text_and_separator(data: bytes, reading: Reading, account: Account) -> tuple[bytes, str]:
+    """The content as UTF-8, with one line end after the last row."""
+    data = as_utf8(data, reading.encoding, account)
+    if not re.search(rb"[^\0\x1a\r\n]\r?\n\Z", data[-3:]):
+        data = data.rstrip(b"\0\x1a\r\n") + b"\n"
+    if data[:200].lstrip()[:2].lower() in (b"<?", b"<!", b"<h", b"<t", b'{"', b"[{", b"{\n", b"[\n"):
+        raise InputError("is XML or JSON, and not a table", file=account.file, remedy="Save it as CSV or Excel.")
+    if declared := _DECLARED.match(data):  # a spreadsheet does not show this line, so it is not counted
+        data = data[declared.end() :]
+    separator = declared[1].decode() if declared else _separator(_first_lines(data), reading.delimiter)
+    account.facts.insert(0, f"text separated by {(_SEPARATORS | {' ': 'spaces'}).get(separator, repr(separator))}")
+    return (_EDGE_SPACES.sub(b"", data) if separator == " " else data), separator
 
 
 def _first_lines(data: bytes) -> list[str]:
@@ -136,30 +139,66 @@ def _records(lines: Iterator[str], separator: str, account: Account) -> Iterator
         ) from None
 
 
-def _regular(data: bytes, separator: str, skipped: int, width: int, lines: int | None) -> list[Cells] | None:
+def _plain_columns(records: list[list[str]], grid: Grid, wanted: Wanted, data: bytes) -> set[int]:
+    """The columns of a long file that Arrow may read as numbers at once, since their first cells leave no doubt.
+
+    One column always stays text, so that a row of marks such as NA is still told from an empty one.
+    """
+    if len(data) <= HEAD_BYTES:
+        return set()
+    kinds = {at: column.kind for column, positions in wanted.places(grid.headers).items() for at in positions}
+    plain, has_points = set(), b"." in data
+    for position, cells in enumerate(zip(*records, strict=False)):
+        kind, filled = kinds.get(position, wanted.others), set(cells) - set(_NO_NUMBER)
+        if kind in ("number", "count", "auto") and filled and all(map(_PLAIN_NUMBER.fullmatch, filled)):
+            are_decimals = sum(list(readings(cell)) == ["."] for cell in filled) >= 3
+            if are_decimals or (kind != "auto" and not has_points):
+                plain.add(position)
+    return plain if len(plain) < len(grid.headers) else plain - {0}
+
+
+def _regular(data: bytes, separator: str, skipped: int, grid: Grid, numeric: set[int]) -> list[Cells] | None:
     """The columns below the header, if every line is one row of the header's width."""
-    names = [str(position) for position in range(width)]
+    # A regular file has fewer cells than bytes, and without quotation marks each line is a row.
+    has_quotes = b'"' in data
+    lines = _count_lines(data) if has_quotes or len(data) > limits.CELLS else 0
+    limits.check_table(lines, len(grid.headers), grid.account.file)
+    types = [pa.float64() if position in numeric else pa.string() for position in range(len(grid.headers))]
+    table = _split(data, separator, skipped, types, has_quotes)
+    if table is None:
+        return _regular(data, separator, skipped, grid, set()) if numeric else None
+    above = data[:HEAD_BYTES].split(b"\n", skipped)[:skipped]
+    if has_quotes and (table.num_rows != lines - skipped or any(line.count(b'"') % 2 for line in above)):
+        return None
+    if numeric and b"." in data:
+        grid.account.fact(DECIMAL.names["."])
+    return [_as_series(cells) if position in numeric else cells for position, cells in enumerate(table.columns)]
+
+
+def _split(data: bytes, separator: str, skipped: int, types: list[pa.DataType], has_quotes: bool) -> pa.Table | None:
+    names = [str(position) for position in range(len(types))]
+    is_text = pa.float64() not in types  # or else NA would be null among labels too
     try:
-        table = pyarrow.csv.read_csv(
+        return pyarrow.csv.read_csv(
             pa.BufferReader(data),
             pyarrow.csv.ReadOptions(
                 skip_rows=skipped, column_names=names, block_size=HEAD_BYTES, use_threads=len(data) > HEAD_BYTES
             ),
-            pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+            pyarrow.csv.ParseOptions(delimiter=separator, quote_char=has_quotes and '"', ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(
-                column_types=dict.fromkeys(names, pa.string()),
+                column_types=dict(zip(names, types, strict=True)),
                 check_utf8=False,
-                strings_can_be_null=True,
-                null_values=[""],
+                strings_can_be_null=is_text,
+                null_values=[""] if is_text else _NO_NUMBER,
             ),
         )
     except (pa.ArrowInvalid, ValueError):
         return None
-    if lines is None:
-        return list(table.columns)
-    above = data[:HEAD_BYTES].split(b"\n", skipped)[:skipped]
-    one_line_each = table.num_rows == lines - skipped and all(line.count(b'"') % 2 == 0 for line in above)
-    return list(table.columns) if one_line_each else None
+
+
+def _as_series(numbers: pa.ChunkedArray) -> pd.Series:
+    values = numbers.to_numpy()
+    return pd.Series(values, copy=not values.flags.writeable)
 
 
 def _irregular(data: bytes, separator: str, skipped: int, grid: Grid) -> list[Cells]:

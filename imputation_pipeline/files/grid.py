@@ -48,9 +48,13 @@ class Grid:
         self.headers, self.columns = [self.headers[at] for at in kept], [self.columns[at] for at in kept]
 
     def row(self, position: int) -> list[Any]:
-        return [
-            cells.iloc[position] if isinstance(cells, pd.Series) else cells[position].as_py() for cells in self.columns
-        ]
+        return [_cell(cells, position) for cells in self.columns]
+
+
+def _cell(cells: Cells, position: int) -> Any:
+    if not isinstance(cells, pd.Series):
+        return cells[position].as_py()
+    return None if pd.isna(cell := cells.iloc[position]) else cell
 
 
 def strings(values: Sequence[str | None]) -> pa.ChunkedArray:
@@ -75,7 +79,7 @@ def from_objects(values: Sequence[Any] | np.ndarray) -> Cells:
     return strings(list(values)) if is_text else pd.Series(values, dtype=object)
 
 
-def sample(cells: Cells, most: int = 60) -> list[Any]:
+def sample(cells: Cells, most: int = 30) -> list[Any]:
     """Some of the different values of a column, from its start unless that is empty."""
     head = cells.iloc[: 10 * most] if isinstance(cells, pd.Series) else cells[: 10 * most]
     for part in (head, cells):

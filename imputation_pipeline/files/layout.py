@@ -64,7 +64,9 @@ def _drop_empty_rows(grid: Grid) -> None:
 
 def _empty_rows(grid: Grid) -> np.ndarray:
     empty = ~grid.rows.isin(grid.overlong) if grid.overlong else np.ones(len(grid.rows), bool)
-    for cells in sorted(grid.columns, key=lambda cells: 0 if isinstance(cells, pd.Series) else cells.null_count):
+    for cells in sorted(
+        grid.columns, key=lambda cells: len(cells) if isinstance(cells, pd.Series) else cells.null_count
+    ):
         empty &= blanks(cells)  # the fullest column comes first, and mostly settles it
         if not empty.any():
             break

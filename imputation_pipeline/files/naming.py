@@ -16,10 +16,10 @@ UNUSED = "unused"
 
 
 class Wanted:
-    """The columns asked for, and the user's names for them."""
+    """The columns asked for, and the user's names for them. Any others are read as `others`, or else left out."""
 
-    def __init__(self, columns: Sequence[Column], reading: Reading) -> None:
-        self.columns = columns
+    def __init__(self, columns: Sequence[Column], reading: Reading, others: Kind | None = None) -> None:
+        self.columns, self.others = columns, others
         self.words = words_of(reading.words)
         self.required = [column for column in columns if column.required]
         self.unit, self.period, self.part = (self._of_role(role) for role in ("unit", "period", "part"))
@@ -90,7 +90,7 @@ class Wanted:
                 meanings = {position: meant for position, meant in meanings.items() if position not in places[column]}
         return places
 
-    def assign(self, headers: Sequence[str], others: Kind | None, account: Account) -> dict[int, Column]:
+    def assign(self, headers: Sequence[str], account: Account) -> dict[int, Column]:
         """The column to read at each position."""
         assigned: dict[int, Column] = {}
         for column, positions in self.places(headers).items():
@@ -103,9 +103,9 @@ class Wanted:
                 message = f"Columns {fitting} could each be '{column.name}', so none was read. Choose with `rename`."
                 account.note("several columns fit", message, "warning")
         self._note_translations({headers[at]: column.name for at, column in sorted(assigned.items())}, account)
-        if others:
+        if self.others:
             names = map(self.renamed, headers)
-            assigned = {position: Column(name, others) for position, name in enumerate(names)} | assigned
+            assigned = {position: Column(name, self.others) for position, name in enumerate(names)} | assigned
             for name, count in Counter(column.name for column in assigned.values()).items():
                 if count > 1:
                     raise _twice(name, [headers[at] for at in assigned if assigned[at].name == name], account)

@@ -33,6 +33,8 @@ def readings(cell: Any) -> dict[str, float]:
         return dict.fromkeys(_FORMS, float(cell)) if math.isfinite(cell) else {}
     if not isinstance(cell, str):
         return {}
+    if cell.isdecimal() and len(cell) < 300:
+        return dict.fromkeys(_FORMS, float(cell))
     text = cell.translate(_TYPOGRAPHY).strip()
     values = {mark: float(text.translate(plain)) for mark, (form, plain) in _FORMS.items() if form.fullmatch(text)}
     return values if all(map(math.isfinite, values.values())) else {}

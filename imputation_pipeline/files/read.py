@@ -51,12 +51,12 @@ def read_table(
     Units and parts (see `Role`) are categorical.
     """
     reading = reading or Reading()
-    member, wanted = only_member(path), Wanted(columns, reading)
+    member, wanted = only_member(path), Wanted(columns, reading, others)
     account = Account(str(member))
     content = opened(member.read_bytes(), member, wanted, reading, account)
     grids = [content] if isinstance(content, Grid) else _sheet_grids(content, wanted, account)
     grids = [tidied(grid, wanted, member.name) for grid in grids]
-    table = typed(grids[0] if len(grids) == 1 else _one_below_another(grids, wanted), wanted, reading, others)
+    table = typed(grids[0] if len(grids) == 1 else _one_below_another(grids, wanted), wanted, reading)
     record(account)
     return table
 
@@ -77,9 +77,9 @@ def conform(
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"must be a pandas DataFrame, not {type(frame).__name__}", file=name)
     reading = reading or Reading()
-    wanted = Wanted(columns, reading)
+    wanted = Wanted(columns, reading, others)
     grid = typed_files.frame_grid(frame, Account(name), first_row=1)
-    return typed(tidied(grid, wanted, name), wanted, reading, others)
+    return typed(tidied(grid, wanted, name), wanted, reading)
 
 
 def headers(path: Path | Member, reading: Reading | None = None, columns: Sequence[Column] = ()) -> list[str]:
@@ -157,8 +157,8 @@ def _one_below_another(grids: list[Grid], wanted: Wanted) -> Grid:
     return stacked(grids)
 
 
-def typed(grid: Grid, wanted: Wanted, reading: Reading, others: Kind | None) -> InputTable:
-    assigned = wanted.assign(grid.headers, others, grid.account)
+def typed(grid: Grid, wanted: Wanted, reading: Reading) -> InputTable:
+    assigned = wanted.assign(grid.headers, grid.account)
     report_unread(grid, assigned, wanted)
     records = Records(grid, {})
     for column, (converter, values) in zip(assigned.values(), _converted(grid, assigned, reading), strict=True):
@@ -188,7 +188,8 @@ def _converted(grid: Grid, assigned: dict[int, Column], reading: Reading) -> Ite
         converter = Converter(replace(grid, account=Account(grid.account.file)), position, assigned[position], reading)
         return converter, converter.convert()
 
-    if len(grid.rows) < _ROWS_WORTH_THREADS or any(isinstance(cells, pd.Series) for cells in grid.columns):
+    has_objects = any(isinstance(cells, pd.Series) and cells.dtype != float for cells in grid.columns)
+    if len(grid.rows) < _ROWS_WORTH_THREADS or has_objects:
         yield from map(convert, assigned)
     else:
         with ThreadPoolExecutor(min(pa.cpu_count(), 8)) as pool:

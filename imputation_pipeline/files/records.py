@@ -15,6 +15,8 @@ from imputation_pipeline.files.naming import Wanted
 from imputation_pipeline.files.sums import group_numbers
 from imputation_pipeline.results import REJECTED
 
+DAYS_BEFORE_1970 = 719_162
+
 
 @dataclass
 class Records:
@@ -29,11 +31,11 @@ class Records:
         self.passed = np.zeros(len(self.grid.rows), bool)
 
     def codes(self, name: str) -> np.ndarray:
-        """A number for each different value of a column, and -1 where it is empty. Days count from 1 January 1800."""
+        """A number for each different value of a column, and -1 where it is empty. Days count from the year 1."""
         values = self.values[name]
         if values.dtype.kind == "M":
-            days = np.asarray(values).astype("datetime64[D]")
-            return np.where(np.isnat(days), -1, (days - np.datetime64("1800-01-01")).view(np.int64).clip(0))
+            seconds = np.asarray(values, "datetime64[s]").view(np.int64)
+            return np.maximum(seconds // 86_400 + DAYS_BEFORE_1970, -1)
         return pd.Categorical(values).codes
 
     def periods(self, wanted: Wanted) -> np.ndarray:

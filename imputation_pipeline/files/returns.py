@@ -29,7 +29,7 @@ def read_returns(
         content = opened(member.read_bytes(), member, wanted, reading, account)
         if not isinstance(content, Grid):
             return _Workbook(content, name, wanted, reading, account).tables()
-        table = typed(tidied(content, wanted, name), wanted, reading, None)
+        table = typed(tidied(content, wanted, name), wanted, reading)
     except InputError as error:
         return {name: error}
     record(account)
@@ -66,7 +66,7 @@ class _Workbook:
             account.fact(f"sheet '{sheet.name}'")
         try:
             grid = tidied(sheet_grid(sheet, self.wanted, account), self.wanted, self.name)
-            return typed(grid, self.wanted, self.reading, None)
+            return typed(grid, self.wanted, self.reading)
         except InputError as error:
             return error
 

@@ -11,7 +11,7 @@ import pandas as pd
 from imputation_pipeline.files.columns import Column
 from imputation_pipeline.files.convert import Fault
 from imputation_pipeline.files.naming import Wanted
-from imputation_pipeline.files.records import Records
+from imputation_pipeline.files.records import DAYS_BEFORE_1970, Records
 from imputation_pipeline.files.sums import Sums, group_numbers, is_close, sums_within
 from imputation_pipeline.files.words import Words
 
@@ -35,7 +35,8 @@ class _Rows:
         return _Rows(*(getattr(self, item.name)[chosen] for item in fields(self)))
 
     def month(self) -> np.ndarray:
-        return np.where(self.day < 0, -1, (np.datetime64("1800-01-01") + self.day).astype("M8[M]").view(int) + 2040)
+        months = (self.day - DAYS_BEFORE_1970).astype("datetime64[D]").astype("datetime64[M]").view(np.int64)
+        return np.where(self.day < 0, -1, months + 12 * 1969)
 
 
 class _Found(NamedTuple):
@@ -54,7 +55,8 @@ def drop_subtotals(records: Records, wanted: Wanted) -> None:
     unit, day = records.codes(wanted.unit.name), records.periods(wanted)
     parts = records.codes(part.name).astype(np.int32) + 1 if part else np.zeros(len(day), np.int32)
     rows = _Rows(np.arange(len(day)), unit, day, parts, np.asarray(records.values[wanted.figures[0].name], float))
-    is_loose = (day < 0) | _is_no_unit(records, wanted.unit)[unit]
+    is_stranger = _is_no_unit(records, wanted.unit)
+    is_loose = (day < 0) | (is_stranger.take(unit) if is_stranger[:-1].any() else unit < 0)
     has_loose = is_loose.any()
     if part:
         _Parts(records, wanted, part, labels).drop_totals(rows[~is_loose] if has_loose else rows)
@@ -93,7 +95,7 @@ class _Parts:
         if step < 3 or not rows.part.all() or any(map(self.words.mentions_total, self.labels[1:])):
             return True
         is_sampled = np.arange(rows.unit.max() + 1) % step == rows.unit[0] % step
-        some = rows[np.flatnonzero(is_sampled[rows.unit])]
+        some = rows[np.flatnonzero(is_sampled.take(rows.unit))]
         unseen = np.setdiff1d(np.arange(1, len(self.labels)), some.part)
         return self._next_total(some) is not None or not all(self.words.is_origin(self.labels[at]) for at in unseen)
 

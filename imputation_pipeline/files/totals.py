@@ -1,20 +1,23 @@
 """Find the rows of an ordinary table that sum other rows, by their label or by their arithmetic alone."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from imputation_pipeline.files.columns import Column
 from imputation_pipeline.files.grid import Cells, Grid, distinct, sample, taken
 from imputation_pipeline.files.labels import is_missing_mark, label
 from imputation_pipeline.files.layout import pass_over
-from imputation_pipeline.files.numbers import readings
+from imputation_pipeline.files.numbers import plain_numbers, readings
 from imputation_pipeline.files.unread import holds_numbers
 from imputation_pipeline.files.words import Words
 
 _END_ROWS = 200
 """A long table is searched only if this many rows at one of its ends show a sign of totals."""
+_WORD = re.compile(r"[^\W\d_]{2}")
 _MOST_COLUMNS = 40
 _TOPIC = "totals row passed over"
 
@@ -42,7 +45,7 @@ class Figures:
     """A table's columns of numbers, each under both decimal marks. The first column holds the rows' labels."""
 
     def __init__(self, grid: Grid) -> None:
-        columns = [cells for cells in grid.columns[1 : 1 + _MOST_COLUMNS] if holds_numbers(sample(cells))]
+        columns = [cells for cells in grid.columns[1 : 1 + _MOST_COLUMNS] if holds_numbers(sample(cells, 12))]
         self.columns = [_under_both_marks(cells) for cells in columns]
 
     def judge(self, row: int, parts: np.ndarray) -> Verdict:
@@ -58,6 +61,10 @@ class Figures:
 
 
 def _under_both_marks(cells: Cells) -> list[np.ndarray]:
+    if isinstance(cells, pd.Series) and cells.dtype == float:
+        return [np.where(np.isinf(cells), np.nan, cells)]
+    if not isinstance(cells, pd.Series) and (plain := plain_numbers(cells, point_is_decimal=False)):
+        return [plain[0]]
     values, codes = distinct(cells)
     read = [readings(value) for value in values]
     point, comma = (np.array([ways.get(mark, np.nan) for ways in read]) for mark in ".,")
@@ -115,7 +122,7 @@ def _total_labels(grid: Grid, words: Words) -> dict[int, tuple[int, str]]:
     for position, cells in enumerate(grid.columns[:_MOST_COLUMNS]):
         values, codes = distinct(cells)
         for code, value in enumerate(values):
-            if isinstance(value, str) and value[-1:].isalpha() | value[:1].isalpha() and words.mentions_total(value):
+            if isinstance(value, str) and _WORD.search(value) and words.mentions_total(value):
                 found |= {row: (position, value) for row in np.flatnonzero(codes == code).tolist() if row not in found}
     return dict(sorted(found.items()))
 

@@ -233,3 +233,15 @@ def test_a_long_file_is_read_in_threads_with_the_same_notes_and_faults(read, mon
     assert threaded.problems.value.tolist() == ["many", "0x1F", "31/02/2016"]
     assert threaded.notes == alone.notes != ()
     pd.testing.assert_frame_equal(threaded.frame, alone.frame)
+
+
+@pytest.mark.parametrize("last", ["z,NA,NA,7", "z,1.234,oops,7", "z,inf,1.800,007", ",,,", "NA,NA,NA,NA", "z,-99,,"])
+def test_a_long_file_whose_numbers_arrow_reads_at_once_gives_the_same_table(read, monkeypatch, last):
+    content = "\n".join(["id,x,beds,code", *(f"r{row},{row}.25,{row},{row}" for row in range(300)), last])
+    columns = Column("beds", "count"), Column("id", "code")
+    short = read(content, *columns, missing=-99)
+    monkeypatch.setattr("imputation_pipeline.files.delimited.HEAD_BYTES", 2000)
+    long = read(content, *columns, missing=-99)
+    assert long.notes == short.notes
+    pd.testing.assert_frame_equal(long.frame, short.frame)
+    pd.testing.assert_frame_equal(long.problems, short.problems)
