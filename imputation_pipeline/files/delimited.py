@@ -197,8 +197,7 @@ def _split(data: bytes, separator: str, skipped: int, types: list[pa.DataType], 
 
 
 def _as_series(numbers: pa.ChunkedArray) -> pd.Series:
-    values = numbers.to_numpy()
-    return pd.Series(values, copy=not values.flags.writeable)
+    return pd.Series(np.concatenate([chunk.to_numpy(zero_copy_only=False) for chunk in numbers.chunks]), copy=False)
 
 
 def _irregular(data: bytes, separator: str, skipped: int, grid: Grid) -> list[Cells]:

@@ -14,6 +14,8 @@ from imputation_pipeline.files.accounts import Account
 Cells: TypeAlias = pa.ChunkedArray | pd.Series
 """A column: Arrow strings if it is all text, otherwise a series of any type."""
 
+_LONG, _HEAD = 200_000, 10_000
+
 
 @dataclass
 class Grid:
@@ -65,7 +67,7 @@ def taken(cells: Cells, positions: np.ndarray) -> Cells:
     if isinstance(cells, pd.Series):
         return cells.iloc[positions]
     first = int(positions.min(initial=len(cells)))  # Arrow would join all chunks, however few cells are taken
-    return cells.slice(first, int(positions.max(initial=0)) + 1).take(positions - first)
+    return cells.slice(first, int(positions.max(initial=first)) + 1 - first).take(positions - first)
 
 
 def as_objects(cells: Cells) -> np.ndarray:
@@ -104,11 +106,31 @@ def distinct(cells: Cells) -> tuple[list[Any], np.ndarray]:
             return [*cells.cat.categories, None], cells.cat.codes.to_numpy()
         codes, values = pd.factorize(cells)
         return [*values, None], codes
+    return (len(cells) > _LONG and _distinct_of_long(cells)) or _encoded(cells)
+
+
+def _encoded(cells: pa.ChunkedArray) -> tuple[list[Any], np.ndarray]:
     encoded = pc.dictionary_encode(cells).combine_chunks()
     indices = encoded.indices
     return [*encoded.dictionary.to_pylist(), None], (
         indices.fill_null(-1) if indices.null_count else indices
     ).to_numpy()
+
+
+def _distinct_of_long(cells: pa.ChunkedArray) -> tuple[list[Any], np.ndarray] | None:
+    """In half the time, for a column that is sorted into runs or whose first cells show all its values."""
+    head = cells[:_HEAD].combine_chunks()
+    if 20 * len(pc.run_end_encode(head).values) < len(head):
+        runs = pc.run_end_encode(cells).chunks
+        values, codes = _encoded(pa.chunked_array([run.values for run in runs], cells.type))
+        return values, np.repeat(codes, np.concatenate([np.diff(run.run_ends, prepend=0) for run in runs]))
+    known = pc.unique(head).drop_null()
+    if 4 * len(known) > len(head) or pc.index_in(cells[-_HEAD:], known).null_count > cells[-_HEAD:].null_count:
+        return None
+    codes = pc.index_in(cells, known)
+    if codes.null_count > cells.null_count:
+        return None
+    return [*known.to_pylist(), None], (codes.fill_null(-1) if codes.null_count else codes).to_numpy()
 
 
 def is_blank(cell: Any) -> bool:

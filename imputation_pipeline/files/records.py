@@ -35,7 +35,9 @@ class Records:
         values = self.values[name]
         if values.dtype.kind == "M":
             seconds = np.asarray(values, "datetime64[s]").view(np.int64)
-            return np.maximum(seconds // 86_400 + DAYS_BEFORE_1970, -1)
+            days = seconds // 86_400
+            days += DAYS_BEFORE_1970
+            return np.maximum(days, -1, out=days)
         return pd.Categorical(values).codes
 
     def periods(self, wanted: Wanted) -> np.ndarray:

@@ -17,7 +17,7 @@ from imputation_pipeline.files.words import Words
 
 _TOPIC = "totals row passed over"
 _STALE = "although the other rows do not add up to it"
-_SAMPLE_ROWS = 10_000
+_SAMPLE_ROWS = 5_000
 _LARGEST = 1e9
 
 
@@ -54,7 +54,9 @@ def drop_subtotals(records: Records, wanted: Wanted) -> None:
     labels = ["", *(pd.Categorical(records.values[part.name]).categories.tolist() if part else [])]
     unit, day = records.codes(wanted.unit.name), records.periods(wanted)
     parts = records.codes(part.name).astype(np.int32) + 1 if part else np.zeros(len(day), np.int32)
-    rows = _Rows(np.arange(len(day)), unit, day, parts, np.asarray(records.values[wanted.figures[0].name], float))
+    rows = _Rows(
+        np.arange(len(day), dtype=np.int32), unit, day, parts, np.asarray(records.values[wanted.figures[0].name], float)
+    )
     is_stranger = _is_no_unit(records, wanted.unit)
     is_loose = (day < 0) | (is_stranger.take(unit) if is_stranger[:-1].any() else unit < 0)
     has_loose = is_loose.any()

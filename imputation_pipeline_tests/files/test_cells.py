@@ -245,3 +245,11 @@ def test_a_long_file_whose_numbers_arrow_reads_at_once_gives_the_same_table(read
     assert long.notes == short.notes
     pd.testing.assert_frame_equal(long.frame, short.frame)
     pd.testing.assert_frame_equal(long.problems, short.problems)
+
+
+@pytest.mark.parametrize("cells", [["a"] * 150 + [""] + ["b"] * 99, ["a", "b", ""] * 90, [*"ab" * 99, "c", *"ab" * 99]])
+def test_a_long_column_in_runs_or_of_few_values_is_read_as_a_short_one_is(read, monkeypatch, cells):
+    monkeypatch.setattr("imputation_pipeline.files.grid._LONG", 200)
+    monkeypatch.setattr("imputation_pipeline.files.grid._HEAD", 100)
+    table = read(column(*cells), Column("x", "code", role="part"))
+    assert table.frame.x.astype("str").fillna("").tolist() == cells
