@@ -10,7 +10,18 @@ from imputation_pipeline.files import across, dates
 from imputation_pipeline.files.columns import Column
 from imputation_pipeline.files.context import Context, labelled_facts, unlabelled_facts
 from imputation_pipeline.files.day_parts import complete_dates
-from imputation_pipeline.files.grid import Grid, as_objects, blanks, distinct, listed, sample, stacked, strings, taken
+from imputation_pipeline.files.grid import (
+    Cells,
+    Grid,
+    as_objects,
+    blanks,
+    distinct,
+    listed,
+    sample,
+    stacked,
+    strings,
+    taken,
+)
 from imputation_pipeline.files.labels import label
 from imputation_pipeline.files.naming import Wanted
 
@@ -44,11 +55,11 @@ def _is_whole(grid: Grid, wanted: Wanted) -> bool:
 
 def _forms(grid: Grid, wanted: Wanted) -> list[Grid]:
     """A sheet may hold one form below another, each under its own lines such as 'Hotel: B'."""
-    sparse = np.flatnonzero(sum(~blanks(cells) for cells in grid.columns[:40]) <= 6)
-    texts = [_has_letters(cells) for cells in grid.columns[:3]]
-    lines = {
-        at: facts for at in sparse[np.logical_or.reduce(texts)[sparse]][:20_000] if (facts := _line(grid, at, wanted))
-    }
+    is_short = sum(~blanks(cells) for cells in grid.columns[:40]) <= 2
+    starts = [_signs(cells) for cells in grid.columns[:3]]
+    has_letter, has_colon = (np.logical_or.reduce(found) for found in zip(*starts, strict=True))
+    candidates = np.flatnonzero(has_letter & (is_short | has_colon)).tolist()
+    lines = {position: line for position in candidates if (line := _line(grid, position, wanted))}
     if not lines:
         return [grid]
     forms, above = [], grid.above
@@ -62,9 +73,12 @@ def _forms(grid: Grid, wanted: Wanted) -> list[Grid]:
     return forms or [grid]
 
 
-def _has_letters(cells: pd.Series) -> np.ndarray:
+def _signs(cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+    """For each cell, whether it holds a letter, and whether a colon."""
     values, codes = distinct(cells)
-    return np.array([isinstance(value, str) and any(map(str.isalpha, value)) for value in values])[codes]
+    texts = [value if isinstance(value, str) else "" for value in values]
+    has_letter = np.array([any(map(str.isalpha, text)) for text in texts])
+    return has_letter[codes], np.array([":" in text for text in texts])[codes]
 
 
 def _line(grid: Grid, position: int, wanted: Wanted) -> list[list[str]]:
@@ -84,29 +98,32 @@ def _line(grid: Grid, position: int, wanted: Wanted) -> list[list[str]]:
 
 def _fill_down(grid: Grid, wanted: Wanted) -> None:
     """A pivot table, or merged cells saved as text, names a unit or day only in the first of its rows."""
-    keys = [
-        position
-        for position, header in enumerate(grid.headers[:12])
-        if (wanted.column_named(header) in (wanted.unit, wanted.period, wanted.part) and wanted.column_named(header))
-        or any(wanted.means(header, name) for name in ("year", "month", "day"))
-    ]
-    if not any(len(cells := grid.columns[at][:1000]) > 1 and blanks(cells).any() for at in keys):
+    keys = [position for position, header in enumerate(grid.headers[:12]) if wanted.is_key(header)]
+    if not any(blanks(grid.columns[position][:1000]).any() for position in keys):
         return
     figures = across.figure_labels(grid, wanted)
-    codes = {at: _label_codes(grid, at, wanted) for at in [*keys, *([] if figures is None else [figures])]}
+    codes = {at: _label_codes(grid, at, wanted) for at in (*keys, figures) if at is not None}
     for position in keys:
-        if wanted.part and wanted.column_named(grid.headers[position]) == wanted.part and figures is None:
-            continue  # an empty origin is an unknown one
-        own, is_blank = codes[position], blanks(grid.columns[position])
-        goes_on = [(other >= 0) & (np.diff(other, prepend=-1) != 0) for at, other in codes.items() if at != position]
-        gaps = is_blank & np.logical_or.reduce([np.zeros(len(own), bool), *goes_on])
-        repeats = np.count_nonzero((own[1:] >= 0) & (own[1:] == own[:-1]))
-        if own[0] >= 0 and gaps.mean() >= _LEAST_BLANK and repeats <= _MOST_REPEATED * np.count_nonzero(own >= 0):
-            rows = np.arange(len(own))
-            above = np.maximum.accumulate(np.where(is_blank, 0, rows))
-            grid.columns[position] = taken(grid.columns[position], np.where(gaps, above, rows))
-            message = f"Column {grid.headers[position]} is empty in row {listed(grid.rows[gaps].tolist(), 3)}"
-            grid.account.note("labels carried down", f"{message}, which took the value above.", "warning")
+        is_part = wanted.part and wanted.column_named(grid.headers[position]) == wanted.part
+        if not is_part or figures is not None:  # or else an empty origin is an unknown one
+            _carry_down(grid, position, codes)
+
+
+def _carry_down(grid: Grid, position: int, codes: dict[int, np.ndarray]) -> None:
+    """Only where the column is often empty and hardly ever repeats a label, and only into rows with a new label."""
+    own, is_blank = codes[position], blanks(grid.columns[position])
+    has_new_label = np.zeros(len(own), bool)
+    for other in (labels for at, labels in codes.items() if at != position):
+        has_new_label |= (other >= 0) & (np.diff(other, prepend=-1) != 0)
+    gaps = is_blank & has_new_label
+    repeats = np.count_nonzero((own[1:] >= 0) & (own[1:] == own[:-1]))
+    if own[0] < 0 or gaps.mean() < _LEAST_BLANK or repeats > _MOST_REPEATED * np.count_nonzero(own >= 0):
+        return
+    rows = np.arange(len(own))
+    last_filled = np.maximum.accumulate(np.where(is_blank, 0, rows))
+    grid.columns[position] = taken(grid.columns[position], np.where(gaps, last_filled, rows))
+    message = f"Column {grid.headers[position]} is empty in row {listed(grid.rows[gaps].tolist(), 3)}"
+    grid.account.note("labels carried down", f"{message}, which took the value above.", "warning")
 
 
 def _label_codes(grid: Grid, position: int, wanted: Wanted) -> np.ndarray:

@@ -56,6 +56,14 @@ class Wanted:
         column = self.column_named(header)
         return column if column in self.figures else None
 
+    def is_calendar(self, header: str) -> bool:
+        return any(self.means(header, name) for name in ("year", "month", "day"))
+
+    def is_key(self, header: str) -> bool:
+        """Whether a header names the unit, the part, or the period or a piece of it."""
+        column = self.column_named(header)
+        return self.is_calendar(header) or (column is not None and column.role in ("unit", "period", "part"))
+
     def found_in(self, row: Iterable[Any]) -> set[Column]:
         return set(filter(None, map(self.column_named, row))) if self.columns else set()
 

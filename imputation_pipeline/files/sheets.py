@@ -90,7 +90,7 @@ def _unmerge(sheet: Sheet, first_row: int, names: list[str], wanted: Wanted, acc
         rows = range(top + 1, min(bottom + 1, len(sheet.rows)))
         if top < first_row or not rows or column >= len(names) or is_blank(value := sheet.rows[top][column]):
             continue
-        if wanted.figures and readings(value) and not _is_key(names[column], wanted):
+        if wanted.figures and readings(value) and not wanted.is_key(names[column]):
             _check_merged_figure(names[column], top, wanted, account)
             continue
         headers[names[column]] = None
@@ -99,12 +99,6 @@ def _unmerge(sheet: Sheet, first_row: int, names: list[str], wanted: Wanted, acc
     if headers:
         account.fact("merged cells")
         account.note("merged cells", f"Column {listed(list(headers))}: a merged cell holds for all its rows.")
-
-
-def _is_key(header: str, wanted: Wanted) -> bool:
-    column = wanted.column_named(header)
-    is_calendar = any(wanted.means(header, name) for name in ("year", "month", "day"))
-    return is_calendar or (column is not None and column not in wanted.figures)
 
 
 def _check_merged_figure(header: str, row: int, wanted: Wanted, account: Account) -> None:

@@ -77,8 +77,7 @@ def _warn_of_numbers(grid: Grid, unread: list[int], absent: list[Column], wanted
 
 
 def could_be_quantity(header: str, wanted: Wanted) -> bool:
-    is_calendar = any(wanted.means(header, name) for name in ("year", "month", "day"))
-    return not is_calendar and not _NO_QUANTITY.search(header_key(header))
+    return not wanted.is_calendar(header) and not _NO_QUANTITY.search(header_key(header))
 
 
 def _absent(grid: Grid, absent: list[Column], spare: list[int], wanted: Wanted) -> AbsentColumns:

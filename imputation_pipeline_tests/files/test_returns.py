@@ -348,3 +348,10 @@ def test_monthly_totals_in_other_layouts(survey, content):
         ("A", "2024-01"): 300,
         ("A", "2024-02"): 200,
     }
+
+
+@pytest.mark.parametrize(("stated", "nights", "topics"), [(10, 10, []), (3, 13, ["days in two files"])])
+def test_a_file_of_daily_totals_beside_one_by_origin(survey, stated, nights, topics):
+    survey(each_day("ESP,8", "FRA,2"))
+    raw = survey(each_day(stated, header="hotel,date,nights\n"), "returns/other.csv")
+    assert (daily(raw), warnings(raw)) == (dict.fromkeys(DAYS, nights), topics)

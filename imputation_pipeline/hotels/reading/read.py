@@ -27,6 +27,7 @@ from imputation_pipeline.hotels.reading.replacements import replaced_rows
 from imputation_pipeline.hotels.reading.return_tables import (
     check_origins,
     return_tables,
+    totals_in_other_files,
     with_absent_in_returns,
     with_identifiers,
 )
@@ -87,7 +88,9 @@ def from_frames(
         None if events is None else take(events, "events", EVENT_COLUMNS),
     )
     if corrections is not None:
-        frame = with_corrections(frame, take(corrections, "corrections", CORRECTION_COLUMNS))
+        frame = with_corrections(
+            frame, take(corrections, "corrections", with_identifiers(CORRECTION_COLUMNS, frame.ids))
+        )
     totals = None
     if monthly_totals is not None:
         totals = given_totals(
@@ -200,7 +203,7 @@ def read_frame(folder: Path, settings: Settings) -> tuple[Frame, list[Note]]:
         read("neighbours", NEIGHBOUR_COLUMNS),
         read("events", EVENT_COLUMNS),
     )
-    if corrections := read("corrections", CORRECTION_COLUMNS):
+    if corrections := read("corrections", with_identifiers(CORRECTION_COLUMNS, frame.ids)):
         frame = with_corrections(frame, corrections)
     for path in beside:
         if _stem(path) not in STEMS:
@@ -280,4 +283,7 @@ def _gathered(frame: Frame, parts: list[pd.DataFrame], rejected: list[pd.DataFra
         gone = pd.MultiIndex.from_frame(rows.loc[replaced & rows.unreadable, ["file", "row"]])
         faults = faults[~pd.MultiIndex.from_frame(faults[["file", "row"]]).isin(gone)]
         rows, notes = rows[~replaced].reset_index(drop=True), notes + replacements
+    if len(parts) > 1:
+        is_total, remarks = totals_in_other_files(rows)
+        rows, notes = rows[~is_total].reset_index(drop=True) if is_total.any() else rows, notes + remarks
     return RawSurvey(frame, checked(rows, schemas.RAW_RETURNS), faults.reset_index(drop=True), notes_table(notes))

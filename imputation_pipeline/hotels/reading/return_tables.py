@@ -3,12 +3,14 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from imputation_pipeline import progress
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.files import Column, Identifiers, InputTable, Member, read_returns, recording
 from imputation_pipeline.files.conventions import DATE_ORDER, Ambiguous
+from imputation_pipeline.files.sums import group_numbers, is_close
 from imputation_pipeline.files.unread import AbsentColumns, how_to_rename
 from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.results import Note
@@ -77,6 +79,31 @@ def with_absent_in_returns(
             remedy += f"{how_to_rename(theirs.rename | error.rename)}."
             return InputError(error.cause, file=error.file, remedy=remedy)
     return error
+
+
+def totals_in_other_files(rows: pd.DataFrame) -> tuple[np.ndarray, list[Note]]:
+    """The rows of a file without origins that repeat, as one figure, the days that other files give by origin."""
+    is_total, notes = np.zeros(len(rows), bool), []
+    has_origin, file = rows.origin.notna().to_numpy(), rows.file.cat.codes.to_numpy()
+    if not has_origin.any() or has_origin.all():
+        return is_total, notes
+    is_plain = np.bincount(file, has_origin)[file] == 0
+    day = group_numbers(rows.establishment_id.cat.codes.to_numpy(), pd.factorize(rows.date)[0])
+    nights = rows.overnight_stays.to_numpy()
+    by_origin = np.bincount(day, np.where(is_plain, 0, np.nan_to_num(nights)))[day]
+    is_shared = is_plain & (by_origin > 0) & (nights > 0) & rows.date.notna().to_numpy()
+    for code in np.unique(file[is_shared]):
+        own, name = is_shared & (file == code), rows.file.cat.categories[code]
+        equal = int(is_close(nights[own], by_origin[own]).sum())
+        message = f"{own.sum():,} of its days are also in other files by origin, {equal:,} of them with the same total."
+        if 2 * equal > own.sum():
+            is_total |= own
+            level = "info" if equal == own.sum() else "warning"
+            notes.append(Note(level, "totals row passed over", name, f"{message} They count once, by origin."))
+        else:
+            message += " They were added, as guests of unknown origin. If they are totals, take the file out."
+            notes.append(Note("warning", "days in two files", name, message))
+    return is_total, notes
 
 
 def check_origins(rows: pd.DataFrame) -> None:
