@@ -62,14 +62,15 @@ def _across(
 
 
 def _heading(header: str, wanted: Wanted) -> Heading:
-    """The longest run of words at either end that names a figure is split off."""
-    words = list(re.finditer(r"[^\W_]+", header))
-    for size in range(min(len(words) - 1, 4), 0, -1):
+    """Words at either end that name a figure are split off: the fewest that leave an origin, or else the most."""
+    words, splits = list(re.finditer(r"[^\W_]+", header)), []
+    for size in range(1, min(len(words), 5)):
         end, start = words[size - 1].end(), words[-size].start()
         for name, rest in ((header[:end], header[end:]), (header[start:], header[:start])):
             if figure := wanted.figure_named(name):
-                return Heading(figure, rest.strip(" _-.:/()[]"))
-    return Heading(None, header)
+                splits.append(Heading(figure, rest.strip(" _-.:/()[]")))
+    with_origin = (split for split in splits[:-1] if wanted.words.is_origin(split.key))
+    return next(with_origin, splits[-1] if splits else Heading(None, header))
 
 
 def _fitting(spare: dict[int, Heading], fits: Callable[[str], bool]) -> dict[int, Heading]:
@@ -97,43 +98,52 @@ def _units(grid: Grid, spare: dict[int, Heading], wanted: Wanted) -> dict[int, H
 
 
 def _parts(grid: Grid, spare: dict[int, Heading], wanted: Wanted) -> dict[int, Heading]:
-    """Columns such as 'nights FRA' if there are any, and otherwise those headed by an origin alone."""
-    numeric = _numeric(grid, spare)
+    """Columns such as 'nights FRA', or those headed by an origin alone, with their totals."""
+    main, numeric = wanted.figures[0], _numeric(grid, spare)
     named = {at: heading for at, heading in numeric.items() if heading.figure}
-    is_renamed = any(wanted.renamed(grid.headers[at]) != grid.headers[at] for at in named)
-    bare = {at: heading for at, heading in numeric.items() if _is_bare_origin(heading, wanted)}
-    if len(bare) > 1:
-        return _with_bare_origins(grid, numeric, bare, named, wanted)
-    return named if is_renamed or any(wanted.words.is_origin(heading.key) for heading in named.values()) else {}
+    bare = {at: heading for at, heading in numeric.items() if at not in named and _could_be_bare(heading, wanted)}
+    if sum(wanted.words.is_origin(heading.key) for heading in bare.values()) > 1:
+        own = {at: Heading(main if named else None, heading.key) for at, heading in bare.items()}
+    else:
+        own = {at: heading for at, heading in named.items() if heading.figure == main}
+    origins = {
+        at: item for at, item in own.items() if wanted.words.is_origin(item.key) or _is_renamed(grid, at, wanted)
+    }
+    if not origins:
+        return {}
+    own = _without_strangers(grid, own, origins, wanted)
+    keys = {heading.key for heading in own.values()}
+    further = {at: item for at, item in named.items() if item.key in keys or wanted.words.is_origin(item.key)}
+    return dict(sorted((further | own).items()))
 
 
-def _is_bare_origin(heading: Heading, wanted: Wanted) -> bool:
+def _could_be_bare(heading: Heading, wanted: Wanted) -> bool:
     """'ID' is Indonesia only in capitals."""
-    is_plain = could_be_quantity(heading.key, wanted) or heading.key.isupper()
-    return heading.figure is None and is_plain and wanted.words.is_origin(heading.key)
+    return could_be_quantity(heading.key, wanted) or (heading.key.isupper() and len(heading.key) == 2)
 
 
-def _with_bare_origins(
-    grid: Grid, numeric: dict[int, Heading], bare: dict[int, Heading], named: dict[int, Heading], wanted: Wanted
+def _is_renamed(grid: Grid, position: int, wanted: Wanted) -> bool:
+    return wanted.renamed(grid.headers[position]) != grid.headers[position]
+
+
+def _without_strangers(
+    grid: Grid, own: dict[int, Heading], origins: dict[int, Heading], wanted: Wanted
 ) -> dict[int, Heading]:
-    """Other numbers beside the origins could be guests or not. Unless a total settles it, the reading stops."""
-    main = wanted.figures[0]
-    rest = {at: heading for at, heading in numeric.items() if at not in bare and at not in named}
-    totals = {at: heading for at, heading in rest.items() if wanted.words.mentions_total(heading.key)}
-    doubtful = {at: item for at, item in rest.items() if at not in totals and could_be_quantity(item.key, wanted)}
-    if doubtful and any(_adds_up(grid, bare, total) for total in totals):
-        doubtful = {}
-    elif doubtful and not any(_adds_up(grid, bare | doubtful, total) for total in totals):
-        headers = [grid.headers[position] for position in doubtful]
-        as_origins = how_to_rename({header: f"{main.name} {header}" for header in headers})
-        raise InputError(
-            f"has origins across its columns, and it is not clear whether {listed(headers)} is one of them",
-            file=grid.account.file,
-            remedy=f"If it is, set {as_origins}. If not, rename it to '{UNUSED}'.",
-        )
-    figure = main if named else None
-    turned = {at: Heading(figure, heading.key) for at, heading in (bare | totals | doubtful).items()}
-    return dict(sorted((turned | named).items()))
+    """Other numbers beside the origins could be guests or not. Unless a sum settles it, the reading stops."""
+    rest = {at: heading for at, heading in own.items() if at not in origins}
+    called = {at: heading for at, heading in rest.items() if wanted.words.mentions_total(heading.key)}
+    for total, heading in rest.items():
+        if (total in called or len(origins) > 1) and _adds_up(grid, origins, total):
+            return origins | called | {total: heading._replace(key=heading.key if total in called else "Total")}
+    strangers = {at: heading for at, heading in rest.items() if at not in called}
+    if not strangers or any(_adds_up(grid, origins | strangers, total) for total in called):
+        return own
+    as_origins = {grid.headers[at]: f"{wanted.figures[0].name} {heading.key}" for at, heading in strangers.items()}
+    raise InputError(
+        f"has origins across its columns, and it is not clear whether {listed(list(as_origins))} is one of them",
+        file=grid.account.file,
+        remedy=f"If it holds no further guests, rename it to '{UNUSED}'. If it does, set {how_to_rename(as_origins)}.",
+    )
 
 
 def _parts_of_total(
@@ -147,7 +157,9 @@ def _parts_of_total(
     own = own or {at: Heading(main, heading.key) for at, heading in numeric.items() if at not in named}
     if len(own) < 2 or not _adds_up(grid, own, places[main]):
         return {}
-    return own | named if any(wanted.words.is_origin(heading.key) for heading in own.values()) else {}
+    keys = {heading.key for heading in own.values()}
+    own |= {at: heading for at, heading in named.items() if heading.key in keys}
+    return own if any(wanted.words.is_origin(heading.key) for heading in own.values()) else {}
 
 
 def _adds_up(grid: Grid, parts: dict[int, Heading], total: int) -> bool:

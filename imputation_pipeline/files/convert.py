@@ -14,9 +14,9 @@ from imputation_pipeline.errors import InputError
 from imputation_pipeline.files import dates, numbers
 from imputation_pipeline.files.columns import Column
 from imputation_pipeline.files.conventions import DATE_ORDER, DECIMAL, Readings, settle, successive_days, whole_counts
+from imputation_pipeline.files.flags import without_flags
 from imputation_pipeline.files.grid import Cells, Grid, distinct, listed
 from imputation_pipeline.files.labels import (
-    FLAGS,
     WORD_MARKS,
     as_categories,
     as_labels,
@@ -43,7 +43,6 @@ _REMEDIES = {
 _IDENTIFIER = r"^(0\d+(\.\d+)?|[+-]?\d{16,})$"
 """Digits that a number would not keep: a leading zero, or more than a float holds."""
 _WITH_UNIT = re.compile(r"-?[$€£]\s?[\d.,]+|-?\d[\d.,]*(\s?[%$€£]|\s[A-Za-z]{1,3})")
-_FLAGGED = re.compile(rf"\s*(\S.{{0,30}}?)(?:\s({FLAGS})|\s?\(({FLAGS})\))\s*")
 _EXACT = 1e15
 _MEASURED = 10
 """A column with this many different numbers holds measurements, not codes."""
@@ -141,7 +140,7 @@ class Converter:
 
     def _written_numbers(self, or_text: bool) -> np.ndarray | None:
         written, codes = distinct(self.cells)
-        values, flags = _without_flags(written, is_sure=not or_text)
+        values, flags = without_flags(written, is_sure=not or_text)
         read = [{} if self._is_declared(value) else numbers.readings(value) for value in values]
         words = not or_text or sum(map(bool, read)) >= _MEASURED
         missing = np.array([not ways and self._is_missing(v, words) for v, ways in zip(values, read, strict=True)])
@@ -199,19 +198,20 @@ class Converter:
 
     def _dates(self) -> np.ndarray:
         cells = self.cells
-        if isinstance(cells, pd.Series) and pd.api.types.is_datetime64_any_dtype(cells.dtype):
-            moments = (cells.dt.tz_localize(None) if cells.dt.tz else cells).to_numpy()
-            ticks = np.datetime64(1, "D").astype(moments.dtype).view(np.int64)  # in a day
-            if ((moments.view(np.int64) % ticks != 0) & ~np.isnat(moments)).any():
-                moments = self._days_of(moments, is_universal=str(cells.dt.tz) == "UTC")
-            return moments.astype("datetime64[s]", copy=cells.dt.tz is not None)
-        values, codes = distinct(cells)
+        if not (isinstance(cells, pd.Series) and pd.api.types.is_datetime64_any_dtype(cells.dtype)):
+            return self._written_dates()
+        moments = (cells.dt.tz_localize(None) if cells.dt.tz else cells).to_numpy()
+        ticks = np.datetime64(1, "D").astype(moments.dtype).view(np.int64)  # in a day
+        if ((moments.view(np.int64) % ticks != 0) & ~np.isnat(moments)).any():
+            moments = self._days_of(moments, is_universal=str(cells.dt.tz) == "UTC")
+        return moments.astype("datetime64[s]", copy=cells.dt.tz is not None)
+
+    def _written_dates(self) -> np.ndarray:
+        values, codes = distinct(self.cells)
         words = words_of(self.reading.words)
         read = [{} if self._is_declared(value) else dates.readings(value, words) for value in values]
-        if timed := next(
-            (value for value, ways in zip(values, read, strict=True) if ways and dates.has_time(value)), None
-        ):
-            self._note_time(timed)
+        if timed := [value for value, ways in zip(values, read, strict=True) if ways and dates.has_time(value)]:
+            self._note_time(timed[0])
         missing = np.array([not ways and self._is_missing(v, words=True) for v, ways in zip(values, read, strict=True)])
         doubtful = [str(v) for v, ways in zip(values, read, strict=True) if len(set(ways.values())) > 1]
         customary = "dmy" if all("." in text[:3] for text in doubtful) else None
@@ -320,33 +320,6 @@ class Converter:
             self.faults.append(
                 Fault(positions, [label(values[at]) for at in codes[positions]], reason, _REMEDIES[reason])
             )
-
-
-def _without_flags(values: list[Any], is_sure: bool) -> tuple[list[Any], set[str]]:
-    """Numbers such as '330804 e' without their flags, and the flags.
-
-    Letters could also be a unit. They count as flags beside Eurostat's mark ':', and otherwise if they are not 'm'
-    (metres, millions) and either the column `is_sure` to hold numbers or some of its numbers have no letter.
-    """
-    matches = {
-        at: _FLAGGED.fullmatch(value)
-        for at, value in enumerate(values)
-        if isinstance(value, str) and value.rstrip(" )")[-1:].isalpha()
-    }
-    flagged = {at: found for at, found in matches.items() if found and numbers.readings(found[1])}
-    if not flagged:
-        return values, set()
-    flags = {found[2] or found[3] for found in flagged.values()}
-    has_gap_mark = any(isinstance(value, str) and value.lstrip().startswith(":") for value in values)
-    are_usual = flags <= {"b", "e", "p", "be", "bp", "ep", "bep"} and len(flagged) > 1
-    is_flagged = (
-        has_gap_mark
-        or are_usual
-        or ((is_sure or any(map(numbers.readings, values))) and not any("m" in flag for flag in flags))
-    )
-    if not is_flagged:
-        return values, set()
-    return [flagged[at][1] if at in flagged else value for at, value in enumerate(values)], flags
 
 
 def _has_leading_zero(cells: pa.Array) -> bool:

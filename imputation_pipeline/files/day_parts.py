@@ -30,7 +30,7 @@ def is_day(text: str, wanted: Wanted) -> bool:
 
 
 def holds_days(grid: Grid, position: int, wanted: Wanted) -> bool:
-    texts = [label(value).strip() for value in sample(grid.columns[position], 12)]
+    texts = [label(value).strip().removesuffix(".0") for value in sample(grid.columns[position], 12)]
     return not texts or any(is_day(text, wanted) for text in texts)
 
 
@@ -76,7 +76,7 @@ def _texts(grid: Grid, position: int | None) -> np.ndarray:
     if position is None:
         return np.full(len(grid.rows), None, object)
     values, codes = distinct(grid.columns[position])
-    return np.array([label(value).strip() for value in values], object)[codes]
+    return np.array([label(value).strip().removesuffix(".0") for value in values], object)[codes]
 
 
 class _Dates:

@@ -12,10 +12,8 @@ from imputation_pipeline.files.columns import InputTable
 from imputation_pipeline.files.convert import Fault
 from imputation_pipeline.files.grid import Grid, listed
 from imputation_pipeline.files.naming import Wanted
-from imputation_pipeline.files.sums import group_numbers
+from imputation_pipeline.files.sums import DAYS_BEFORE_1970, group_numbers
 from imputation_pipeline.results import REJECTED
-
-DAYS_BEFORE_1970 = 719_162
 
 
 @dataclass

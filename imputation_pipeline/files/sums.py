@@ -1,11 +1,45 @@
 """Whether each row's figure is a sum of other rows of its group."""
 
+from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+DAYS_BEFORE_1970 = 719_162
+TOPIC = "totals row passed over"
+STALE = "although the other rows do not add up to it"
 _TOLERANCE = 1e-4
+_LARGEST = 1e9
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Some of the records. Units, days and parts are numbers, and the part 0 is the empty label."""
+
+    at: np.ndarray
+    unit: np.ndarray
+    day: np.ndarray
+    part: np.ndarray
+    value: np.ndarray
+
+    def __getitem__(self, chosen: np.ndarray) -> "Rows":
+        return Rows(*(getattr(self, item.name)[chosen] for item in fields(self)))
+
+    def month(self) -> np.ndarray:
+        months = (self.day - DAYS_BEFORE_1970).astype("datetime64[D]").astype("datetime64[M]").view(np.int64)
+        return np.where(self.day < 0, -1, months + 12 * 1969)
+
+
+def counts(values: np.ndarray) -> np.ndarray:
+    """Zero in place of whatever cannot be a count."""
+    return np.where((values > 0) & (values < _LARGEST), values, 0)
+
+
+def shared_days(these: Rows, those: Rows) -> tuple[np.ndarray, np.ndarray, int]:
+    """A number for each unit's day in both sets of rows, and how many such days there are."""
+    day = group_numbers(np.append(these.unit, those.unit), np.append(these.day, those.day))
+    return day[: len(these.at)], day[len(these.at) :], int(day.max(initial=-1)) + 1
 
 
 class Sums(NamedTuple):

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from imputation_pipeline.files.grid import Cells, Grid, distinct, sample, taken
 from imputation_pipeline.files.labels import is_missing_mark, label
 from imputation_pipeline.files.layout import pass_over
 from imputation_pipeline.files.numbers import plain_numbers, readings
+from imputation_pipeline.files.sums import STALE, TOPIC
 from imputation_pipeline.files.unread import holds_numbers
 from imputation_pipeline.files.words import Words
 
@@ -19,7 +21,7 @@ _END_ROWS = 200
 """A long table is searched only if this many rows at one of its ends show a sign of totals."""
 _WORD = re.compile(r"[^\W\d_]{2}")
 _MOST_COLUMNS = 40
-_TOPIC = "totals row passed over"
+_ENOUGH_TERMS = 5
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,11 @@ class Figures:
     def __init__(self, grid: Grid) -> None:
         columns = [cells for cells in grid.columns[1 : 1 + _MOST_COLUMNS] if holds_numbers(sample(cells, 12))]
         self.columns = [_under_both_marks(cells) for cells in columns]
+
+    @cached_property
+    def fullest(self) -> np.ndarray:
+        """The column with most figures above zero."""
+        return max((ways[0] for ways in self.columns), key=lambda values: np.count_nonzero(values > 0))
 
     def judge(self, row: int, parts: np.ndarray) -> Verdict:
         found: Counter[str] = Counter()
@@ -147,9 +154,9 @@ def _drop_called_totals(grid: Grid, assigned: dict[int, Column], words: Words) -
             message = f"Row {grid.rows[row]} is called '{name[1]}' but does not sum the other rows. It was kept."
             grid.account.note("row called a total was kept", message, "warning")
     stale_rows = grid.rows[stale]
-    pass_over(grid, sound, _TOPIC, "a totals row")
-    what = "a totals row, although the other rows do not add up to it"
-    pass_over(grid, grid.rows.get_indexer(stale_rows).tolist(), _TOPIC, what, "warning")
+    pass_over(grid, sound, TOPIC, "a totals row")
+    what = f"a totals row, {STALE}"
+    pass_over(grid, grid.rows.get_indexer(stale_rows).tolist(), TOPIC, what, "warning")
 
 
 def _best_verdicts(figures: Figures, rows: list[int], count: int) -> dict[int, Verdict]:
@@ -185,27 +192,44 @@ def _drop_other_totals(grid: Grid) -> None:
         return
     found = _subtotals(figures, rows) or _subtotals(figures, rows[::-1])
     records = np.setdiff1d(rows, found)
-    for end, others in ((records[-1], records[:-1]), (records[0], records[1:])):
-        verdict = figures.judge(end, others)
-        has_no_label = is_missing_mark(label(grid.row(end)[0]).strip())
-        if verdict.is_flawless and (verdict.terms >= 5 or (has_no_label and verdict.right > 1 and len(others) > 2)):
-            found.append(int(end))
+    for row in _possible_grand_totals(figures, records):
+        verdict = figures.judge(row, records[records != row])
+        is_bare_sum = not _has_label(grid, row) and verdict.right > 1 and len(records) > 3
+        if verdict.is_flawless and (verdict.terms >= _ENOUGH_TERMS or is_bare_sum):
+            found.append(row)
             break
-    has_labels = any(label(grid.row(row)[0]).strip() for row in found)
-    pass_over(grid, sorted(found), _TOPIC, "a sum of other rows", "warning" if has_labels else "info")
+        if verdict.is_flawless and verdict.terms > 2 and len(records) > 3:
+            message = f"Row {grid.rows[row]} equals the sum of the others, which may be chance. It was kept."
+            grid.account.note("possible totals kept", message, "warning")
+    level = "warning" if any(_has_label(grid, row) for row in found) else "info"
+    pass_over(grid, sorted(found), TOPIC, "a sum of other rows", level)
+
+
+def _has_label(grid: Grid, row: int) -> bool:
+    return not is_missing_mark(label(grid.row(row)[0]).strip())
+
+
+def _possible_grand_totals(figures: Figures, records: np.ndarray) -> list[int]:
+    """The last record, the first, and the largest."""
+    largest = records[np.nan_to_num(figures.fullest[records]).argmax()]
+    return list(dict.fromkeys(map(int, (records[-1], records[0], largest))))
 
 
 def _subtotals(figures: Figures, order: np.ndarray) -> list[int]:
-    """The rows that each close a block with its sum, if such blocks make up the table but for a last grand total."""
-    fullest = min((ways[0] for ways in figures.columns), key=lambda values: np.count_nonzero(~(values > 0)))
-    values = np.nan_to_num(fullest[order])
-    found, start, running, terms = [], 0, 0.0, 0
-    for at, value in enumerate(values.tolist()):
+    """The rows that each close a block with its sum, from the start of `order`.
+
+    Either such blocks make up the table, but for a last grand total, or each of the sums is beyond chance by itself.
+    """
+    verdicts: dict[int, Verdict] = {}
+    start, running, terms = 0, 0.0, 0
+    for at, value in enumerate(np.nan_to_num(figures.fullest[order]).tolist()):
         closes = at > start and value != 0 and abs(value - running) <= 1e-3 * abs(value)
         if closes and (verdict := figures.judge(order[at], order[start:at])).is_flawless:
-            found.append(int(order[at]))
+            verdicts[int(order[at])] = verdict
+            terms += verdict.terms if at - start > 1 else 0
             start, running = at + 1, 0.0
-            terms += verdict.terms if verdict.terms > verdict.right else 0
         else:
             running += value
-    return found if len(found) > 1 and start >= len(order) - 1 and terms >= 5 else []
+    if len(verdicts) > 1 and start >= len(order) - 1 and terms >= _ENOUGH_TERMS:
+        return list(verdicts)
+    return [row for row, verdict in verdicts.items() if verdict.right > 1 and verdict.terms >= 3 * verdict.right]

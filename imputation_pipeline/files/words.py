@@ -64,7 +64,8 @@ class Words:
     def mentions_total(self, text: str) -> bool:
         """Whether a label starts or ends with a word for a total, as 'Total France' and 'North total' do."""
         words = header_key(text).split("_")
-        return words[0] in self._totals or words[-1] in self._totals or self.is_total(text)
+        is_rest = not self._origins.isdisjoint(words)  # as in 'All other countries'
+        return not is_rest and (words[0] in self._totals or words[-1] in self._totals or self.is_total(text))
 
     def is_total(self, text: str) -> bool:
         """Whether a label says no more than 'total'."""

@@ -24,6 +24,8 @@ def table_of(*rows, header="firm,staff,sales"):
         ["Total,81,619", *FIRMS],
         ["Yhteensä,81,747", *FIRMS],
         [*FIRMS, ",81,619"],
+        [*FIRMS[:2], "Kokku,81,619", *FIRMS[2:]],
+        [*FIRMS[:3], ",36,342", *FIRMS[3:]],
         [*FIRMS, "Whole sector,81,619"],
         [*FIRMS[:3], "North total,36,342", *FIRMS[3:], "South total,45,277", "Grand total,81,619"],
         [*FIRMS[:3], "North,36,342", *FIRMS[3:], "South,45,277", "Country,81,619"],
