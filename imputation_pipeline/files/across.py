@@ -102,10 +102,9 @@ def _parts(grid: Grid, spare: dict[int, Heading], wanted: Wanted) -> dict[int, H
     main, numeric = wanted.figures[0], _numeric(grid, spare)
     named = {at: heading for at, heading in numeric.items() if heading.figure}
     bare = {at: heading for at, heading in numeric.items() if at not in named and _could_be_bare(heading, wanted)}
-    if sum(wanted.words.is_origin(heading.key) for heading in bare.values()) > 1:
-        own = {at: Heading(main if named else None, heading.key) for at, heading in bare.items()}
-    else:
-        own = {at: heading for at, heading in named.items() if heading.figure == main}
+    own = {at: heading for at, heading in named.items() if heading.figure == main}
+    if sum(wanted.words.is_origin(heading.key) for heading in bare.values()) > (0 if own else 1):
+        own |= {at: Heading(main if named else None, heading.key) for at, heading in bare.items()}
     origins = {
         at: item for at, item in own.items() if wanted.words.is_origin(item.key) or _is_renamed(grid, at, wanted)
     }
