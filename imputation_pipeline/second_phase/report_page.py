@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from pandas.api.types import is_numeric_dtype
 
 from imputation_pipeline.reporting import Page, charts
-from imputation_pipeline.second_phase.backtesting import ONE_TERM, SQUARED_ERROR
+from imputation_pipeline.second_phase.backtesting import ONE_TERM, RATIO, SQUARED_ERROR
 from imputation_pipeline.second_phase.precision import equivalent_size
 from imputation_pipeline.second_phase.steps import Result
 from imputation_pipeline.stats.formula import label
@@ -137,7 +137,7 @@ def _backtest(report: Page, scores: pd.DataFrame) -> None:
         )
     report.section("Backtest", f"{text} Below 1 is a gain over random sampling.")
     single = scores.target.str.startswith(ONE_TERM)
-    report.backtest(scores[~single])
+    report.backtest(scores[~single].replace({"measure": {RATIO: "true variance; ratio to random sampling"}}))
     if single.any():
         by_term = scores[single].assign(term=scores.target.str.removeprefix(ONE_TERM))
         report.table(

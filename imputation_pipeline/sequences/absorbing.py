@@ -107,6 +107,6 @@ def _evidence(panel: Panel) -> Iterator[tuple[str, _Evidence]]:
     usual_moves = expected(counted(leaves), counted(followed), caution=0)
     for code, name in enumerate(panel.states):
         own, silent = state == code, int(silences[code].sum())
-        units, leaving = (np.count_nonzero(np.bincount(unit[own & cells])) for cells in (has_room, leaves))
+        units, leaving = (len(np.unique(unit[own & cells])) for cells in (has_room, leaves))
         chance = float(pdtrc(silent - 1, usual_silences[code])) if silent else 1.0
         yield name, _Evidence(units, leaving, silent, chance, float(np.exp(-usual_moves[code])))

@@ -20,6 +20,7 @@ _ID_NAMES = ("id", "unit", "unit_id", "person", "person_id", "pid", "respondent"
 _PERIOD_NAMES = ("period", "time", "wave", "date", "month", "year", "age", "t")
 _STATE_NAMES = ("state", "status")
 _BEGIN_WORDS, _END_WORDS = {"begin", "start", "from", "first"}, {"end", "stop", "to", "until", "last"}
+_DURATION_WORDS = {"duration", "dur", "length"}
 
 
 @dataclass(frozen=True)
@@ -64,41 +65,48 @@ def _rows_per_unit(frame: pd.DataFrame, named: Layout, file: str, settings: Sett
     """Long form or spells; None if the table is neither."""
     if settings.columns or settings.sequence:
         return None
-    headers, unit = list(frame.columns), named.id
-    period = _named(settings.period, _PERIOD_NAMES, headers, file)
+    headers = list(frame.columns)
     state = _named(settings.state, _STATE_NAMES, headers, file)
+    period = _named(settings.period, _PERIOD_NAMES, headers, file)
     begin, end = _spell_columns(headers, file, settings)
-    asked = any([settings.period, settings.state, settings.begin, settings.end])
-    repeats = frame[unit or headers[0]].dropna().duplicated().any()
     others = [name for name in headers if name not in (*named.parts, begin, end)]
-    by_period = period not in (None, begin, end) and (settings.period or _identify_rows(frame, [unit, period]))
-    if settings.begin or settings.end or (begin and end and not by_period and (asked or repeats or others == [state])):
+    asked = any([settings.period, settings.state, settings.begin, settings.end])
+    repeats = frame[named.id or headers[0]].dropna().duplicated().any()
+    has_period = period not in (None, begin, end) and bool(settings.period or _is_a_grid(frame, named.id, period))
+    like_spells = begin and not has_period and (asked or repeats or others == [state])
+    if like_spells and not end:
+        _refuse_durations(headers, file)
+    if settings.begin or settings.end or (like_spells and end):
         state = state or (others[0] if len(others) == 1 else None)
-        form, parts = "spells", {"id": unit, "begin": begin, "end": end, "state": state}
+        notes = [_read_as("spells", {"id": named.id, "begin": begin, "end": end, "state": state}, file)]
+        layout = replace(named, period=begin, end=end)
     elif asked or (period and state and repeats):
-        form, parts = "long form", {"id": unit, "period": period, "state": state}
+        notes = [_read_as("long form", {"id": named.id, "period": period, "state": state}, file)]
+        layout = replace(named, period=period)
+        if begin and end and not settings.period and not frame[[named.id, begin]].duplicated().any():
+            remedy = f"If the rows are spells, set `begin` to {begin} and `end` to {end}."
+            notes.append(Note("warning", "layout", None, f"Each row was taken as one period. {remedy}"))
     else:
         return None
+    timed = tuple((_column(name, headers, file),) for name in settings.time_covariates)
+    return replace(layout, states=(str(state),), time_covariates=timed, notes=tuple(notes))
+
+
+def _read_as(form: str, parts: dict[str, str | None], file: str) -> Note:
+    """Say which column plays each part of this form, or refuse it if one is lacking."""
     for part, column in parts.items():
         if column is None:
-            raise InputError(
-                f"reading as {form} needs a column for the {part}", file=file, remedy=f"Name it by `{part}`."
-            )
+            cause = f"reading as {form} needs a column for the {part}"
+            raise InputError(cause, file=file, remedy=f"Name it by `{part}`.")
     listed = ", ".join(f"{part} {column}" for part, column in parts.items())
-    notes = [Note("info", "layout", None, f"Read as {form}: {listed}.")]
-    if form == "long form" and begin and end and not settings.period and _identify_rows(frame, [unit, begin]):
-        message = (
-            f"Each row was taken as one period. If the rows are spells, set `begin` to {begin} and `end` to {end}."
-        )
-        notes.append(Note("warning", "layout", None, message))
-    return replace(
-        named,
-        states=(str(state),),
-        period=parts.get("period", begin),
-        end=parts.get("end"),
-        time_covariates=tuple((_column(name, headers, file),) for name in settings.time_covariates),
-        notes=tuple(notes),
-    )
+    return Note("info", "layout", None, f"Read as {form}: {listed}.")
+
+
+def _refuse_durations(headers: list[str], file: str) -> None:
+    for name in headers:
+        if _DURATION_WORDS & set(header_key(name).split("_")):
+            remedy = "Add a column `end` with each spell's last period, which is begin + duration − 1."
+            raise InputError("these are spells with a duration but no end", file=file, column=name, remedy=remedy)
 
 
 def _spell_columns(headers: list[str], file: str, settings: Settings) -> tuple[str | None, str | None]:
@@ -112,8 +120,12 @@ def _spell_columns(headers: list[str], file: str, settings: Settings) -> tuple[s
     return found(begin, _BEGIN_WORDS), found(settings.end, _END_WORDS)
 
 
-def _identify_rows(frame: pd.DataFrame, columns: list[str | None]) -> bool:
-    return None not in columns and not frame[columns].dropna().duplicated().any()
+def _is_a_grid(frame: pd.DataFrame, unit: str | None, period: str | None) -> bool:
+    """Whether a column numbers the rows as a period does. The age at which spells begin leaves most pairs unused."""
+    if unit is None or frame[[unit, period]].dropna().duplicated().any():
+        return False
+    pairs = frame[unit].nunique() * frame[period].nunique()
+    return header_key(str(period)) in ("period", "wave") or 2 * len(frame) > pairs
 
 
 def _row_per_unit(frame: pd.DataFrame, named: Layout, file: str, settings: Settings) -> Layout:

@@ -29,7 +29,7 @@ def read_marks(
 
     def note(mark: str, text: str) -> None:
         cells = sum(int((frame[name] == mark).sum()) for name in states)
-        message = f"'{mark}' stands in {cells:,} cells. {text} If it is a state, list it under `ordinary`."
+        message = f"'{mark}' stands in {cells:,} of the cells. {text} If it is a state, list it under `ordinary`."
         notes.append(Note("warning", "mark", mark, message))
 
     for label in sorted(label for label in labels if _LIKE_A_GAP.fullmatch(label) or (label == GAP and not plain)):

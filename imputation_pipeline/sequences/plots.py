@@ -63,7 +63,11 @@ def complete_cases(result: Result) -> Figure:
     parts = [
         (f"Complete cases: {complete.sum():,} units", panel.codes[complete], panel.weights[complete]),
         (f"All {len(complete):,} units, as reported", panel.codes, panel.weights),
-        (f"All {len(complete):,} units, imputed", np.vstack(draws), np.tile(panel.weights, len(draws))),
+        (
+            f"All {len(complete):,} units, imputed",
+            draws.reshape(-1, draws.shape[2]),
+            np.tile(panel.weights, len(draws)),
+        ),
     ]
     return _distributions(panel, parts)
 
@@ -148,7 +152,7 @@ def implication(data: Data | Result, settings: Settings | None = None) -> Figure
         axes.axhline(1.645, color="black", linestyle="--", linewidth=0.8)
         axes.set_title(f"{group} units")
         _period_axis(axes, panel.periods, 5)
-    panels[0].set(ylabel="Excess over chance (standard deviations)", ylim=(0, None))
+    panels[0].set(ylabel="Excess (standard deviations)", ylim=(0, None))
     _legend(drawing, [Line2D([], [], color=colour) for colour in colours], panel.states)
     return drawing
 
@@ -187,7 +191,7 @@ def pooled(result: Result | pd.DataFrame, *, most: int = 9) -> Figure:
 
 
 @charts.styled()
-def sensitivity(result: Result | pd.DataFrame, *, most: int = 9) -> Figure:
+def sensitivity(result: Result | pd.DataFrame, *, most: int = 12) -> Figure:
     """A panel per estimate: its value and 95% interval at each shift. Those whose conclusion turns come first."""
     table = _made(result.sensitivity, "Name a state by `sensitivity`.") if isinstance(result, Result) else result
     paths = [path for _, path in table.groupby(["outcome", "term"], sort=False)]
@@ -201,7 +205,8 @@ def sensitivity(result: Result | pd.DataFrame, *, most: int = 9) -> Figure:
         axes.plot(turned["shift"], turned.estimate, "o", color=charts.WARNING)
         for border in (unshifted.low, unshifted.high) if unshifted.term == MEAN else (0,):
             axes.axhline(border, color="black", linewidth=0.8)
-        axes.set_xscale("log", base=2)
+        axes.set_xscale("log", base=8)
+        axes.minorticks_off()
         axes.xaxis.set_major_formatter(lambda shift, _: f"× {shift:g}" if shift >= 1 else f"÷ {1 / shift:g}")
         unit = "Log odds" if unshifted.model == "logit" else "Estimate"
         axes.set(title=f"{unshifted.outcome[:40]}:\n{unshifted.term[:40]}", ylabel=unit)

@@ -12,6 +12,7 @@ from imputation_pipeline.sequences.steps import Result
 if TYPE_CHECKING:
     from imputation_pipeline.reporting import Page
 
+_MOST_PANELS = 12
 _METHODS = {
     "semi-markov": "Each gap was drawn whole, from a model of how the chance of a move depends on the state, the "
     "period, the time already spent in the state, the state before it and any covariates (a semi-Markov chain).",
@@ -137,7 +138,7 @@ def _complete_cases(page: "Page", result: Result) -> None:
         "as_reported": shares(panel.codes, panel.weights),
         "imputed": shares(result.sequences.unstacked(result.imputations), panel.weights),
     }
-    caption = "The share of all periods with a state that is spent in each."
+    caption = "Each state's share of the time, leaving out periods that are missing."
     page.table(pd.DataFrame({"state": panel.states} | columns), caption, shares=list(columns))
 
 
@@ -215,8 +216,11 @@ def _sensitivity(page: "Page", result: Result) -> None:
         f"{in_gaps.index[0]:.3g} to {in_gaps.index[-1]:.3g} make that {in_gaps.iloc[0]:.0%} to {in_gaps.iloc[-1]:.0%}.",
     )
     caption = "A conclusion turns when the mean leaves its unshifted interval, or an interval's end crosses zero."
-    page.chart(plots.sensitivity(result), caption)
     turning, conclusions = turns.dropna(subset="shift"), table.groupby(["outcome", "term"]).ngroups
+    shown = (
+        f" Only {_MOST_PANELS} estimates are drawn, with those that turn first." if conclusions > _MOST_PANELS else ""
+    )
+    page.chart(plots.sensitivity(result, most=_MOST_PANELS), f"{caption}{shown}")
     page.text(f"Conclusions that hold at every shift: {len(turns) - len(turning):,} of {conclusions:,}.")
     if len(turning):
         page.table(

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from imputation_pipeline.errors import InputError
+from imputation_pipeline.files import Column, conform
 from imputation_pipeline.results import Note
 from imputation_pipeline.sequences.layout import Layout
 from imputation_pipeline.sequences.long_form import (
@@ -38,6 +39,9 @@ def spread(frame: pd.DataFrame, layout: Layout, file: str, settings: Settings) -
     """Place each spell on all its periods. The rows are sorted by unit and period."""
     begin_column, end_column = str(layout.period), str(layout.end)
     frame, rejected = without_unplaced(frame, [str(layout.id), begin_column], file)
+    if frame.empty:
+        raise InputError("has no spell with an id and a begin", file=file)
+    frame = _with_dates(frame, [begin_column, end_column], file, settings)
     scale, unit = _scale(frame, begin_column, end_column, file), pd.factorize(frame[layout.id])[0]
     overhang = int(_ends_where_the_next_begins(unit, *scale.numbers))
     first, last = scale.numbers[0], scale.numbers[1] - overhang
@@ -65,6 +69,15 @@ def spread(frame: pd.DataFrame, layout: Layout, file: str, settings: Settings) -
     return Grid(full, rows, tuple(label(name).removesuffix(" 00:00:00") for name in names), rejected, notes)
 
 
+def _with_dates(frame: pd.DataFrame, bounds: list[str], file: str, settings: Settings) -> pd.DataFrame:
+    """Begins and ends that are written as days, in any form, become dates."""
+    text = frame[bounds]
+    if any(kind.kind != "O" for kind in text.dtypes) or _by_text(text.stack().dropna().map(label).repeat(2)):
+        return frame
+    read = conform(text, file, [Column(name, "date") for name in bounds], settings.replace(rename={}))
+    return frame if len(read.problems) else frame.assign(**read.frame.set_axis(frame.index))
+
+
 def _successive(unit: NDArray, first: NDArray) -> tuple[NDArray, NDArray]:
     """Each two spells of a unit that follow one another, as positions."""
     order = np.lexsort([first, unit])
@@ -90,8 +103,6 @@ def _check_spells(frame: pd.DataFrame, layout: Layout, file: str, unit: NDArray,
 
 
 def _scale(frame: pd.DataFrame, begin: str, end: str, file: str) -> _Scale:
-    if frame.empty:
-        raise InputError("has no spell with an id and a begin", file=file)
     for row in frame.index[frame[end].isna()][:1]:
         remedy = "For a spell that is still running, give the last period in which it was seen."
         raise InputError("the spell has no end", file=file, row=row, column=end, remedy=remedy)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.files import conform
+from imputation_pipeline.files import conform, header_key
 from imputation_pipeline.settings import Reading
 
 GAP, PAST_THE_END = "*", "%"
@@ -16,6 +16,7 @@ GAP, PAST_THE_END = "*", "%"
 
 _SEPARATORS = ("-", ",", ";", "|", ">", " ")
 _SPELL_FORMS = {"({},{})": re.compile(r"\((.+), ?(\d{1,4})\)"), "{}/{}": re.compile(r"(.+)/(\d{1,4})")}
+_NAMES = ("sequence", "sequences", "seq", "trajectory")
 _JUDGED_CELLS, _FEWEST_PERIODS = 200, 3
 
 
@@ -53,14 +54,15 @@ class Notation:
 def periods_held(cells: pd.Series) -> int:
     """The usual number of periods in a cell if the column looks like whole sequences, and else 0.
 
-    Dates and addresses have separators too, but only in sequences does a part often repeat the one before.
+    Dates and addresses have separators too, but only in sequences does a part often repeat the one before. A
+    column that is named as sequences needs no such proof.
     """
     if cells.dtype.kind != "O" or not (notation := Notation.of(cells)).separator:
         return 0
     rows = [notation.read(str(cell)) for cell in cells.dropna().head(_JUDGED_CELLS)]
     staying = np.mean([any(one == other for one, other in pairwise(row)) for row in rows])
     usual = int(np.median([len(row) for row in rows]))
-    return usual if usual >= _FEWEST_PERIODS and staying > 0.3 else 0
+    return usual if usual >= _FEWEST_PERIODS and (staying > 0.3 or header_key(str(cells.name)) in _NAMES) else 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +94,7 @@ class Strings:
         count = len(self.periods)
         rows = [[GAP] * count if pd.isna(cell) else self.notation.read(str(cell)) for cell in table[self.column]]
         states = pd.DataFrame([row + [self.padding] * (count - len(row)) for row in rows], columns=self.periods)
-        marks = Reading(missing=[GAP, *(reading.missing if reading else ())])
+        marks = Reading(missing=(GAP, *(reading.missing if reading else ())))
         states = conform(states, self.column, (), marks, others="text").frame.set_axis(table.index)
         at = list(table.columns).index(self.column)
         return pd.concat([table.iloc[:, :at], states, table.iloc[:, at + 1 :]], axis=1)

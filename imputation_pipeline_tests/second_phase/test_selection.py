@@ -135,4 +135,4 @@ def test_munich_flats_reach_the_stated_gain(shared):
     formula = " + ".join(["I(1/area) + year + I(year**2)", *truth.columns[4:]])
     ratios = true_ratios(select(previous, first_phase, Settings(size=350, formula=formula)), truth)
     assert ratios[:3].mean() <= 0.60
-    assert ratios[3:].mean() <= 0.78
+    assert ratios[3:].mean() <= 0.75

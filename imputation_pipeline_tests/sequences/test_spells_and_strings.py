@@ -65,6 +65,18 @@ def test_spells_are_found_under_other_names_and_a_spell_without_a_state_is_a_gap
     assert list(sequences.complete_cases(spells()).id) == [2, 2, 5, 5]
 
 
+def test_spells_are_told_from_long_form():
+    given = spells()
+    assert sequences.gap_table(given.assign(age=10 * given.id + given.begin)).cells.sum() == 6
+    as_text = spells(lambda at: f"{at + 20}/01/2024", lambda at: f"{at + 20}/01/2024")
+    assert sequences.gap_table(as_text).cells.sum() == 6
+    interviews = given.assign(wave=given.groupby("id").cumcount())
+    assert "If the rows are spells" in sequences.impute(interviews, QUICK).notes.message.sum()
+    for settings in (QUICK, QUICK.replace(period="begin")):
+        with pytest.raises(InputError, match="column duration: these are spells with a duration but no end"):
+            sequences.impute(given.rename(columns={"end": "duration"}), settings)
+
+
 @pytest.mark.parametrize(
     ("column", "value", "message"),
     [
