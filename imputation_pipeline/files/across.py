@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from imputation_pipeline.files.columns import Column
 from imputation_pipeline.files.context import Context
 from imputation_pipeline.files.day_parts import DAY, holds_days, is_day
 from imputation_pipeline.files.grid import Grid, as_objects, from_objects, listed, sample, taken
-from imputation_pipeline.files.labels import label
+from imputation_pipeline.files.labels import is_missing_mark, label
 from imputation_pipeline.files.layout import pass_over
 from imputation_pipeline.files.naming import UNUSED, Wanted
 from imputation_pipeline.files.numbers import readings
@@ -78,9 +78,16 @@ def _fitting(spare: dict[int, Heading], fits: Callable[[str], bool]) -> dict[int
     return found if len(found) > 1 or any(dates.readings(heading.key) for heading in found.values()) else {}
 
 
-def _numeric(grid: Grid, headings: dict[int, Heading]) -> dict[int, Heading]:
-    samples = {position: sample(grid.columns[position]) for position in headings}
-    return {at: heading for at, heading in headings.items() if holds_numbers(samples[at]) or not samples[at]}
+def _numeric(grid: Grid, headings: dict[int, Heading], wanted: Wanted) -> dict[int, Heading]:
+    """The columns of numbers. One number is enough under the name of a figure or origin, whose bad cells are faults."""
+
+    def is_numeric(values: list[Any], heading: Heading) -> bool:
+        if not values or holds_numbers(values):
+            return True
+        has_number = any(readings(value) or is_missing_mark(label(value).strip()) for value in values)
+        return has_number and (heading.figure is not None or wanted.words.is_origin(heading.key))
+
+    return {at: heading for at, heading in headings.items() if is_numeric(sample(grid.columns[at]), heading)}
 
 
 def _units(grid: Grid, spare: dict[int, Heading], wanted: Wanted) -> dict[int, Heading]:
@@ -91,7 +98,7 @@ def _units(grid: Grid, spare: dict[int, Heading], wanted: Wanted) -> dict[int, H
         return {}
     return {
         position: heading
-        for position, heading in _numeric(grid, spare).items()
+        for position, heading in _numeric(grid, spare, wanted).items()
         if known.fitting(heading.key) or could_be_quantity(heading.key, wanted)
         if not wanted.words.is_total(heading.key)
     }
@@ -99,7 +106,7 @@ def _units(grid: Grid, spare: dict[int, Heading], wanted: Wanted) -> dict[int, H
 
 def _parts(grid: Grid, spare: dict[int, Heading], wanted: Wanted) -> dict[int, Heading]:
     """Columns such as 'nights FRA', or those headed by an origin alone, with their totals."""
-    main, numeric = wanted.figures[0], _numeric(grid, spare)
+    main, numeric = wanted.figures[0], _numeric(grid, spare, wanted)
     named = {at: heading for at, heading in numeric.items() if heading.figure}
     bare = {at: heading for at, heading in numeric.items() if at not in named and _could_be_bare(heading, wanted)}
     own = {at: heading for at, heading in named.items() if heading.figure == main}
@@ -150,7 +157,7 @@ def _parts_of_total(
 ) -> dict[int, Heading]:
     """Beside a column for the main figure, origins are read only if they add up to it."""
     main = wanted.figures[0]
-    numeric = _numeric(grid, spare)
+    numeric = _numeric(grid, spare, wanted)
     named = {at: heading for at, heading in numeric.items() if heading.figure}
     own = {at: heading for at, heading in named.items() if heading.figure == main}
     own = own or {at: Heading(main, heading.key) for at, heading in numeric.items() if at not in named}

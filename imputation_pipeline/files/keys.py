@@ -9,7 +9,11 @@ from imputation_pipeline.files.grid import as_objects, listed, taken
 from imputation_pipeline.files.labels import label
 from imputation_pipeline.files.naming import UNUSED, Wanted
 from imputation_pipeline.files.records import Records
+from imputation_pipeline.files.sums import group_numbers
 from imputation_pipeline.files.unread import how_to_rename
+
+_NIL = ("", "-", "–", "—")
+"""What a form has for no guests."""
 
 
 def match_identifiers(records: Records, column: Column) -> None:
@@ -55,6 +59,28 @@ def find_hidden_parts(records: Records, assigned: dict[int, Column], wanted: Wan
             reason = f"these rows differ in `{header}`, which is not read"
             remedy = _remedy(header, wanted.part if wanted.part not in assigned.values() else None)
             records.faults.append((header, Fault(at[found], cells[position][found].tolist(), reason, remedy)))
+
+
+def warn_of_unknown_parts(records: Records, assigned: dict[int, Column], wanted: Wanted) -> None:
+    """A day's absent parts count as zero. That is doubtful for one that is marked as not known, as by 'n/a' or ':'."""
+    assert wanted.unit
+    values = np.asarray(records.values[wanted.figures[0].name], float)
+    if wanted.part not in assigned.values() or not (gaps := np.isnan(values) & ~records.passed).any():
+        return
+    for _, fault in records.faults:
+        gaps[fault.positions] = False
+    at = np.flatnonzero(gaps)
+    cells = records.grid.columns[next(place for place, column in assigned.items() if column == wanted.figures[0])]
+    at = at[np.array([label(cell).strip() not in _NIL for cell in as_objects(taken(cells, at))], bool)]
+    if len(at):
+        day = group_numbers(records.codes(wanted.unit.name), records.periods(wanted))
+        at = at[np.isin(day[at], day[~np.isnan(values) & ~records.passed])]
+    if len(at):
+        message = (
+            f"Row {listed(np.unique(records.grid.rows[at]).tolist())}: one origin's figure is marked as missing, and "
+            "counts as zero beside the others. If guests are missing, empty the whole day to have it imputed."
+        )
+        records.grid.account.note("origin without a figure", message, "warning")
 
 
 def _remedy(header: str, free: Column | None) -> str:

@@ -172,6 +172,7 @@ def typed(grid: Grid, wanted: Wanted, reading: Reading) -> InputTable:
     if wanted.figures:
         drop_subtotals(records, wanted)
         keys.find_hidden_parts(records, assigned, wanted)
+        keys.warn_of_unknown_parts(records, assigned, wanted)
     return records.table()
 
 

@@ -101,7 +101,8 @@ def _absent(grid: Grid, absent: list[Column], spare: list[int], wanted: Wanted) 
 
 def _guesses(grid: Grid, absent: list[Column], spare: list[int], wanted: Wanted) -> dict[str, str]:
     """For each absent column, the one header whose cells fit it or whose name is near. Never one of several alike."""
-    guesses, free = {}, list(spare[:200])
+    guesses = {}
+    free = [at for at in spare[:200] if not (wanted.part and _ends_in_origin(grid.headers[at], wanted))]
     samples = {position: sample(grid.columns[position]) for position in free}
     for column in sorted(absent, key=lambda column: (not column.required, column.kind != "date")):
         fitting = [position for position in free if _fits(column, samples[position], wanted)]
@@ -111,6 +112,13 @@ def _guesses(grid: Grid, absent: list[Column], spare: list[int], wanted: Wanted)
             guesses[grid.headers[found]] = column.name
             free.remove(found)
     return guesses
+
+
+def _ends_in_origin(header: str, wanted: Wanted) -> bool:
+    """Such a column holds one origin's guests. To read it as the total would lose all the others."""
+    last = re.split(r"[\s_]", header)[-1]
+    is_code = last.isupper() and last != "ID" and not header.isupper()
+    return (header != "ID" and wanted.words.is_origin(header)) or (is_code and wanted.words.is_origin(last))
 
 
 def _fits(column: Column, values: list[Any], wanted: Wanted) -> bool:

@@ -360,3 +360,15 @@ def test_a_file_of_daily_totals_beside_one_by_origin(survey, stated, nights, top
     survey(each_day("ESP,8", "FRA,2"))
     raw = survey(each_day(stated, header="hotel,date,nights\n"), "returns/other.csv")
     assert (daily(raw), warnings(raw)) == (dict.fromkeys(DAYS, nights), topics)
+
+
+def test_a_bad_cell_among_origins_across_is_a_fault_and_a_lone_origin_is_not_offered_as_the_total(survey):
+    assert survey("hotel,date,ESP,FRA\nA,2024-03-13,about 8,2\nA,2024-03-14,8,2\n").rejected.value.item() == "about 8"
+    with pytest.raises(InputError) as stop:
+        survey("hotel,date,ESP,Benelux\nA,2024-03-13,8,x\n")
+    assert "ESP" not in advised(str(stop.value))
+
+
+@pytest.mark.parametrize(("mark", "topics"), [(": c", ["origin without a figure"]), ("-", []), ("", [])])
+def test_an_origin_marked_as_missing_beside_others_gets_a_warning(survey, mark, topics):
+    assert warnings(survey(each_day(f"ESP,{mark}", "FRA,2"))) == topics
