@@ -110,6 +110,8 @@ def _rows_starting_like_header(grid: Grid) -> list[int]:
 def _holds_units(first: list[Any], second: list[Any]) -> bool:
     pairs = [(label(cell).strip(), below) for cell, below in zip(first, second, strict=True)]
     units = [(cell, below) for cell, below in pairs if not is_missing_mark(cell)]
+    if not units:  # a dash for 'no unit' above each figure, and nothing above the labels
+        return {cell for cell, _ in pairs} == {"", "-"} and not pairs[0][0] and not is_blank(second[0])
     return all(_UNIT.fullmatch(cell) for cell, _ in units) and any(readings(below) for _, below in units)
 
 

@@ -48,6 +48,7 @@ def test_joined_files_of_two_encodings(read):
         "# Made in: Bilbao, Spain\na,b\n1.5,2.5\n",
         "Source:,INE\na,b\n1.5,2.5\n",
         "a,b\n(kg),%\n1.5,2.5\n",
+        "a,b\n,-\n1.5,2.5\n",
         "a,b\n1.5,2.5\n\nSource: our own survey\n",
         ",,\n,a,b\n,1.5,2.5\n",
     ],
