@@ -28,7 +28,8 @@ def command(
     ] = 60,
 ) -> None:
     """Start workers, PostgreSQL, Redis and the UI, so that runs spread over processes or machines."""
-    from imputation_pipeline.orchestration import options, processes
+    from imputation_pipeline import processes
+    from imputation_pipeline.orchestration import options
     from imputation_pipeline.orchestration.cluster import services
     from imputation_pipeline.project import Project
 

@@ -7,7 +7,8 @@ from imputation_pipeline.cli.pipeline_options import Port, ProjectFolder, say
 
 def command(folder: ProjectFolder = Path(), port: Port = 3000) -> None:
     """Serve the web UI on this machine, and run the schedule and the sensor."""
-    from imputation_pipeline.orchestration import instance, options, processes, server
+    from imputation_pipeline import processes
+    from imputation_pipeline.orchestration import instance, options, server
     from imputation_pipeline.project import Project
 
     project = Project.at(folder)

@@ -1,4 +1,4 @@
-"""The resource `work`: a run takes its turn and works in a draft, and the last of its steps publishes."""
+"""The resource `work`: a run's steps work in its draft, and the last of them publishes."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,7 +13,6 @@ import pandas as pd
 from imputation_pipeline import alerts, jobs, progress, schemas
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.orchestration import display, turns
-from imputation_pipeline.orchestration.sources import changes
 from imputation_pipeline.orchestration.types import COSTLY, StoredType, TableType, stored_types
 from imputation_pipeline.project import Project
 from imputation_pipeline.settings import CheckedSettings
@@ -221,53 +220,13 @@ def work_resource(project: Project, steps: Sequence[dg.AssetsDefinition]) -> dg.
             return
         with ExitStack() as held:
             if not (cluster := turns.CLUSTER_TAG in run.tags):
-                held.enter_context(running(store, instance, run, alone=True))
+                held.enter_context(turns.running(store, instance, run, alone=True))
             if cluster or turns.TERMINAL_TAG not in run.tags:
                 held.enter_context(progress.reported_to(_log_lines(context)))
             held.enter_context(schemas.checked_when_stored([k.schema for k in kinds if isinstance(k, TableType)]))
             yield Work(store, Draft(store, run.run_id), by_name, turns.steps_of(run))
 
     return work
-
-
-@contextmanager
-def running(store: Store, instance: dg.DagsterInstance, run: dg.DagsterRun, *, alone: bool) -> Iterator[None]:
-    """Held by the process that leads a run: it waits for its turn, and then begins the run's draft."""
-    draft = Draft(store, run.run_id)
-    with turns.alive(store, run.run_id), turns.turn(store, instance, run, alone=alone):
-        turns.end_dead_runs(store, instance)
-        store.require_whole()
-        with store.locked():
-            if turns.domains_of(run) and not draft.exists():
-                _begin(store, draft, run, instance, exclusive=alone)
-        try:
-            yield
-        finally:
-            if not draft.finished_steps():
-                draft.discard()
-
-
-def _begin(store: Store, draft: Draft, run: dg.DagsterRun, instance: dg.DagsterInstance, *, exclusive: bool) -> None:
-    project = store.project
-    if run.parent_run_id and (redone := turns.steps_of(run)):
-        draft.resume(Draft(store, run.parent_run_id), redone)
-        if not draft.folder.exists() and _unpublished_steps(run.parent_run_id, store, instance) - redone:
-            cause = "the failed run's finished steps were cleared by a later run"
-            raise InputError(cause, remedy="Re-execute all steps.")
-    turns.discard_ended_drafts(store, instance, but=draft.run)
-    sections, domains = project.sections(), project.domains()
-    for domain in set(turns.domains_of(run)) & set(domains):
-        for event in changes(instance, project, domain, sections.get(domain, {})):
-            instance.report_runless_asset_event(event)
-    draft.begin(domains, sections, exclusive=exclusive)
-
-
-def _unpublished_steps(run_id: str, store: Store, instance: dg.DagsterInstance) -> set[str]:
-    run = instance.get_run_by_id(run_id)
-    if run is None or run.is_success or any(store.vintage(number).run == run_id for number in store.numbers()[-20:]):
-        return set()
-    events = instance.all_logs(run_id, dg.DagsterEventType.STEP_SUCCESS)
-    return {str(event.step_key).partition(".")[0] for event in events}
 
 
 def _log_lines(context: dg.InitResourceContext) -> progress.Listener:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.orchestration.processes import LOOPBACK, Service, listening
+from imputation_pipeline.processes import LOOPBACK, Service, listening
 from imputation_pipeline.project import Project
 from imputation_pipeline.storage import atomic
 

@@ -1,4 +1,4 @@
-"""Runs take turns, and a run that was killed is found. Both rest on file locks, which the system frees on a kill."""
+"""How a run begins: it waits its turn, and ends killed runs. Both rest on file locks, which a kill frees."""
 
 import sys
 import time
@@ -9,8 +9,10 @@ from pathlib import Path
 import dagster as dg
 from filelock import FileLock, Timeout
 
+from imputation_pipeline.errors import InputError
+from imputation_pipeline.orchestration.sources import changes
 from imputation_pipeline.project import DOMAINS
-from imputation_pipeline.storage import Store
+from imputation_pipeline.storage import Draft, Store
 
 REASON_TAG = "impute/reason"
 TERMINAL_TAG = "impute/terminal"
@@ -43,6 +45,23 @@ def warn(instance: dg.DagsterInstance, run: dg.DagsterRun, message: str) -> None
     instance.report_engine_event(f"Warning: {message}", run)
     if TERMINAL_TAG in run.tags:
         print(f"Warning: {message}", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def running(store: Store, instance: dg.DagsterInstance, run: dg.DagsterRun, *, alone: bool) -> Iterator[None]:
+    """Held by the process that leads a run: it waits for its turn, and then begins the run's draft."""
+    draft = Draft(store, run.run_id)
+    with alive(store, run.run_id), turn(store, instance, run, alone=alone):
+        end_dead_runs(store, instance)
+        store.require_whole()
+        with store.locked():
+            if domains_of(run) and not draft.exists():
+                _begin(store, draft, run, instance, exclusive=alone)
+        try:
+            yield
+        finally:
+            if not draft.finished_steps():
+                draft.discard()
 
 
 @contextmanager
@@ -89,7 +108,30 @@ def end_dead_runs(store: Store, instance: dg.DagsterInstance) -> None:
                 Path(_life(store, run.run_id).lock_file).unlink(missing_ok=True)
 
 
-def discard_ended_drafts(store: Store, instance: dg.DagsterInstance, but: str) -> None:
+def _begin(store: Store, draft: Draft, run: dg.DagsterRun, instance: dg.DagsterInstance, *, exclusive: bool) -> None:
+    project = store.project
+    if run.parent_run_id and (redone := steps_of(run)):
+        draft.resume(Draft(store, run.parent_run_id), redone)
+        if not draft.folder.exists() and _unpublished_steps(run.parent_run_id, store, instance) - redone:
+            cause = "the failed run's finished steps were cleared by a later run"
+            raise InputError(cause, remedy="Re-execute all steps.")
+    _discard_ended_drafts(store, instance, but=draft.run)
+    sections, domains = project.sections(), project.domains()
+    for domain in set(domains_of(run)) & set(domains):
+        for event in changes(instance, project, domain, sections.get(domain, {})):
+            instance.report_runless_asset_event(event)
+    draft.begin(domains, sections, exclusive=exclusive)
+
+
+def _unpublished_steps(run_id: str, store: Store, instance: dg.DagsterInstance) -> set[str]:
+    run = instance.get_run_by_id(run_id)
+    if run is None or run.is_success or any(store.vintage(number).run == run_id for number in store.numbers()[-20:]):
+        return set()
+    events = instance.all_logs(run_id, dg.DagsterEventType.STEP_SUCCESS)
+    return {str(event.step_key).partition(".")[0] for event in events}
+
+
+def _discard_ended_drafts(store: Store, instance: dg.DagsterInstance, but: str) -> None:
     """Free the space of runs that failed or were killed."""
     for draft in store.drafts():
         run = instance.get_run_by_id(draft.run)

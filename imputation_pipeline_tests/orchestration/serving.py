@@ -5,7 +5,7 @@ import sys
 import time
 from contextlib import contextmanager
 
-from imputation_pipeline.orchestration.processes import Service
+from imputation_pipeline.processes import Service
 
 PATIENCE = 600
 

@@ -14,7 +14,7 @@ from imputation_pipeline.orchestration import launch
 from imputation_pipeline.orchestration.cluster.profile import Profile
 from imputation_pipeline.orchestration.cluster.services import program
 from imputation_pipeline.orchestration.instance import open_cluster_instance
-from imputation_pipeline.orchestration.processes import Service, listening
+from imputation_pipeline.processes import Service, listening
 from imputation_pipeline.project import Project
 from imputation_pipeline.storage import Store
 from imputation_pipeline_tests.conftest import CHECKOUT

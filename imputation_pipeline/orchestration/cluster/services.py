@@ -17,7 +17,7 @@ from imputation_pipeline.errors import InputError
 from imputation_pipeline.orchestration import instance, server
 from imputation_pipeline.orchestration.cluster import profile
 from imputation_pipeline.orchestration.cluster.profile import Profile
-from imputation_pipeline.orchestration.processes import LOOPBACK, Service, free_port, listening
+from imputation_pipeline.processes import LOOPBACK, Service, free_port, listening
 from imputation_pipeline.project import Project
 
 Say = Callable[[str], None]
