@@ -78,6 +78,8 @@ def _without_plain_errors(
     wrong = plain_errors.wrong_signs(system, values)
     values[wrong], reasons[wrong] = -values[wrong], "sign"
     if settings.unit_errors:
+        exchanged = plain_errors.exchanged(system, records, values)
+        reasons[differing(exchanged, values)], values = "exchange", exchanged
         wrong = plain_errors.wrong_units(system, records, values)
         values[wrong], reasons[wrong] = values[wrong] / THOUSAND, "unit"
     for rule in shared_by_units(system, table.frame):

@@ -13,6 +13,7 @@ from imputation_pipeline.tables.methods.base import Floats, Indices, Mask
 from imputation_pipeline.tables.rules import slips
 from imputation_pipeline.tables.rules.fields import differing
 from imputation_pipeline.tables.rules.model import RecordModel
+from imputation_pipeline.tables.rules.rounding import on_grid
 from imputation_pipeline.tables.rules.solving import Solution, solve
 from imputation_pipeline.tables.rules.system import System
 
@@ -126,10 +127,10 @@ class Search:
 
     def _costs(self, trials: Trials, some_state: Floats, determined: Mask) -> Floats:
         system, state = self.system, self.system.state(trials.values)
-        guess = self.model.predict(
-            system.values(np.where(determined, some_state, state)), trials.owners, quick=True
-        ).guess
-        repaired = system.values(solve(system, state, guess).state)
+        guess = self.model.first_guess(
+            system.values(np.where(determined, on_grid(some_state, system.decimals + 3), state)), trials.owners
+        )
+        repaired = system.values(on_grid(solve(system, state, guess).state, system.decimals))
         before, reported = self.values[trials.owners], self.reported[trials.owners]
         changed = differing(trials.values, before)
         rows, columns = np.nonzero(changed & np.isnan(trials.values))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import gammaln, logsumexp, softmax
 
 from imputation_pipeline.tables.methods.base import Floats, Indices
 
@@ -11,6 +11,10 @@ FREEDOM = 6
 """Degrees of freedom of the tails."""
 ROUNDS = 15
 MOST_COMPONENTS, ROWS_PER_COORDINATE = 16, 5
+PRIOR_ROWS = 0.5
+"""For each coordinate: the weight, in rows, with which a component's covariance is drawn to the common one."""
+DOUBT = 0.05
+"""With as many rows as coordinates, the common correlations are shrunk by this share."""
 
 
 @dataclass(frozen=True)
@@ -30,10 +34,11 @@ class Mixture:
         loops.distances(np.ascontiguousarray(points), self.means, self.precisions, squares, log_sizes)
         freedom = FREEDOM + (~np.isnan(points)).sum(axis=1, keepdims=True)
         logs = np.log(self.shares) - (self.log_sizes + log_sizes + freedom * np.log1p(squares / FREEDOM)) / 2
+        logs += gammaln(freedom / 2) - (freedom - FREEDOM) / 2 * np.log(FREEDOM * np.pi)
         return logs, (FREEDOM + squares) / freedom
 
     def log_density(self, points: Floats) -> Floats:
-        """Up to a constant that depends on how many coordinates a row has."""
+        """Of the coordinates that each row has, up to a constant."""
         return np.asarray(logsumexp(self.weigh(points)[0], axis=1))
 
     def expect(
@@ -49,7 +54,7 @@ class Mixture:
 
 
 def fit(points: Floats, traits: Floats, weights: Floats, floors: Floats, rng: np.random.Generator) -> Mixture:
-    """Fit rows, (rows, coordinates) with NaN in the gaps. Rows with like `traits` start in one component.
+    """Fit rows, (rows, coordinates) with NaN in the gaps. `traits` weighs the coordinates when rows are first grouped.
 
     `floors` is added to each coordinate's variance, so that no component collapses onto a value that many rows share.
     """
@@ -64,7 +69,7 @@ def fit(points: Floats, traits: Floats, weights: Floats, floors: Floats, rng: np
         noise = rng.standard_normal(points.shape) * np.sqrt(np.take_along_axis(stretch, chosen[:, None], axis=1))
         filled, membership = mixture.expect(points, chosen, 0, noise)[0], softmax(logs, axis=1)
         if turn == 4:  # by now one component has learnt enough to fill the gaps
-            membership = _clusters(np.hstack([filled[:, : traits.shape[1]] * 0.3, traits]), count, rng)
+            membership = _clusters(filled * traits, count, rng)
             stretch = np.repeat(stretch, membership.shape[1], axis=1)
         mixture = _maximised(filled, membership * weights[:, None], stretch, floors)
     return mixture
@@ -82,9 +87,9 @@ def _maximised(points: Floats, membership: Floats, stretch: Floats, floors: Floa
         centred = (points[rows] - means[at]) * np.sqrt(pull * sizes[k] / pull.sum())[:, None]
         scatters[at] = centred.T @ centred
     common = scatters.sum(axis=0) / sizes[kept].sum()
-    doubt = min(1, 0.3 * (width / len(points)) ** 2)
+    doubt = min(1, DOUBT * (width / len(points)) ** 2)
     common = (1 - doubt) * common + doubt * np.diag(common.diagonal())
-    prior = 0.2 * width
+    prior = PRIOR_ROWS * width
     covariances = (scatters + prior * common) / (sizes[kept, None, None] + prior) + np.diag(floors)
     return Mixture(
         sizes[kept] / sizes[kept].sum(), means, np.linalg.inv(covariances), np.linalg.slogdet(covariances)[1]

@@ -4,16 +4,21 @@ They are looked for before any model is fitted, because a record in the wrong un
 learn such records as a kind of their own.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from imputation_pipeline.tables.methods.base import Floats, Indices, Mask
-from imputation_pipeline.tables.rules.ratios import THOUSAND, log_ratios, median
+from imputation_pipeline.tables.methods.base import Floats, Mask
+from imputation_pipeline.tables.rules.ratios import THOUSAND, log_ratios, median, surprise
 from imputation_pipeline.tables.rules.records import Records
 from imputation_pipeline.tables.rules.system import System
 
 LEAST_BLOCK_RATIO = 200
 LEAST_LOG_ODDS = 5.5
 """How much likelier a single cell must be after the division, under Student's t with 3 degrees of freedom."""
+MOST_SUSPECTS = 0.2
+"""If a larger share of a column is that far above the rest, the column just has two kinds of values."""
+OVERWHELMING = 3
 
 
 def wrong_signs(system: System, values: Floats) -> Mask:
@@ -30,27 +35,60 @@ def wrong_signs(system: System, values: Floats) -> Mask:
     return wrong
 
 
-def wrong_units(system: System, records: Records, values: Floats) -> Mask:
-    """The cells that are 1,000 times too large: whole blocks of columns that sums link, and then single cells."""
-    amounts = ~system.discrete[: len(system.fields)]
-    wrong, values = np.zeros(values.shape, dtype=bool), values.copy()
-    ratios = log_ratios(np.where(amounts, values, np.nan), records)
-    for block in np.flatnonzero(np.bincount(system.blocks, amounts) > 1):
-        columns = np.flatnonzero(system.blocks == block)
-        cells = ratios.residuals[:, columns]
-        rows = np.flatnonzero((cells > np.log(LEAST_BLOCK_RATIO)).sum(axis=1) > 1)
-        rows = rows[median(cells[rows], axis=1) > np.log(LEAST_BLOCK_RATIO)]
-        _divide(system, values, wrong, rows, columns)
-    suspect = ratios.log_odds > LEAST_LOG_ODDS
-    suspect |= (ratios.log_odds > LEAST_LOG_ODDS / 2) & (wrong | suspect).any(axis=1, keepdims=True)
-    for j in np.flatnonzero(amounts):
-        _divide(system, values, wrong, np.flatnonzero(suspect[:, j] & ~wrong[:, j]), np.array([j]))
-    return wrong
-
-
-def _divide(system: System, values: Floats, wrong: Mask, rows: Indices, columns: Indices) -> None:
-    trial = values[rows]
-    trial[:, columns] /= THOUSAND
+def exchanged(system: System, records: Records, values: Floats) -> Floats:
+    """The values, where an amount that seems 1,000 times too large fits far better in its neighbour's field."""
+    amounts = np.where(system.discrete[: len(system.fields)] | (values == 0), np.nan, values)
+    ratios, (rows, columns) = log_ratios(amounts, records), np.nonzero(~np.isnan(amounts))
+    is_pair = rows[:-1] == rows[1:]
+    rows, pair = rows[:-1][is_pair, None], np.column_stack([columns[:-1], columns[1:]])[is_pair]
+    residuals, spreads, logs = (
+        ratios.residuals[rows, pair],
+        ratios.spreads[rows, pair],
+        np.log(np.abs(values[rows, pair])),
+    )
+    gains = (surprise(residuals / spreads) - surprise((residuals + logs[:, ::-1] - logs) / spreads)).sum(axis=1)
+    by_division = ratios.log_odds[rows, pair].max(axis=1)
+    likely = np.flatnonzero(
+        (by_division > LEAST_LOG_ODDS / 2) & (gains > np.maximum(by_division, 1.5 * LEAST_LOG_ODDS))
+    )
+    likely = likely[np.argsort(-gains[likely], kind="stable")]
+    likely = likely[np.unique(rows[likely, 0], return_index=True)[1]]
+    rows, pair, values = rows[likely, 0], pair[likely], values.copy()
+    trial, each = values[rows], np.arange(len(rows))[:, None]
+    trial[each, pair] = trial[each, pair[:, ::-1]]
     better = system.failures(trial) <= system.failures(values[rows])
-    wrong[rows[better]] |= np.abs(trial[better]) < np.abs(values[rows[better]])
     values[rows[better]] = trial[better]
+    return values
+
+
+def wrong_units(system: System, records: Records, values: Floats) -> Mask:
+    """The cells that are 1,000 times too large: whole blocks of columns that sums link, and single cells."""
+    amounts = np.where(system.discrete[: len(system.fields)], np.nan, values)
+    ratios, wrong = log_ratios(amounts, records), np.zeros(values.shape, dtype=bool)
+    log_odds, blocks = np.nan_to_num(ratios.log_odds), list(_suspect_blocks(system, ratios.residuals))
+    suspect = log_odds > LEAST_LOG_ODDS
+    suspect |= (log_odds > LEAST_LOG_ODDS / 2) & np.any([suspect, *blocks], axis=(0, 2))[:, None]
+    suspect &= (suspect & np.isnan(records.previous)).sum(axis=0) <= np.maximum(
+        2, MOST_SUSPECTS * (np.abs(amounts) > 0).sum(axis=0)
+    )
+    # One error can hide another, as when staff and wages are both too large, so all suspects are first tried together.
+    singles = (suspect & (np.arange(values.shape[1]) == j) for j in np.flatnonzero(suspect.any(axis=0)))
+    for cells in (np.any([suspect, *blocks], axis=0), *blocks, *singles):
+        rows = np.flatnonzero((cells & ~wrong).any(axis=1))
+        before, after = (
+            np.where(some, values[rows] / THOUSAND, values[rows]) for some in (wrong[rows], (wrong | cells)[rows])
+        )
+        rows = rows[system.failures(after) <= system.failures(before)]
+        wrong[rows] |= cells[rows]
+    # Where many amounts agree, a rule that then fails points to a further error, and is no reason to keep them.
+    is_plain = ((log_odds > LEAST_LOG_ODDS) & suspect).sum(axis=1) >= OVERWHELMING
+    return np.asarray(wrong | (np.any([suspect, *blocks], axis=0) & (log_odds > 0) & is_plain[:, None]))
+
+
+def _suspect_blocks(system: System, residuals: Floats) -> Iterator[Mask]:
+    """For each block: its cells in the records in which most of them are far too large."""
+    for block in np.flatnonzero(np.bincount(system.blocks) > 1):
+        cells = np.where(system.blocks == block, residuals, np.nan)
+        is_large = (cells > np.log(LEAST_BLOCK_RATIO)).sum(axis=1) > 1
+        is_large[is_large] = median(cells[is_large], axis=1) > np.log(LEAST_BLOCK_RATIO)
+        yield is_large[:, None] & ~np.isnan(cells)

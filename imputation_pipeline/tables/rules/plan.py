@@ -197,7 +197,7 @@ class Plan:
         seen = pd.DataFrame(self.seen)
         usual, deviation = seen.median().fillna(0).to_numpy(), seen.std().fillna(1).to_numpy()
         spread = np.where(np.isnan(spread), np.minimum(deviation, np.abs(centre) + 0.1 * deviation), spread)
-        spread = np.maximum(spread, 1e-3 * deviation)
+        spread = np.maximum(spread, 1e-3 * deviation) * np.where(centre == 0, 1e-3, 1)  # a zero moves only if it must
         loose = 1e3 * np.maximum(deviation + np.abs(usual), np.nansum(np.abs(self.known), axis=1, keepdims=True))
         chances = np.ones((len(centre), len(self.system.levels)))
         for at, (j, code) in enumerate(self.system.levels):

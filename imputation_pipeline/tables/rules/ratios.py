@@ -23,7 +23,7 @@ class Ratios(NamedTuple):
     @property
     def log_odds(self) -> Floats:
         """How much likelier each cell would be if it were divided by 1,000."""
-        return _surprise(self.residuals / self.spreads) - _surprise((self.residuals - SHIFT) / self.spreads)
+        return surprise(self.residuals / self.spreads) - surprise((self.residuals - SHIFT) / self.spreads)
 
 
 def log_ratios(amounts: Floats, records: Records) -> Ratios:
@@ -88,14 +88,14 @@ def _likeliest_size(to_class: Floats, slopes: Floats, spreads: Floats, size_spre
     best, least = np.zeros(len(to_class)), np.full(len(to_class), np.inf)
     for size in np.arange(-8, 12.1, 0.25):
         residuals = to_class - slopes * size
-        as_given = np.nan_to_num(_surprise(residuals / spreads))
-        divided = np.minimum(as_given, np.nan_to_num(_surprise((residuals - SHIFT) / spreads)) + FURTHER_ERROR_COST)
-        cost = np.minimum(as_given.sum(axis=1), divided.sum(axis=1) + FIRST_ERROR_COST) + _surprise(size / size_spread)
+        as_given = np.nan_to_num(surprise(residuals / spreads))
+        divided = np.minimum(as_given, np.nan_to_num(surprise((residuals - SHIFT) / spreads)) + FURTHER_ERROR_COST)
+        cost = np.minimum(as_given.sum(axis=1), divided.sum(axis=1) + FIRST_ERROR_COST) + surprise(size / size_spread)
         best, least = np.where(cost < least, size, best), np.minimum(cost, least)
     return best
 
 
-def _surprise(standardised: Floats) -> Floats:
+def surprise(standardised: Floats) -> Floats:
     """Minus the log density of Student's t with 3 degrees of freedom."""
     return np.asarray(2 * np.log1p(standardised**2 / 3))
 
