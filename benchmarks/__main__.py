@@ -26,6 +26,7 @@ MODULES = {
     "crops": "Crops",
     "sequences": "Sequences",
     "tables": "Tables",
+    "edits": "Edit rules",
     "second_phase": "Second phase",
     "files": "Reading files",
     "pipeline": "The pipeline",

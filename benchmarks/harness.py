@@ -17,6 +17,7 @@ from typing import Any, TypeVar
 CHECKOUT = Path(__file__).resolve().parents[1]
 SHARED = CHECKOUT.parent / "shared"
 REPEATS = 3
+BANFF = "banff==3.1.3"
 
 T = TypeVar("T")
 
@@ -82,6 +83,17 @@ def run_r(script: str, package: str, *arguments: object) -> str:
         raise Unavailable(f"R with {package} is not installed")
     command = ["Rscript", "-e", script, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, check=True).stdout
+
+
+def banff_environment() -> Path:
+    """Banff pins old pyarrow and duckdb, so it is installed on its own."""
+    home = CHECKOUT / "benchmarks" / ".peers" / "banff"
+    python = home / "bin" / "python"
+    if not python.exists():
+        subprocess.run([sys.executable, "-m", "venv", home], check=True)
+    if subprocess.run([python, "-m", "pip", "install", "--quiet", BANFF], capture_output=True, check=False).returncode:
+        raise Unavailable(f"{BANFF} could not be installed")
+    return python
 
 
 def scored(domain: str, method: str | None = None) -> dict[str, float]:

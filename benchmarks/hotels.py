@@ -2,7 +2,6 @@
 
 import functools
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -15,6 +14,7 @@ from benchmarks.harness import (
     REPEATS,
     Figure,
     Unavailable,
+    banff_environment,
     faster,
     in_own_process,
     median_seconds,
@@ -29,7 +29,6 @@ from imputation_pipeline.hotels.reading.read import from_frames
 ESTABLISHMENTS, STRATA, MONTHS = 1061, 14, 120
 SIZE = "1,061 establishments × 3,653 days"
 TABLES = ("establishments", "returns", "closures", "neighbours")
-BANFF = "banff==3.1.3"
 MGCV_SERIES = 100
 
 MGCV = """
@@ -142,7 +141,7 @@ def _open_days(folder: Path) -> pd.DataFrame:
 
 def _banff(folder: Path) -> tuple[float, float]:
     """Median seconds of the `donorimp` call alone, on rows that are already sorted, and the share that it filled."""
-    python = _banff_environment()
+    python = banff_environment()
     days = _open_days(folder).sort_values(["stratum", "date", "establishment_id"], ignore_index=True)
     occupancy = days.overnight_stays / days.beds
     rows = {
@@ -156,17 +155,6 @@ def _banff(folder: Path) -> tuple[float, float]:
     runs = [subprocess.run(command, capture_output=True, text=True, check=True).stdout for _ in range(REPEATS)]
     seconds, filled = sorted(tuple(map(float, run.splitlines()[-1].split())) for run in runs)[REPEATS // 2]
     return seconds, filled
-
-
-def _banff_environment() -> Path:
-    """Banff pins old pyarrow and duckdb, so it is installed on its own."""
-    home = CHECKOUT / "benchmarks" / ".peers" / "banff"
-    python = home / "bin" / "python"
-    if not python.exists():
-        subprocess.run([sys.executable, "-m", "venv", home], check=True)
-    if subprocess.run([python, "-m", "pip", "install", "--quiet", BANFF], capture_output=True, check=False).returncode:
-        raise Unavailable(f"{BANFF} could not be installed")
-    return python
 
 
 def _trajectories(folder: Path) -> Figure:

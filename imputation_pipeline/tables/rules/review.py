@@ -13,7 +13,7 @@ from imputation_pipeline.tables.rules.system import PASS
 
 LEAST_EFFECT = 0.01
 """An unusual or uncertain value is listed only if this share of its column's total is at stake."""
-UNUSUAL_RATIO, UNUSUAL_SPREADS = 5, 5
+UNUSUAL_RATIO, UNUSUAL_SPREADS = 10, 5
 _WHY = {
     "sign": "its sign was wrong",
     "unit": "its unit was wrong",
@@ -85,6 +85,7 @@ def _unusual(account: Account) -> Iterator[Item]:
     amounts = np.where(account.plan.system.discrete[: len(account.plan.names)], np.nan, account.values)
     residuals, spreads = log_ratios(amounts, account.plan.records)
     is_unusual = np.abs(residuals) > np.maximum(np.log(UNUSUAL_RATIO), UNUSUAL_SPREADS * spreads)
+    is_unusual &= (residuals > 0) | ~(amounts < 0).any(axis=0)  # a balance of either sign may well be near zero
     usual = amounts * np.exp(-residuals)
     shares = account.shares(np.where(is_unusual & ~account.changed, amounts - usual, 0))
     for row in np.flatnonzero(shares.max(axis=1) >= LEAST_EFFECT).tolist():

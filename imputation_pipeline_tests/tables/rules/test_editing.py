@@ -20,7 +20,7 @@ def edited():
     given.loc[0, "wages"] *= -1
     given.loc[1, AMOUNTS[1:]] *= 1000
     given.loc[2, "sales"] = 13_245
-    given.loc[3, ["wages", "materials"]] = truth.materials[3], truth.wages[3]
+    given.loc[3, ["materials", "costs"]] = truth.costs[3], truth.materials[3]
     given.loc[4, "materials"] *= 1000
     given.loc[5, "revenue"] += 4321
     given.loc[6, "costs"] += 1
@@ -79,7 +79,7 @@ def test_clean_records_come_back_unchanged_and_without_a_warning():
 def test_other_methods_and_every_imputation_obey_the_rules(edited, method):
     result = impute(edited[1][:60], Settings(method=method, imputations=3, rounds=3), rules=RULES)
     assert obeys(result.completed) and obeys(result.imputations)
-    assert (result.imputations.groupby("id").sales.nunique() > 1).any()
+    assert (result.imputations.groupby("id").staff.nunique() > 1).any()
 
 
 def test_last_period_sharpens_the_fills_and_its_own_errors_are_not_used():
@@ -135,7 +135,7 @@ def test_questions_that_do_not_apply_stay_empty():
     people = pd.DataFrame(
         {"age": age, "works": works, "hours": pd.Series(rng.integers(10, 50, 80)).where(works == "yes")}
     )
-    people.iloc[:4] = [[40, None, 30], [40, "yes", None], [9, "yes", None], [40, None, None]]
+    people.iloc[:4] = pd.DataFrame([[40, None, 30], [40, "yes", None], [9, "yes", None], [40, None, None]])
     rules = 'if age < 16 then works is empty\nif works != "yes" then hours is empty\nhours >= 1'
     result = impute(people, Settings(method="chained", imputations=3, rounds=2, formula="hours ~ age"), rules=rules)
     for table in (result.completed, result.imputations):
