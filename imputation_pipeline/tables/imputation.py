@@ -78,7 +78,8 @@ def complete(table: Table, settings: Settings, edits: Edits | None = None) -> Re
         filler = Filler(plan, settings)
         completed, cells, filling_notes = filler.fill(plan)
         account = Account(plan, _checked(plan, completed))
-        notes = [*table.notes, *_idle_settings(settings), *plan.notes, *filler.notes, *filling_notes]
+        notes = [note for note in table.notes if not (edits and note.topic == "no gap found")]  # editing needs no gap
+        notes += [*_idle_settings(settings), *plan.notes, *filler.notes, *filling_notes]
         notes += [*_off_scale(plan, filler.book), *(account.notes() if plan.names else ())]
         notes += _about_fills(plan, completed)
         tables = filler.tables | _accounts(account, _laid_out(cells, FILLED, table))

@@ -123,12 +123,10 @@ def test_a_rule_that_cannot_be_used_stops_the_run_with_its_line(text, message):
         passing(parsed(text))
 
 
-WORDS = st.sampled_from(
-    "a b n kind flag `Net Sales` G m 0 1 2.5 1e308 1e-320 1L 'x' \"\" TRUE NA + - * / ^ == != <= >= < > = := : ; , ( ) { } "  # noqa: SIM905
-    "& | ! if then else and or not in %in% is empty constant within abs( c( is.na( in_range( var_group( min= max= "
-    'pass: fail: # ` " \\ ~ --- rules: expr: include: options: lin.eq.eps: [ ] &x *x \0 é ²'.split()
-    + ["\n", "\n- ", "\n  "]
-)
+SIGNS = r"""a b n kind flag `Net Sales` G m 0 1 2.5 1e308 1e-320 1L 'x' "" TRUE NA + - * / ^ == != <= >= < > = := : ; ,
+( ) { } & | ! if then else and or not in %in% is empty constant within abs( c( is.na( in_range( var_group( min= max=
+pass: fail: # ` " \ ~ --- rules: expr: include: options: lin.eq.eps: [ ] &x *x é ²"""
+WORDS = st.sampled_from([*SIGNS.split(), "\0", "\n", "\n- ", "\n  "])
 
 
 @st.composite

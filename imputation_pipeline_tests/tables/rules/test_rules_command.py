@@ -1,11 +1,11 @@
 """`impute table --rules`, the file of found rules, and the same figures from the pipeline."""
 
-import numpy as np
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
 from imputation_pipeline.project import Project
+from imputation_pipeline.tables.rules import locating
 from imputation_pipeline_tests.tables.rules.businesses import RULES, firms, obeys, with_gaps
 
 
@@ -39,9 +39,8 @@ def test_a_bad_rule_stops_the_command_before_anything_is_written(impute, folder)
 
 def test_a_record_that_still_fails_is_listed_and_sets_the_exit_status(impute, folder, monkeypatch):
     monkeypatch.setattr("imputation_pipeline.tables.report", lambda _: "")
-    monkeypatch.setattr(
-        "imputation_pipeline.tables.rules.rounding.tidied", lambda _, state, cells: np.rint(state) + cells
-    )
+    monkeypatch.setattr(locating.Search, "locate", lambda search, rows: (search.values[rows], rows < 0))
+    firms(40).eval("revenue = revenue + 50 * (staff == staff.max())").to_csv("firms.csv", index=False)
     done = impute("table", "firms.csv", "--rules", "rules.txt")
     assert done.status == 1 and "still break a rule" in done.err
     assert "still_fails" in pd.read_csv("output/review.csv").kind.tolist()

@@ -88,8 +88,17 @@ def test_inequalities_and_conditions_can_force_a_value():
 
 @pytest.mark.parametrize(
     ("reported", "true", "kind"),
-    [(1324, 1234, "typing"), (124, 1234, "typing"), (12334, 1234, "typing"), (-50, 50, "sign"), (52_300, 52, "unit")]
-    + [(1235, 1234, "rounding"), (4231, 1234, None), (3, 1, None), (12, 1234, None)],
+    [
+        (1324, 1234, "typing"),
+        (124, 1234, "typing"),
+        (12334, 1234, "typing"),
+        (-50, 50, "sign"),
+        (52_300, 52, "unit"),
+        (1235, 1234, "rounding"),
+        (4231, 1234, None),
+        (3, 1, None),
+        (12, 1234, None),
+    ],
 )
 def test_slips_of_the_pen(reported, true, kind):
     [found] = slips.kind_of_slip(np.array([reported * 1.0]), np.array([true * 1.0]), np.array([0]))
