@@ -136,7 +136,10 @@ class Search:
         rows, columns = np.nonzero(changed & np.isnan(trials.values))
         old, new = reported[rows, columns], repaired[rows, columns]
         slip = np.where(system.discrete[columns], slips.NO_SLIP, slips.kind_of_slip(old, new, system.decimals[columns]))
-        costs = np.where(slip == slips.NO_SLIP, FIELD_COST, SLIP_COST) - SLIP_COST * (old != before[rows, columns])
+        # Answering a question that does not apply is as common as a slip. A cell that was already corrected is cheap.
+        costs = np.where((slip == slips.NO_SLIP) & ~np.isnan(new), FIELD_COST, SLIP_COST) - SLIP_COST * (
+            old != before[rows, columns]
+        )
         # A rounding difference goes to the largest field, to which it matters least.
         costs = np.where(slip == slips.ROUNDING, 1 - np.log1p(np.abs(np.nan_to_num(new))) / 50, costs)
         exchanges = (changed & ~np.isnan(trials.values)).sum(axis=1) / 2

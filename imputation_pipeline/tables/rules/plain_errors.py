@@ -22,7 +22,7 @@ OVERWHELMING = 3
 
 
 def wrong_signs(system: System, values: Floats) -> Mask:
-    """The negative cells in columns that must not be negative, where the opposite sign breaks no more rules."""
+    """The negative cells in columns that must not be negative, where the opposite sign breaks no other rule."""
     wrong, values = np.zeros(values.shape, dtype=bool), values.copy()
     for atom in system.certain:
         [(j, factor), *others] = atom.terms
@@ -30,7 +30,7 @@ def wrong_signs(system: System, values: Floats) -> Mask:
             rows = np.flatnonzero(values[:, j] < 0)
             trial = values[rows]
             trial[:, j] *= -1
-            rows = rows[system.failures(trial) <= system.failures(values[rows])]
+            rows = rows[system.failures(trial) < system.failures(values[rows])]
             wrong[rows, j], values[rows, j] = True, -values[rows, j]
     return wrong
 

@@ -139,8 +139,8 @@ def test_questions_that_do_not_apply_stay_empty():
     rules = 'if age < 16 then works is empty\nif works != "yes" then hours is empty\nhours >= 1'
     result = impute(people, Settings(method="chained", imputations=3, rounds=2, formula="hours ~ age"), rules=rules)
     for table in (result.completed, result.imputations):
-        assert table.works.isna().equals(table.age < 16) and table.hours.notna().equals(table.works == "yes")
-    assert result.completed.works[0] == "yes" and result.changes.record.tolist() == [3]
+        assert (table.works.isna() == (table.age < 16)).all() and (table.hours.notna() == (table.works == "yes")).all()
+    assert result.completed.works[0] == "yes" and result.changes[["record", "column"]].values.tolist() == [[3, "works"]]
 
 
 def test_fills_are_whole_where_rounding_each_cell_would_break_the_rule():
