@@ -13,6 +13,7 @@ from imputation_pipeline.hotels.balancing.completion import complete
 from imputation_pipeline.hotels.balancing.fixed_sums import fit_sum
 from imputation_pipeline.hotels.balancing.seams import Neighbour, conflicts
 from imputation_pipeline.hotels.donor.trajectories import Trajectories
+from imputation_pipeline.hotels.results.comparison import compare
 from imputation_pipeline.hotels.survey import Survey
 from imputation_pipeline_tests.hotels.surveys import assert_coherent, assert_conserved, frame, plain, reports, steady
 
@@ -250,3 +251,24 @@ def test_explain_names_the_total_and_what_it_changed():
     story = dict(hotels.explain(with_total(overnight_stays=500), "A", "2024-03-20"))
     assert story["Month's total"] == "monthly_totals, row 1: nights 500"
     assert story["Balancing: nights"] == "10 -> 18.26: so that the days add up to the month's total"
+
+
+@pytest.mark.parametrize("returns", [WEEKS, None], ids=["beside days", "alone"])
+def test_the_comparison_gives_expansion_factors_the_totals_too(returns):
+    totals = pd.DataFrame({UNIT: ["A"], "month": "2024-03", NIGHTS: 500})
+    by_factors = hotels.Settings(method="expansion")
+    result = hotels.impute(frame(A=20, B=40, C=10), returns, settings=by_factors, monthly_totals=totals)
+    (row,) = compare(Survey(result.frame, result.returns), result.days, result.days, {}).itertuples()
+    assert row.overnight_stays_expansion == pytest.approx(row.overnight_stays)
+    assert row.overnight_stays == pytest.approx(1750 if returns is None else 500 + 620 + 155)
+
+
+def test_the_backtest_uses_the_totals_of_those_who_answer():
+    survey = hotels.simulate(10, 1, 4, origins=0)
+    given = survey.establishments, survey.returns, survey.closures, None, hotels.Settings(imputations=0)
+    scores = hotels.backtest(*given, monthly_totals=monthly(survey.truth).reset_index()).set_index(["target", "method"])
+    errors = scores.error.unstack().loc["nights, a day of non-response"]
+    assert (errors > 0.05).all()
+    without = hotels.backtest(*given).set_index(["target", "method"])
+    target = "nights, establishment × month", "expansion"
+    assert scores.error[target] < without.error[target]

@@ -13,8 +13,8 @@ STAY_DAYS, SEASON_DAYS, SEASON_SHARE = 3, 45, 0.25
 """Most of the error in a mix lasts as long as the guests stay, and this share of its variance for a season."""
 LASTING_VARIANCE = 0.02
 """The relative variance of an origin's share that remains however many guests there are."""
-COMMON_VARIANCE, COMMON_DAYS = 0.0003, 10
-"""Times the squared size of the parties: the relative variance of an error that all establishments make in a share."""
+COMMON_VARIANCE, COMMON_DAYS = 0.00035, 10
+"""Times p (p − 1), for parties of p guests: the relative variance of an error that all establishments make."""
 LARGEST_PARTY, UNEVEN_PARTIES = 12, 0.25
 """Where parties are large, a few tour groups make most of them, and the variance grows by this power of their size."""
 RAKING_ROUNDS = 12
@@ -88,7 +88,7 @@ def mix_errors(keys: Keys, day: np.ndarray, nights: np.ndarray, dispersion: np.n
     variance = variance.astype(np.float32)[..., None]
     errors = np.float32(np.sqrt(1 - SEASON_SHARE)) * noise.wandering(keys.series, day, STAY_DAYS, count)
     errors += np.float32(np.sqrt(SEASON_SHARE)) * noise.wandering(noise.scrambled(keys.series), day, SEASON_DAYS, count)
-    common = (COMMON_VARIANCE * party**2).astype(np.float32)[..., None]
+    common = (COMMON_VARIANCE * party * (party - 1).clip(0)).astype(np.float32)[..., None]
     errors *= np.sqrt(variance)
     errors += np.sqrt(common) * noise.wandering(keys.origin, day, COMMON_DAYS, count)
     return np.exp(errors - (variance + common) / 2)

@@ -77,7 +77,7 @@ def _next_report(day: StoredDay) -> str:
 def _arrivals(filled: pd.Series, proposal: pd.Series, done: Adjustment) -> Iterator[str]:
     arrivals, bounds = proposal.arrivals, "at least each origin's gain in guests, and at most the nights"
     if Adjustment.arrivals_fitted_to_total in done:
-        yield _change(arrivals, filled.arrivals, f"{FITTED}, and are {bounds}")
+        yield _change(arrivals, filled.arrivals, f"{FITTED}; {bounds}")
     elif Adjustment.arrivals_derived in done:
         yield _change(np.nan, filled.arrivals, "not reported, and implied by the nights and departures")
     elif Adjustment.arrivals_from_ratio in done:

@@ -10,7 +10,7 @@ def weight_notes(establishments: pd.DataFrame) -> list[Note]:
     if (weights.fillna(1) == 1).all():
         return []
     message = (
-        f"Totals are grossed up by the column `weight`, which runs from {weights.min():g} to {weights.max():g}. "
+        f"Totals are grossed up by the column `weight`, whose largest value is {weights.max():g}. "
         "The intervals cover the imputation within the sample, and not the sampling error."
     )
     notes = [Note("info", "weighted totals", None, message)]

@@ -56,10 +56,10 @@ def compare(survey: Survey, days: pd.DataFrame, donor_days: pd.DataFrame, method
     chosen, donors = cells.sums(days), cells.sums(donor_days)
     held = np.flatnonzero(chosen["days"])
     columns = {}
-    for name, reported in zip(MEASURES, (survey.whole.nights, survey.whole.arrivals), strict=True):
+    for name, variable in zip(MEASURES, ("nights", "arrivals"), strict=True):
         columns[name] = chosen[name]
         columns[f"{name}_donor"] = np.where(donors["days"] > 0, donors[name], np.nan)
-        columns[f"{name}_expansion"] = cells.expanded(reported, np.unique(held // len(cells.strata)))
+        columns[f"{name}_expansion"] = cells.expanded(variable, np.unique(held // len(cells.strata)))
 
     compared = pd.DataFrame(columns).iloc[held]
     compared["stratum"] = cells.strata[held % len(cells.strata)]
@@ -101,22 +101,32 @@ class _Cells:
                     sums[name][index] = self._by_stratum(self._by_period(period, values[name][rows]))
         return {name: grid.ravel() for name, grid in sums.items()}
 
-    def expanded(self, reported: np.ndarray, months: np.ndarray) -> np.ndarray:
-        """Reported counts, and the other open days at the stratum's reported rate per bed.
+    def expanded(self, variable: str, months: np.ndarray) -> np.ndarray:
+        """Reported counts and monthly totals, and the other open days at the stratum's reported rate per bed.
 
-        A stratum without any report in the month takes the whole survey's rate, as the method `expansion` does.
+        `variable` is `nights` or `arrivals`. A stratum without any report in the month takes the whole survey's rate,
+        and a month without any takes the rates in its totals, as the method `expansion` does.
         """
         totals, beds = np.full(self.shape, np.nan), self.survey.frame.establishments.beds.to_numpy()
         for index in months:
-            span = self.survey.rows_of(self.survey.months[index])
-            period, counts = self.survey.panel(span).open_period.ravel(), reported[span].ravel()
-            given = ~np.isnan(counts)
-            counted = self._by_stratum(self._by_period(period[given], counts[given]))
-            surveyed = self._by_stratum(beds * self._by_period(period[given]))
-            offered = self._by_stratum(beds * self._by_period(period))
-            rate = or_else(ratio(counted, surveyed), ratio(counted.sum(), surveyed.sum()))
-            totals[index] = rate * offered
+            month = self.survey.months[index]
+            panel = self.survey.panel(self.survey.rows_of(month))
+            period, counts = panel.open_period.ravel(), getattr(panel, variable).ravel()
+            rate = self._rate(period, counts)
+            if given := self.survey.totals_of(month):
+                spread = (ratio(getattr(given, variable), panel.is_open.sum(axis=0)) * panel.is_open).ravel()
+                rate, counts = or_else(rate, self._rate(period, spread)), or_else(spread, counts)
+            known = ~np.isnan(counts)
+            other_beds = self._by_stratum(beds * self._by_period(period[~known]))
+            totals[index] = self._by_stratum(self._by_period(period[known], counts[known])) + rate * other_beds
         return totals.ravel()
+
+    def _rate(self, period: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """For each stratum, the known counts per bed-day."""
+        known, beds = ~np.isnan(counts), self.survey.frame.establishments.beds.to_numpy()
+        counted = self._by_stratum(self._by_period(period[known], counts[known]))
+        surveyed = self._by_stratum(beds * self._by_period(period[known]))
+        return or_else(ratio(counted, surveyed), ratio(counted.sum(), surveyed.sum()))
 
     def _by_period(self, period: np.ndarray, values: np.ndarray | None = None) -> np.ndarray:
         """Sums for each row of the frame, times its weight. Closed days, whose period is −1, are left out."""
