@@ -24,6 +24,7 @@ cat(median(sapply(seq_len(as.integer(arguments[2])), function(seed) once(seed)[[
 
 def accuracy() -> Iterator[Figure]:
     yield _coverage()
+    yield from map(_interaction_coverage, "xy")
     yield from _masked_tables()
     yield _frets()
 
@@ -34,7 +35,7 @@ def speed() -> Iterator[Figure]:
     ours = harness.median_seconds(lambda: tables.impute(table, settings), 5)
     peer = float(harness.run_r(MICE, "mice", path, harness.REPEATS))
     what = "`chained` against R mice (pmm): 6,000 schools × 14 columns, 5 imputations of 5 rounds, from a data frame"
-    yield harness.faster(what, ours, peer, 5, 15)
+    yield harness.faster(what, ours, peer, 10, 15)
 
 
 def scale() -> Iterator[Figure]:
@@ -86,7 +87,7 @@ def _masked_tables() -> Iterator[Figure]:
                 promised.append(np.linalg.norm(expected / units) / np.linalg.norm((cells.value - true) / units))
     for method, found in ratios.items():
         name, ratio = "`rv`, standardised" if method == "rv" else f"`{method}`", np.exp(np.log(found).mean())
-        target = ("at most 0.96", bool(ratio <= 0.96)) if method == "auto" else ()
+        target = ("at most 0.935", bool(ratio <= 0.935)) if method == "auto" else ()
         what = f"{name}: error Q over that of scikit-learn's IterativeImputer, on {len(found)} masks of six real tables"
         yield Figure(what, f"{ratio:.3f}", *target)
     yield Figure("`auto`: hidden numbers inside their 90% interval, on those masks", f"{np.mean(inside):.1%}")
@@ -123,4 +124,24 @@ def _coverage(replicates: int = 300, rows: int = 200) -> Figure:
         f"{np.mean(covered):.1%} (from {np.mean(covered, axis=0).min():.1%} to {np.mean(covered, axis=0).max():.1%})",
         "at least 93%",
         bool(np.mean(covered) >= 0.93),
+    )
+
+
+def _interaction_coverage(lost: str, replicates: int = 300, rows: int = 1000) -> Figure:
+    """y = x + z + x·z + noise. About 40% of x are lost, more often where y is high; or of y, where x is high."""
+    rng, estimates, covered = np.random.default_rng(1), [], []
+    for seed in range(replicates):
+        x, z, noise = rng.normal(size=(3, rows))
+        table = pd.DataFrame({"x": x, "z": z, "y": x + z + x * z + noise})
+        table.loc[rng.random(rows) < expit((table.y / 2 if lost == "x" else x) - 0.5), lost] = np.nan
+        settings = tables.Settings(method="chained", imputations=10, formula="y ~ x*z", seed=seed)
+        pooled = tables.impute(table, settings).pooled.set_index("term").loc["x:z"]
+        estimates.append(pooled.estimate)
+        covered.append(pooled.low <= 1 <= pooled.high)
+    return Figure(
+        f"`chained` with `y ~ x*z`: coverage of the 95% interval of `x:z`, {replicates} tables of {rows:,} rows with "
+        f"{lost} missing at random",
+        f"{np.mean(covered):.1%} (mean estimate {np.mean(estimates):.3f}, truth 1)",
+        "at least 90%",
+        bool(np.mean(covered) >= 0.9),
     )

@@ -27,7 +27,7 @@ class Codebook:
     """By column, each category as it was given, indexed by its label and in the order of the codes."""
     surroundings: Surroundings
     angles: dict[str, float]
-    analysed: frozenset[str]
+    spared: frozenset[str]
     analysis: Analysis | None
     """These three are as in `Coded`."""
 
@@ -55,7 +55,8 @@ class Codebook:
             )
         surroundings = Surroundings.of(table, names, settings.date_order)
         compatible = analysis.for_imputation(formula, table.frame, names, categories) if formula else None
-        return cls(tuple(names), categories, surroundings, angles.periods(table), analysed, compatible)
+        spared = analysed | set(table.columns.column[table.columns.reason == kinds.NAMED_NUMERIC])
+        return cls(tuple(names), categories, surroundings, angles.periods(table), spared, compatible)
 
     def encode(self, frame: pd.DataFrame) -> Floats:
         """(rows, modelled columns), NaN in the gaps and for a category that is not in the book."""
@@ -73,7 +74,7 @@ class Codebook:
         """What a method is fitted to. It prepares for the columns with gaps, or for `all_columns`."""
         levels = np.array([len(self.categories.get(name, ())) for name in self.names], dtype=int)
         targets = np.logical_or(np.isnan(values).any(axis=0), all_columns)
-        return Coded(values, levels, self.names, targets, (), context, self.angles, self.analysed, self.analysis)
+        return Coded(values, levels, self.names, targets, (), context, self.angles, self.spared, self.analysis)
 
     def decode(self, frame: pd.DataFrame, values: Floats) -> pd.DataFrame:
         """`frame` with its gaps filled from `values`. Reported cells are not touched."""

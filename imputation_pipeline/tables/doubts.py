@@ -22,7 +22,7 @@ def about_columns(frame: pd.DataFrame, columns: pd.DataFrame) -> Iterator[Note]:
             yield Note("warning", "empty column", name, "Nothing was reported, so the column stays empty.")
         elif column.kind not in MODELLED and not is_declared:
             yield _passed_through(name, cells, column.reason, column.missing)
-        elif column.kind == "number" or (column.kind == "category" and cells.dtype.kind in "iuf" and not is_declared):
+        elif column.reason != kinds.NAMED_NUMERIC and (column.kind == "number" or column.reason == kinds.HEADED_CODE):
             yield from marks.notes(name, cells)
         if column.kind == "number" and column.missing and not is_declared and _holds_codes(cells):
             message = (

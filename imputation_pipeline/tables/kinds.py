@@ -22,7 +22,7 @@ _CLASSIFICATION = re.compile(
 _UNIT = re.compile(r"person|respondent|subject|patient|pupil|household|firm|company|farm|school|hospital|store|station")
 LEAST_GROUPS = 5
 
-DATES = "dates or times"
+DATES, NAMED_NUMERIC = "dates or times", "named in `numeric`"
 MANY_TEXTS, RARE_TEXTS = f"over {MOST_CATEGORIES} different texts", "text that seldom repeats"
 HEADED_IDENTIFIER, HEADED_CODE = "headed as an identifier", "headed as a code"
 _MAY_GROUP = (MANY_TEXTS, RARE_TEXTS, HEADED_IDENTIFIER, HEADED_CODE, "named in `id`")

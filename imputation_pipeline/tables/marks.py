@@ -92,7 +92,7 @@ def notes(name: str, cells: pd.Series) -> list[Note]:
             f"The cells that hold {' or '.join(map(label, codes))} ({is_code.sum():,}) look like codes for no answer: "
             f"the other values run from {reported[~is_code].min():g} to {reported[~is_code].max():g}. They were kept. "
             f"To fill them, give {options}, or "
-            f'--missing "{name}={label(codes[0])}" for this column alone.'
+            f'--missing "{name}={label(codes[0])}" for this column alone. If they are real, name it in `numeric`.'
         )
         found.append(Note("warning", "code for no answer", name, message))
         reported = reported[~is_code]

@@ -48,7 +48,8 @@ class Table:
         return self.frame.assign(**written).reset_index(drop=True)
 
     def of_kind(self, *wanted: str) -> list[str]:
-        return self.columns.column[self.columns.kind.isin(wanted)].tolist()
+        described = zip(self.columns["column"].tolist(), self.columns["kind"].tolist(), strict=True)
+        return [name for name, kind in described if kind in wanted]
 
 
 @contextmanager

@@ -84,6 +84,7 @@ def test_a_code_for_no_answer_stays_but_does_not_inform_the_gaps(rng):
     result = run(table, "chained")
     assert "--missing 888" in warnings_of(result)["code for no answer", "age"]
     assert (result.completed.age[:12] == 888).all() and result.completed.age[12:].max() < 80
+    assert not warnings_of(run(table, numeric="age"))
 
 
 def test_a_mark_can_hold_for_one_column(rng, tmp_path):

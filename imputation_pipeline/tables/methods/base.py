@@ -29,7 +29,7 @@ class Imputer(ABC):
     """Whether it adapts to each column and rounds unless told not to. The paper's methods do neither."""
 
     def __init__(self, table: Coded, settings: Settings) -> None:
-        self.view, self.settings = View(table, adapts=self.adapts, spared=table.analysed), settings
+        self.view, self.settings = View(table, adapts=self.adapts), settings
         self.table, self.reported = self.view.table, self.view.trusted
         """As the models see it, and on the scales on which it was reported."""
         self.notes: list[Note] = self.view.notes()

@@ -36,10 +36,10 @@ class Coded:
     context: Context = field(default_factory=Context)
     angles: Mapping[str, float] = field(default_factory=dict)
     """By the name of a column of angles: a full turn in its unit."""
-    analysed: frozenset[str] = frozenset()
-    """The columns of the formula that the imputations are for."""
+    spared: frozenset[str] = frozenset()
+    """The columns that are modelled just as they were reported: those of the formula, and those named in `numeric`."""
     analysis: Analysis | None = None
-    """That formula, if linear equations could not agree with it."""
+    """The formula, if linear equations could not agree with it."""
 
     @property
     def gaps(self) -> Mask:

@@ -18,12 +18,12 @@ class View:
     """Angles are cut open where few lie, and a cell beyond a detection limit stands at its expected value.
 
     For a method that `adapts`, codes for no answer are gaps too, wide columns are logarithms, and each date is a
-    further column. The columns in `spared` stay as they were reported.
+    further column. The `spared` columns stay as they were reported.
     """
 
-    def __init__(self, given: Coded, *, adapts: bool, spared: frozenset[str] = frozenset()) -> None:
+    def __init__(self, given: Coded, *, adapts: bool) -> None:
         self.names, self.adapts = given.names, adapts
-        numbers = [j for j, name in enumerate(given.names) if not given.levels[j] and name not in spared]
+        numbers = [j for j, name in enumerate(given.names) if not given.levels[j] and name not in given.spared]
         self.codes = {j: marks.refusal_codes(given.reported(j)) for j in numbers if adapts}
         self.trusted = replace(given, values=self._without_codes(given.values))
         """The reported values that the method learns from."""

@@ -20,7 +20,7 @@ def are_many(reported: NDArray) -> bool:
     zeros = len(reported) - counts.sum()
     if zeros < max(LEAST_CELLS, MOST_ZEROS * len(reported)) or len(amounts) <= LEAST_CELLS or amounts[0] < 0:
         return False
-    are_counts = amounts[0] == 1 and not (amounts % 1).any() and zeros < 10 * counts[0]
+    are_counts = not (amounts % 1).any() and counts[amounts <= 3].sum() >= 0.05 * counts.sum()
     return bool(zeros >= 2 * counts.max() and not are_counts)
 
 
