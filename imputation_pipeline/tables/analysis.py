@@ -46,7 +46,9 @@ def pooled_regression(imputations: pd.DataFrame, formula: str) -> regression.Reg
     parsed, numbered = formulas.parse(formula), imputations.set_axis(imputations.groupby("imputation").cumcount() + 1)
     pooled, notes = regression.pooled_regression(numbered, parsed)
     if pooled.model.iloc[0] == "logit":
-        message = f"The response has two values, so the regression is a logit for {pooled.outcome.iloc[0]}."
+        message = (
+            f"The response has two values, so this is a logit: estimates are log odds of {pooled.outcome.iloc[0]}."
+        )
         notes.append(Note("info", "logit", None, message))
     if len(parsed.response_columns) > 1:
         message = (

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from imputation_pipeline import files
+from imputation_pipeline.errors import InputError
 from imputation_pipeline.files import numbers
 from imputation_pipeline.files.labels import label
 from imputation_pipeline.results import Note
@@ -51,6 +52,8 @@ def _are_measurements(texts: set[str]) -> bool:
 
 def bounds(written: pd.Series, measured: pd.Series, marks: set[str]) -> pd.DataFrame:
     """`low` and `high` of each cell that gives a limit, by row. `<LOD` lies below the smallest `measured` value."""
+    if measured.isna().all():
+        raise InputError("has limits, but no measured value", column=str(measured.name), remedy="Name it in `keep`.")
     ends = {}
     for text in marks:
         found = _LIMIT.fullmatch(text)

@@ -41,7 +41,9 @@ def page(results: Mapping[str, Result], backtest: pd.DataFrame | None = None) ->
     if first.pooled is not None:
         report.section("Pooled regression", f"{first.settings.formula}, by Rubin's rules, with 95% intervals.")
         shown = ["term", "estimate", "std_error", "low", "high", "p_value", "missing_information"]
-        report.table(first.pooled[shown], "The pooled coefficients.", shares=["missing_information"])
+        logits = first.notes.message[first.notes.topic == "logit"].unique()
+        caption = " ".join(["The pooled coefficients.", *logits])
+        report.table(first.pooled[shown], caption, shares=["missing_information"])
     if backtest is not None and len(backtest):
         report.section("Backtest", "Reported cells were hidden in the table's own pattern, and filled by each method.")
         report.backtest(backtest)

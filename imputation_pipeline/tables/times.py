@@ -26,6 +26,7 @@ def as_days(cells: pd.Series, date_order: str | None = None) -> NDArray | None:
     codes, distinct = pd.factorize(cells)
     if not len(distinct):
         return None
+    days: NDArray | None
     if pd.api.types.infer_dtype(distinct) in ("date", "datetime", "datetime64"):
         days = _since_epoch(pd.to_datetime(distinct, utc=True))
     else:

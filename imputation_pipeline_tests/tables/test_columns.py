@@ -131,6 +131,11 @@ def test_limits_survive_being_stored(samples, tmp_path):
     assert_frame_equal(completed, run(samples[0]).completed)
 
 
+def test_limits_alone_are_refused():
+    with pytest.raises(InputError, match="column lead: has limits, but no measured value"):
+        run(pd.DataFrame({"flow": [1, 2, 3], "lead": ["<1", "<1", None]}), numeric="lead")
+
+
 def test_classes_with_an_open_end_are_no_limits():
     result = run(pd.DataFrame({"rooms": ["1", "2", "3", ">3", None] * 6}))
     assert result.columns.kind.tolist() == ["category"] and ">3" in result.completed.rooms.tolist()

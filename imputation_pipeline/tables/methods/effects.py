@@ -187,7 +187,7 @@ def _stage(near: Neighbourhood, truth: NDArray, prediction: NDArray, predictors:
         slopes = inverse @ (apart.T @ left)
         levels = target - predictors @ slopes
     leverage = ((apart @ inverse) * apart).sum(axis=1, keepdims=True)
-    errors = (left - apart @ slopes) / (1 - leverage)
+    errors = (left - apart @ slopes) / (1 - leverage) / (1 - 1 / len(truth))  # the slopes and the centre saw the row
     ratio = np.square(truth - prediction).sum() / (np.square(errors).sum() + 1e-100)
     return Stage(near, variant, kept, slopes, levels, centre, truth - errors, float(ratio))
 
