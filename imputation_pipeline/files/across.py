@@ -203,7 +203,9 @@ def _melt(grid: Grid, headings: dict[int, Heading], key_name: str, wanted: Wante
     for name, block in blocks.items():
         grid.put(name, from_objects(block[rows, places]))
     for name, values in wholes.items():
-        grid.put(name, from_objects(np.where(np.diff(rows, prepend=-1) > 0, values[rows], None)))
+        once = values[rows]
+        once[np.diff(rows, prepend=-1) == 0] = None
+        grid.put(name, from_objects(once))
 
 
 def _figures_of_whole_rows(

@@ -41,7 +41,7 @@ def find_hidden_parts(records: Records, assigned: dict[int, Column], wanted: Wan
     unread = [at for at, header in enumerate(grid.headers) if at not in assigned and wanted.renamed(header) != UNUSED]
     if not unread:
         return
-    labels = {item.role: records.codes(item.name) for item in assigned.values() if item.role in ("unit", "part")}
+    labels = {str(item.role): records.codes(item.name) for item in assigned.values() if item.role in ("unit", "part")}
     keys = pd.DataFrame({**labels, "period": records.periods(wanted)}, copy=False)
     keys = keys[~records.passed & (keys.unit >= 0) & (keys.period >= 0)]
     keys = keys[keys.duplicated(keep=False)]

@@ -142,7 +142,8 @@ def _drop_called_totals(grid: Grid, assigned: dict[int, Column], words: Words) -
     verdicts = _best_verdicts(Figures(grid), list(labels), len(grid.rows))
     uses = Counter(labels.values())
     borne_out = Counter(name for row, name in labels.items() if verdicts[row].bears_out_label)
-    sound, stale = [], []
+    sound: list[int] = []
+    stale: list[int] = []
     for row, name in labels.items():
         is_outermost = uses[name] == 1 and row in (0, len(grid.rows) - 1)
         is_bare = words.is_total(name[1])

@@ -68,7 +68,7 @@ def _warn_of_numbers(grid: Grid, unread: list[int], absent: list[Column], wanted
     ]
     if headers:
         free = [column.name for column in absent if column.kind in ("number", "count", "integer")]
-        mapping = f"If one holds {' or '.join(free)}, map it with `rename`. " if free else ""
+        mapping = f"If one holds {_either(free)}, map it with `rename`. " if free else ""
         message = (
             f"Not read, although it holds numbers: column {listed(headers, 12)}. {mapping}To leave a column out "
             f"without this warning, set {how_to_rename({headers[0]: UNUSED})}."
@@ -78,6 +78,10 @@ def _warn_of_numbers(grid: Grid, unread: list[int], absent: list[Column], wanted
 
 def could_be_quantity(header: str, wanted: Wanted) -> bool:
     return not wanted.is_calendar(header) and not _NO_QUANTITY.search(header_key(header))
+
+
+def _either(names: list[str]) -> str:
+    return " or ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _absent(grid: Grid, absent: list[Column], spare: list[int], wanted: Wanted) -> AbsentColumns:
@@ -92,7 +96,7 @@ def _absent(grid: Grid, absent: list[Column], spare: list[int], wanted: Wanted) 
     if wanted.figures and wanted.figures[0].name in placeholders.values() and wanted.part in absent:
         example = f"{wanted.figures[0].name} FRA"
         remedy += f" If each {wanted.part.name} has a column of its own, rename every one of them, as in '{example}'."
-    cause = "no column " + " or ".join(filter(None, [", ".join(map(repr, required[:-1])), repr(required[-1])]))
+    cause = "no column " + _either(list(map(repr, required)))
     remedy += f" Add what is missing, or map it with {how_to_rename(guesses | placeholders)}."
     error = AbsentColumns(cause, file=grid.account.file, remedy=remedy)
     error.rename = guesses | placeholders

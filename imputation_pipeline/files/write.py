@@ -77,7 +77,7 @@ def _check(frame: pd.DataFrame, path: Path) -> None:
     if path.suffix[1:].lower() not in WRITERS:
         raise InputError("unknown output format", file=path, remedy=f"End the name in one of {', '.join(FORMATS)}.")
     if path.suffix.lower() == ".xlsx":
-        check_fits_sheet(*frame.shape, path)
+        check_fits_sheet(len(frame), frame.shape[1], path)
 
 
 @contextmanager

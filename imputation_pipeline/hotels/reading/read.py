@@ -116,8 +116,8 @@ def read_folder(folder: Path, settings: Settings, *, lenient: bool = False) -> R
         files = _return_members(folder)[0] if return_files(folder) else {}
         raise with_absent_in_returns(error, files, RETURN_COLUMNS, settings) from None
     totals = None
-    if table := _read_beside(folder, "monthly_totals", with_identifiers(TOTAL_COLUMNS, frame.ids), settings, notes):
-        totals = given_totals(table, Path(table.name).name, settings)
+    if given := _read_beside(folder, "monthly_totals", with_identifiers(TOTAL_COLUMNS, frame.ids), settings, notes):
+        totals = given_totals(given, Path(given.name).name, settings)
     if totals and not return_files(folder):
         return replace(_gathered(frame, [], [], notes), totals=totals)
     files, failures = _return_members(folder)
