@@ -19,17 +19,22 @@ _FILLED_CELL = re.compile(rb'<(?:\w+:)?c (?:[^<>/]* )?r="([A-Z]{1,7})(\d{1,12})"
 _ERROR_CELL = re.compile(rb' r="([A-Z]+\d+)"[^<>]* t="e"')
 _UNCOMPUTED_CELL = re.compile(rb' r="([A-Z]+\d+)"[^<>]*><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 _OPEN_DOCUMENT_TAG = re.compile(rb"<table:(table|table-row|table-cell|covered-table-cell)((?:\s[^<>]*)?)/?>")
+_XLS_CELL = re.compile(rb"(?s)(?:\xfd\x00\x0a|\x7e\x02\x0a|\x03\x02\x0e|\x05\x02\x08)\x00(..)(.)\x00")
+"""The record of a text, a short or long number or a truth value: its type and length, then its row and column."""
+_LEAST_CELL_BYTES = 6
 _TRUSTED_BYTES = 20_000_000
 """Of a sheet this large, the stated extent is believed if it is plausible, to save a pass over its cells."""
 
 
 def read_workbook(data: bytes, given: str | None, account: Account) -> list[Sheet]:
-    size, merged_by_place = _inspect_package(data, account) if data.startswith(b"PK") else (len(data), {})
+    size, merged_by_place = _inspect_package(data, account) if data.startswith(b"PK") else _inspect_xls(data, account)
 
     def load(name: str) -> Sheet:
         sheet = book.get_sheet_by_name(name)
         last_row, last_column = sheet.end or (0, 0)
-        limits.check_sheet(last_row + 1, last_column + 1, size // 6, (last_row + 1, last_column + 1), account.file)
+        limits.check_sheet(
+            last_row + 1, last_column + 1, size // _LEAST_CELL_BYTES, (last_row + 1, last_column + 1), account.file
+        )
         ranges = sheet.merged_cell_ranges or []
         merged = [Merged(top, bottom, column) for (top, column), (bottom, _) in ranges]
         merged += merged_by_place.get(book.sheet_names.index(name), [])
@@ -68,6 +73,14 @@ def _inspect_package(data: bytes, account: Account) -> tuple[int, dict[int, list
                 else:
                     merged = _inspect_open_document(content, account)
     return size, merged
+
+
+def _inspect_xls(data: bytes, account: Account) -> tuple[int, dict[int, list[Merged]]]:
+    """An .xls is laid out in memory as it is opened, so its cells are looked for in its bytes first."""
+    for cell in _XLS_CELL.finditer(data):
+        row, column = int.from_bytes(cell[1], "little") + 1, cell[2][0] + 1
+        limits.check_sheet(row, column, len(data) // _LEAST_CELL_BYTES, (row, column), account.file)
+    return len(data), {}
 
 
 def _note_formulas_without_value(sheet: bytes, account: Account) -> None:

@@ -197,3 +197,9 @@ def test_settings_are_decoded_as_data_files_are(tmp_path, encoding):
         "words": str(tmp_path / "w.toml"),
         "rename": {"Categoría": "category"},
     }
+
+
+def test_a_stray_cell_of_an_old_workbook_is_found_before_it_is_opened(read):
+    text_in_last_corner = bytes.fromhex("fd00 0a00 ffff ff00 0f00 00000000")
+    with pytest.raises(InputError, match="cell IV65536,"):
+        read(bytes.fromhex("d0cf11e0") + text_in_last_corner)
