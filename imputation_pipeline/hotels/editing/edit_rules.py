@@ -21,7 +21,7 @@ class Rule(NamedTuple):
 DUPLICATE = Rule(
     None,
     "conflicting duplicate: another row gives other figures for this establishment, day and origin",
-    "Keep the right row and delete the others.",
+    "If the rows count different guests, give each its origin or add them up. If not, keep only the right one.",
 )
 SAME_DAY = Rule(None, "another row of this establishment and day was rejected", "Correct that row.")
 TOTAL_ROW = Rule("origin", "a total beside the day's origins would count its guests twice", "Delete the row.")
