@@ -41,7 +41,8 @@ def updated_sums(
             continue
         days, origins, draws = (view.table(name, [month], columns) for name, columns in _READ.items())
         filled = FilledMonth(month, days, origins, draws, filled_with[month]["seed"] if draws_origins else None)
-        made.append(sum_month(frame, filled, residents, settings).assign(basis=bases[draws_origins]))
+        with progress.reported_to(lambda *_: None):  # a month's own steps are too short to show
+            made.append(sum_month(frame, filled, residents, settings).assign(basis=bases[draws_origins]))
     return joined([stored[stored.month.isin(kept)], *made])
 
 
