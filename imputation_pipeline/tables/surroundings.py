@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from imputation_pipeline.errors import InputError
 from imputation_pipeline.files.labels import label
 from imputation_pipeline.tables import kinds, times
 from imputation_pipeline.tables.methods.base import Floats, Indices
@@ -57,12 +58,14 @@ class Surroundings:
             tuple(groups),
             tuple(units),
             {name: pd.Index(sorted({*map(label, frame[name].dropna().unique())})) for name in {*groups, *units}},
-            tuple(name for name in table.limits if name in modelled),
+            tuple(table.limits),
         )
 
     def context(self, table: Table) -> Context:
         """Of the rows of the table that these surroundings were found in, or of others with the same columns."""
         frame = table.frame
+        for name in table.limits.keys() - self.limited:
+            raise InputError("has limits such as <1, but the rows that were fitted had none", column=name)
         moments = {name: self._moments(frame[name]) for name in self.times}
         groups = {name: self._codes(frame[name]) for name in self.groups}
         groups |= {cycle: _steps(moments[self.trends[0]], *CYCLES[cycle]) for cycle in self.cycles}

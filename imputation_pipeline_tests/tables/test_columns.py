@@ -136,6 +136,12 @@ def test_limits_alone_are_refused():
         run(pd.DataFrame({"flow": [1, 2, 3], "lead": ["<1", "<1", None]}), numeric="lead")
 
 
+def test_limits_that_a_transformer_was_not_fitted_to_are_refused():
+    imputer = TableImputer("mean").fit(pd.DataFrame({"lead": [1.5, 2.5, 4, None]}))
+    with pytest.raises(InputError, match="column lead: has limits"):
+        imputer.transform(pd.DataFrame({"lead": ["<1", "2"]}))
+
+
 def test_classes_with_an_open_end_are_no_limits():
     result = run(pd.DataFrame({"rooms": ["1", "2", "3", ">3", None] * 6}))
     assert result.columns.kind.tolist() == ["category"] and ">3" in result.completed.rooms.tolist()
