@@ -14,7 +14,8 @@ from imputation_pipeline.storage import sources
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Group = Literal["input", "method", "results", "diagnostics"]
+Group = Literal["input", "input/more", "method", "method/more", "results", "results/more", "diagnostics"]
+"""Tables beside the main chain go in `more`, which the lineage shows as one box until it is opened."""
 OPTIONAL = "optional"
 """The key in an asset's metadata which says that the table may be absent."""
 COSTLY = "impute/costly"
@@ -93,7 +94,7 @@ def tables(domain: str, group: Group, *made: schemas.Schema, **options: Any) -> 
 def page(domain: str) -> dict[str, Any]:
     """The arguments of `dg.asset` for a domain's report, which the asset gives as HTML."""
     key = dg.AssetKey([domain, "report"])
-    described = _asset(key, "results", f"The report, `output/reports/{domain}.html`.")
+    described = _asset(key, "diagnostics", f"The report, `output/reports/{domain}.html`.")
     return described | {"dagster_type": StoredType(key, "A page of HTML."), "kinds": {"html"}}
 
 

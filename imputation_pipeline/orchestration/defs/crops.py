@@ -43,7 +43,7 @@ class Commodities(dg.Config):
 
 @dg.multi_asset(
     name="crops__raw",
-    outs=tables(DOMAIN, "input", schemas.RAW) | tables(DOMAIN, "input", DRIVERS, schemas.LABELS, optional=True),
+    outs=tables(DOMAIN, "input", schemas.RAW) | tables(DOMAIN, "input/more", DRIVERS, schemas.LABELS, optional=True),
     deps=[FILES, SETTINGS],
     can_subset=True,
     op_tags=READ_FIRST,
@@ -73,8 +73,9 @@ def yields(work: WorkResource, cells: pd.DataFrame) -> pd.DataFrame:
 @dg.multi_asset(
     name="crops__model",
     ins=inputs(DOMAIN, "cells", "yields", "drivers"),
-    outs=tables(DOMAIN, "method", schemas.MODEL, schemas.SURPRISES, schemas.FITS)
-    | tables(DOMAIN, "method", schemas.MARGINS, optional=True)
+    outs=tables(DOMAIN, "method", schemas.MODEL)
+    | tables(DOMAIN, "method/more", schemas.SURPRISES, schemas.FITS)
+    | tables(DOMAIN, "method/more", schemas.MARGINS, optional=True)
     | tables(DOMAIN, "diagnostics", schemas.FITTED, optional=True),
     deps=[SETTINGS],
     can_subset=True,
@@ -166,12 +167,12 @@ def totals(cells: pd.DataFrame, completed: pd.DataFrame, margins: pd.DataFrame |
     return summing.totals(cells, completed, margins)
 
 
-@dg.asset(**table(DOMAIN, "results", schemas.FAOSTAT), ins=inputs(DOMAIN, "cells", "completed", "labels"))
+@dg.asset(**table(DOMAIN, "results/more", schemas.FAOSTAT), ins=inputs(DOMAIN, "cells", "completed", "labels"))
 def faostat(cells: pd.DataFrame, completed: pd.DataFrame, labels: pd.DataFrame | None) -> pd.DataFrame:
     return export.faostat_table(cells, completed, labels)
 
 
-@dg.asset(**table(DOMAIN, "results", schemas.REVIEW, optional=True), ins=inputs(DOMAIN, "cells", "completed"))
+@dg.asset(**table(DOMAIN, "results/more", schemas.REVIEW, optional=True), ins=inputs(DOMAIN, "cells", "completed"))
 def review(cells: pd.DataFrame, completed: pd.DataFrame) -> pd.DataFrame:
     return departures(cells, completed)
 
@@ -189,7 +190,7 @@ def mixed_model(
 
 
 @dg.asset(
-    **table(DOMAIN, "diagnostics", COMPARISON, optional=True),
+    **table(DOMAIN, "results", COMPARISON, optional=True),
     ins=inputs(DOMAIN, "cells", "yields", "mixed_model", "completed"),
 )
 def comparison(

@@ -56,9 +56,10 @@ def _edges(taken: tuple[str, ...], main: str, *others: str) -> dict[str, set[dg.
 
 @dg.multi_asset(
     name="hotels__returns",
-    outs=tables(DOMAIN, "input", schemas.RAW_RETURNS, schemas.ESTABLISHMENTS, schemas.CLOSURES, schemas.NEIGHBOURS)
-    | tables(DOMAIN, "input", schemas.MONTHLY_TOTALS, schemas.EVENTS, schemas.CORRECTIONS, optional=True)
-    | tables(DOMAIN, "input", schemas.RETURNS, survey_months.MONTHS)
+    outs=tables(DOMAIN, "input/more", schemas.ESTABLISHMENTS, schemas.CLOSURES, schemas.NEIGHBOURS)
+    | tables(DOMAIN, "input/more", schemas.MONTHLY_TOTALS, schemas.EVENTS, schemas.CORRECTIONS, optional=True)
+    | tables(DOMAIN, "input", schemas.RAW_RETURNS, schemas.RETURNS)
+    | tables(DOMAIN, "method/more", survey_months.MONTHS)
     | tables(DOMAIN, "diagnostics", schemas.REVIEW, optional=True),
     deps=sorted(_keys("input_files", "settings")),
     internal_asset_deps={name: _keys("input_files") for name in ("raw_returns", *FRAME, "neighbours", "events")}
@@ -86,7 +87,7 @@ def returns(context: dg.AssetExecutionContext, work: WorkResource) -> Iterator[A
 @dg.multi_asset(
     name="hotels__trajectories",
     ins=inputs(DOMAIN, "returns", *FRAME),
-    outs=tables(DOMAIN, "method", schemas.TRAJECTORIES, schemas.FITS),
+    outs=tables(DOMAIN, "method", schemas.TRAJECTORIES) | tables(DOMAIN, "method/more", schemas.FITS),
     deps=_keys("settings"),
     internal_asset_deps=_edges(("returns", *FRAME), "trajectories", "fits"),
     can_subset=True,
@@ -131,7 +132,7 @@ def joined_distances(_: Context, parts: list[pd.DataFrame], **__: pd.DataFrame) 
     name="hotels__days",
     ins=inputs(DOMAIN, *FILLING),
     outs=tables(DOMAIN, "results", schemas.DAYS, month="date", chart=charts.daily)
-    | tables(DOMAIN, "results", schemas.ORIGINS, schemas.DRAWS, month="date", optional=True)
+    | tables(DOMAIN, "results/more", schemas.ORIGINS, schemas.DRAWS, month="date", optional=True)
     | tables(DOMAIN, "diagnostics", schemas.PROPOSALS, month="date"),
     deps=_keys("settings"),
     internal_asset_deps=_edges(FILLING, "days", "origins", "proposals", "draws"),
@@ -151,7 +152,8 @@ def days(context: dg.AssetExecutionContext, work: WorkResource, **taken: pd.Data
 @dg.multi_asset(
     name="hotels__donor_days",
     ins=inputs(DOMAIN, *FILLING),
-    outs=tables(DOMAIN, "method", schemas.DONOR_DAYS, filling.DONOR_SEAMS, month="date", optional=True),
+    outs=tables(DOMAIN, "results", schemas.DONOR_DAYS, month="date", optional=True)
+    | tables(DOMAIN, "diagnostics", filling.DONOR_SEAMS, month="date", optional=True),
     can_subset=True,
     **MONTHLY,
 )
@@ -165,8 +167,9 @@ def donor_days(context: dg.AssetExecutionContext, work: WorkResource, **taken: p
 @dg.multi_asset(
     name="hotels__aggregates",
     ins=inputs(DOMAIN, *SUMMING),
-    outs=tables(DOMAIN, "results", schemas.AGGREGATES, schemas.TERRITORIES, month="month")
-    | tables(DOMAIN, "results", schemas.OVERALL, month="month", chart=report_charts.monthly),
+    outs=tables(DOMAIN, "results", schemas.AGGREGATES, month="month")
+    | tables(DOMAIN, "results/more", schemas.TERRITORIES, month="month")
+    | tables(DOMAIN, "results/more", schemas.OVERALL, month="month", chart=report_charts.monthly),
     deps=_keys("settings"),
     internal_asset_deps=_edges(SUMMING, "aggregates", "territories", "overall"),
     check_specs=checks.specs([DOMAIN, "aggregates"], quality.CHECKS),
@@ -194,7 +197,7 @@ def aggregates(
 
 
 @dg.asset(
-    **table(DOMAIN, "diagnostics", COMPARISON, month="month", optional=True, chart=report_charts.comparison),
+    **table(DOMAIN, "results", COMPARISON, month="month", optional=True, chart=report_charts.comparison),
     ins=inputs(DOMAIN, "returns", *FRAME, "months", days=[*COMPARED_COLUMNS], donor_days=[*COMPARED_COLUMNS]),
     **MONTHLY,
 )
@@ -229,7 +232,7 @@ remarks = gathered(DOMAIN, rejecting=["returns", "days"], noting=["returns", "da
 @dg.multi_asset(
     name="hotels__release",
     ins=inputs(DOMAIN, *FRAME, aggregates=["month"]),
-    outs=tables(DOMAIN, "diagnostics", RELEASE_SUMS) | tables(DOMAIN, "results", RELEASE, optional=True),
+    outs=tables(DOMAIN, "results/more", RELEASE_SUMS) | tables(DOMAIN, "results", RELEASE, optional=True),
     deps=sorted(_keys(*FILLED)),
     internal_asset_deps={
         "release_sums": _keys(*FRAME, "aggregates", *FILLED),
@@ -251,7 +254,7 @@ def release(
 
 
 @dg.asset(
-    **table(DOMAIN, "results", VERDICTS, optional=True),
+    **table(DOMAIN, "results/more", VERDICTS, optional=True),
     ins=inputs(DOMAIN, "overall", "months", "rejected", "review", "monthly_totals"),
 )
 def verdicts(work: WorkResource, overall: pd.DataFrame, months: pd.DataFrame, **found: Any) -> pd.DataFrame:
