@@ -36,9 +36,8 @@ class Filler:
         self.settings, self.is_chained = settings, settings.method == "chained"
         self.book = Codebook.of(_without(plan.table, self._followers(plan)), settings)
         self.imputer: Imputer | None = None
-        self.needed = [name for name in self.book.names if name not in plan.names or not self._is_modelled(plan)]
-        """The columns that the method is asked to fill."""
-        if not self._is_modelled(plan) or plan.table.frame[self.needed].isna().any(axis=None):
+        unruled = [name for name in self.book.names if name not in plan.names]
+        if not self._modelled(plan) or plan.table.frame[unruled].isna().any(axis=None):
             self.imputer = methods.fit(self._training(plan, all_columns), self.book.settled(settings))
 
     @property
@@ -58,18 +57,12 @@ class Filler:
             filled = _taken(filled, order.argsort())
             gaps, frame = np.isnan(values)[order.argsort()], self.book.decode(frame, filled.values)
         else:
-            filled, gaps = (
-                Filled.start(np.empty((0, len(self.book.names))), ""),
-                np.empty((0, len(self.book.names)), bool),
-            )
+            filled = Filled.start(np.empty((0, len(self.book.names))), self.settings.method)
+            gaps = np.isnan(filled.values)
         categories = {name: found.index.tolist() for name, found in self.book.categories.items()}
         cells = _listed(filled, gaps & ~np.isin(self.book.names, plan.names), self.book.names, categories)
         if plan.names:
-            ruled = (
-                plan.modelled
-                if plan.modelled and self._is_modelled(plan)
-                else plan.obeyed(self._proposed(plan, frame, filled))
-            )
+            ruled = self._modelled(plan) or plan.obeyed(self._proposed(plan, frame, filled))
             frame, cells = plan.with_values(ruled.values, frame), pd.concat([cells, self._ruled_cells(plan, ruled)])
         places = frame.columns.get_indexer(cells.column)
         return Completion(frame, cells.iloc[np.lexsort([places, cells.record])], filled.notes)
@@ -91,8 +84,9 @@ class Filler:
         proposed = fields.encode(plan.system.fields, drawn).reshape(count, len(frame), -1)
         return plan.with_values(plan.obeyed_draws(plan.in_reported_unit(proposed)).reshape(len(drawn), -1), drawn)
 
-    def _is_modelled(self, plan: Plan) -> bool:
-        return plan.modelled is not None and not self.is_chained
+    def _modelled(self, plan: Plan) -> Filled | None:
+        """The ruled columns as editing has filled them, if it has. Chains draw them all the same."""
+        return None if self.is_chained else plan.modelled
 
     def _followers(self, plan: Plan) -> list[str]:
         """Chains cannot move while a total pins its parts, so one column of each equation is left out of them."""
@@ -103,10 +97,8 @@ class Filler:
 
     def _settled(self, plan: Plan) -> pd.DataFrame:
         """The table with all that the rules have corrected and filled, and with the located errors empty."""
-        is_modelled = plan.modelled and self._is_modelled(plan)
-        return plan.with_values(
-            plan.modelled.values if plan.modelled and is_modelled else plan.system.values(plan.deduced)
-        )
+        modelled = self._modelled(plan)
+        return plan.with_values(modelled.values if modelled else plan.system.values(plan.deduced))
 
     def _in_order(self, plan: Plan, frame: pd.DataFrame) -> tuple[Floats, Indices]:
         """The coded rows in their canonical order, and the position of each in the table."""
@@ -119,7 +111,7 @@ class Filler:
 
     def _training(self, plan: Plan, all_columns: bool) -> Coded:
         """`auto` judges its models on cells that no equation gives away, so it is shown the gaps before deduction."""
-        is_judging = self.settings.method == "auto" and not self._is_modelled(plan)
+        is_judging = self.settings.method == "auto" and not self._modelled(plan)
         values, order = self._in_order(plan, plan.with_values(plan.known) if is_judging else self._settled(plan))
         context = self._context(plan)[order]
         coded = self.book.coded(values, context, all_columns=all_columns)

@@ -9,7 +9,7 @@ import pandas as pd
 from imputation_pipeline import files, schemas
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.project import input_files
-from imputation_pipeline.results import Note, notes_table
+from imputation_pipeline.results import NO_GAP, Note, notes_table
 from imputation_pipeline.tables import backtesting, imputation, reading
 from imputation_pipeline.tables.coding import labels
 from imputation_pipeline.tables.result import Result
@@ -103,6 +103,7 @@ def _edit_tables(table: reading.Table, rule_set: RuleSet, folder: Path, settings
     system, _ = editing.checked_system(table, rule_set, settings)
     names = [os.path.relpath(name, folder) for name in rule_set.sources]
     tables = {"rule_files": schemas.typed(pd.DataFrame({"file": names, "text": rule_set.sources.values()}), RULE_FILES)}
+    tables["notes"] = notes_table(note for note in table.notes if note != NO_GAP)
     if settings.previous:
         tables["previous"] = inputs.read_previous(Path(settings.previous), table, settings).reset_index(drop=True)
         last_period(table, tables["previous"], system.fields, settings.previous)

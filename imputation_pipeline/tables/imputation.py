@@ -8,7 +8,7 @@ import pandas as pd
 from imputation_pipeline import schemas
 from imputation_pipeline.errors import CheckFailed, InputError
 from imputation_pipeline.files import check_room
-from imputation_pipeline.results import Note, notes_table
+from imputation_pipeline.results import NO_GAP, Note, notes_table
 from imputation_pipeline.stats import formula
 from imputation_pipeline.tables import analysis, doubts, limits, skips
 from imputation_pipeline.tables.coding import Codebook, labels
@@ -78,7 +78,7 @@ def complete(table: Table, settings: Settings, edits: Edits | None = None) -> Re
         filler = Filler(plan, settings)
         completed, cells, filling_notes = filler.fill(plan)
         account = Account(plan, _checked(plan, completed))
-        notes = [note for note in table.notes if not (edits and note.topic == "no gap found")]  # editing needs no gap
+        notes = [note for note in table.notes if not (edits and note == NO_GAP)]  # editing needs no gap
         notes += [*_idle_settings(settings), *plan.notes, *filler.notes, *filling_notes]
         notes += [*_off_scale(plan, filler.book), *(account.notes() if plan.names else ())]
         notes += _about_fills(plan, completed)

@@ -58,9 +58,8 @@ class Search:
         waiting = np.isin(np.arange(len(located)), rows)
         solution = self._solve(trials)
         for size in range(1, MOST_FIELDS + 1):
-            trials = self._extended(trials, solution.conflict) + self._exchanged(
-                trials[: None if size == 1 else 0], solution.conflict
-            )
+            extended = self._extended(trials, solution.conflict)
+            trials = extended + self._exchanged(trials, solution.conflict) if size == 1 else extended
             solution = self._solve(trials)
             best = self._cheapest(trials[solution.feasible], solution, np.flatnonzero(solution.feasible))
             located[best.owners], waiting[best.owners] = best.values, False
@@ -93,26 +92,17 @@ class Search:
 
     def _exchanged(self, trials: Trials, conflict: Mask) -> Trials:
         """Each record with two amounts that are neighbours on the form in each other's place, where that helps."""
-        amounts = ~self.system.discrete[: len(self.system.fields)] & ~self.locked
-        found, blamed = trials[:0], self._blamed(conflict[: len(trials)])
-        for counted in (
-            ~np.isnan(trials.values) & (trials.values != 0),
-            (trials.values == 0) | ~np.isnan(trials.values),
-        ):
-            rows, columns = np.nonzero(counted & amounts)
-            rows, first, second, is_pair = rows[:-1], columns[:-1], columns[1:], rows[:-1] == rows[1:]
-            is_pair &= trials.values[rows, first] != trials.values[rows, second]
-            if len(found):
-                is_pair &= trials.values[rows, first] * trials.values[rows, second] == 0
-            rows, first, second = rows[is_pair], first[is_pair], second[is_pair]
-            pairs, each = trials[rows], np.arange(len(rows))
-            pairs.values[each, first], pairs.values[each, second] = (
-                pairs.values[each, second],
-                pairs.values[each, first],
-            )
-            before, after = self.system.failures(trials.values)[rows], self.system.failures(pairs.values)
-            found += pairs[(after < before) | ((after == 0) & (blamed[rows, first] | blamed[rows, second]))]
-        return found
+        amounts = ~self.system.discrete[: len(self.system.fields)] & ~self.locked & ~np.isnan(trials.values)
+        pairs = np.vstack([slips.neighbours(amounts), slips.neighbours(amounts & (trials.values != 0))])
+        rows, first, second = np.unique(pairs, axis=0).T
+        swapped, each = trials[rows], np.arange(len(rows))
+        swapped.values[each, first], swapped.values[each, second] = (
+            trials.values[rows, second],
+            trials.values[rows, first],
+        )
+        before, after = self.system.failures(trials.values)[rows], self.system.failures(swapped.values)
+        blamed = self._blamed(conflict)
+        return swapped[(after < before) | ((after == 0) & (blamed[rows, first] | blamed[rows, second]))]
 
     def _cheapest(self, trials: Trials, solution: Solution, rows: Indices) -> Trials:
         """Each record's likeliest repair. Of equally likely ones, it is the one with the earliest column."""

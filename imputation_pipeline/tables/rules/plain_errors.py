@@ -11,6 +11,7 @@ import numpy as np
 from imputation_pipeline.tables.methods.base import Floats, Mask
 from imputation_pipeline.tables.rules.ratios import THOUSAND, log_ratios, median, surprise
 from imputation_pipeline.tables.rules.records import Records
+from imputation_pipeline.tables.rules.slips import neighbours
 from imputation_pipeline.tables.rules.system import System
 
 LEAST_BLOCK_RATIO = 200
@@ -38,9 +39,7 @@ def wrong_signs(system: System, values: Floats) -> Mask:
 def exchanged(system: System, records: Records, values: Floats) -> Floats:
     """The values, where an amount that seems 1,000 times too large fits far better in its neighbour's field."""
     amounts = np.where(system.discrete[: len(system.fields)] | (values == 0), np.nan, values)
-    ratios, (rows, columns) = log_ratios(amounts, records), np.nonzero(~np.isnan(amounts))
-    is_pair = rows[:-1] == rows[1:]
-    rows, pair = rows[:-1][is_pair, None], np.column_stack([columns[:-1], columns[1:]])[is_pair]
+    ratios, (rows, pair) = log_ratios(amounts, records), np.hsplit(neighbours(~np.isnan(amounts)), [1])
     residuals, spreads, logs = (
         ratios.residuals[rows, pair],
         ratios.spreads[rows, pair],
@@ -66,23 +65,26 @@ def wrong_units(system: System, records: Records, values: Floats) -> Mask:
     amounts = np.where(system.discrete[: len(system.fields)], np.nan, values)
     ratios, wrong = log_ratios(amounts, records), np.zeros(values.shape, dtype=bool)
     log_odds, blocks = np.nan_to_num(ratios.log_odds), list(_suspect_blocks(system, ratios.residuals))
+    suspect = _suspect_cells(log_odds, blocks, (np.abs(amounts) > 0) & np.isnan(records.previous))
+    together = np.any([suspect, *blocks], axis=0)
+    singles = (suspect & (np.arange(values.shape[1]) == j) for j in np.flatnonzero(suspect.any(axis=0)))
+    # One error can hide another, as when staff and wages are both too large, so all suspects are first tried together.
+    for cells in (together, *blocks, *singles):
+        rows = np.flatnonzero((cells & ~wrong).any(axis=1))
+        before = system.failures(np.where(wrong[rows], values[rows] / THOUSAND, values[rows]))
+        after = system.failures(np.where(wrong[rows] | cells[rows], values[rows] / THOUSAND, values[rows]))
+        wrong[rows[after <= before]] |= cells[rows[after <= before]]
+    # Where many amounts agree, a rule that then fails points to a further error, and is no reason to keep them.
+    is_plain = ((log_odds > LEAST_LOG_ODDS) & suspect).sum(axis=1, keepdims=True) >= OVERWHELMING
+    return np.asarray(wrong | (together & (log_odds > 0) & is_plain))
+
+
+def _suspect_cells(log_odds: Floats, blocks: list[Mask], without_past: Mask) -> Mask:
+    """Half the evidence will do in a record that has other suspects."""
     suspect = log_odds > LEAST_LOG_ODDS
     suspect |= (log_odds > LEAST_LOG_ODDS / 2) & np.any([suspect, *blocks], axis=(0, 2))[:, None]
-    suspect &= (suspect & np.isnan(records.previous)).sum(axis=0) <= np.maximum(
-        2, MOST_SUSPECTS * (np.abs(amounts) > 0).sum(axis=0)
-    )
-    # One error can hide another, as when staff and wages are both too large, so all suspects are first tried together.
-    singles = (suspect & (np.arange(values.shape[1]) == j) for j in np.flatnonzero(suspect.any(axis=0)))
-    for cells in (np.any([suspect, *blocks], axis=0), *blocks, *singles):
-        rows = np.flatnonzero((cells & ~wrong).any(axis=1))
-        before, after = (
-            np.where(some, values[rows] / THOUSAND, values[rows]) for some in (wrong[rows], (wrong | cells)[rows])
-        )
-        rows = rows[system.failures(after) <= system.failures(before)]
-        wrong[rows] |= cells[rows]
-    # Where many amounts agree, a rule that then fails points to a further error, and is no reason to keep them.
-    is_plain = ((log_odds > LEAST_LOG_ODDS) & suspect).sum(axis=1) >= OVERWHELMING
-    return np.asarray(wrong | (np.any([suspect, *blocks], axis=0) & (log_odds > 0) & is_plain[:, None]))
+    is_usual = (suspect & without_past).sum(axis=0) > np.maximum(2, MOST_SUSPECTS * without_past.sum(axis=0))
+    return np.asarray(suspect & ~(is_usual & without_past))
 
 
 def _suspect_blocks(system: System, residuals: Floats) -> Iterator[Mask]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from imputation_pipeline.tables.methods.base import Floats, Indices
+from imputation_pipeline.tables.methods.base import Floats, Indices, Mask
 
 REASONS = ("rounding", "sign", "unit", "typing")
 ROUNDING, SIGN, UNIT, TYPING = range(4)
@@ -22,6 +22,12 @@ def kind_of_slip(reported: Floats, repaired: Floats, decimals: Indices) -> Indic
     is_typing = same_sign & _mistyped(larger.astype(np.int64), smaller.astype(np.int64))
     kinds = np.select([is_rounding, wrong == -right, is_unit, is_typing], range(4), NO_SLIP)
     return np.where(np.isnan(reported) | np.isnan(repaired), NO_SLIP, kinds)
+
+
+def neighbours(cells: Mask) -> Indices:
+    """(pairs, 3): a row, one of its marked columns, and the next marked one. Such cells are easily exchanged."""
+    rows, columns = np.nonzero(cells)
+    return np.column_stack([rows[:-1], columns[:-1], columns[1:]])[rows[:-1] == rows[1:]]
 
 
 def _mistyped(larger: np.ndarray, smaller: np.ndarray) -> np.ndarray:
