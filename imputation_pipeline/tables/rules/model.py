@@ -15,7 +15,7 @@ from imputation_pipeline.tables.rules.records import Records
 from imputation_pipeline.tables.rules.solving import Guess
 from imputation_pipeline.tables.rules.system import System
 
-MOST_FITTED_RECORDS = 10_000
+MOST_FITTED_RECORDS = 6000
 MOST_INDICATORS, MOST_FURTHER_COORDINATES = 15, 40
 MEMBERS, LIKELIEST_COMPONENTS = 3, 2
 """A prediction is averaged over this many fits from different starts, and over this many components of each."""
