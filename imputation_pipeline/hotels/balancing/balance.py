@@ -14,9 +14,9 @@ import numpy as np
 
 from imputation_pipeline.hotels.arrays import or_else, ratio
 from imputation_pipeline.hotels.balancing import to_totals
-from imputation_pipeline.hotels.balancing.fixed_sums import fit_sum
+from imputation_pipeline.hotels.balancing.estimate_totals import EstimatedTotals
 from imputation_pipeline.hotels.balancing.proposal import Proposal
-from imputation_pipeline.hotels.balancing.to_totals import Bounds, Rooms
+from imputation_pipeline.hotels.balancing.to_totals import Bounds
 from imputation_pipeline.hotels.monthly_totals import MonthTotals
 from imputation_pipeline.hotels.survey import Flows, Panel, Rates
 from imputation_pipeline.hotels.vocabulary import TOLERANCE, Adjustment, Source
@@ -45,6 +45,15 @@ class Constraints:
     @property
     def is_whole(self) -> bool:
         return self.rounding is not None
+
+    @property
+    def fitting(self) -> EstimatedTotals | None:
+        """What fits the estimates to the month's totals, if it has any."""
+        if self.totals is None:
+            return None
+        limit = or_else(self.panel.beds if self.most_nights is None else self.most_nights, 0)
+        limit = np.floor(limit) if self.is_whole else limit
+        return EstimatedTotals(self.totals, self.panel, self.reported, limit, self.is_whole)
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,73 +132,21 @@ def _nights(
     record.mark(Adjustment.nights_capped_at_beds, free & (proposal.nights > limit + TOLERANCE))
     record.mark(Adjustment.nights_bounded_by_next_report, free & (np.abs(nights.sum(axis=2) - wanted) > TOLERANCE))
 
-    missing = panel.missing[..., None]
-    nights = np.where(missing, nights, or_else(given.reported.nights[:-1], 0))
-    if given.totals:
-        bounds = Bounds(np.where(missing, least, nights), np.where(missing, most, nights))
-        if given.is_whole:
-            rooms = Rooms.of(panel, given.totals, np.arange(len(nights[0])))
-            empty = to_totals.days_without_a_room(nights.sum(axis=2), bounds.over_origins(), rooms)
-            bounds = bounds.at_least_on(empty[..., None])
-        _meet_night_totals(nights, mix, bounds, np.ones(len(nights[0]), bool), given, given.totals)
+    nights = np.where(panel.missing[..., None], nights, or_else(given.reported.nights[:-1], 0))
+    if fitting := given.fitting:
+        bounds = fitting.bounds(nights)
+        fitting.fit_nights(nights, mix, bounds)
 
     held = panel.missing[-1] & (np.abs(nights[-1] - given.closing) > TOLERANCE).any(axis=1)
     nights[-1, held] = given.closing[held]
     record.source[-1, held] = proposal.source[-1, held]
     record.flags[-1, held] = Adjustment.nights_held_to_stored_month
-    if given.totals:
+    if fitting:
         bounds = bounds.with_last_day(nights[-1])
-        _meet_night_totals(nights, mix, bounds, held, given, given.totals)
-        _allow_for_arrivals(nights, bounds, given.opening, given, given.totals)
-        record.mark(Adjustment.nights_fitted_to_total, panel.missing & ~np.isnan(given.totals.nights))
+        fitting.fit_nights(nights, mix, bounds, among=held)
+        fitting.allow_for_arrivals(nights, bounds, given.opening)
+        record.mark(Adjustment.nights_fitted_to_total, panel.missing & ~np.isnan(fitting.totals.nights))
     return nights
-
-
-def _meet_night_totals(
-    nights: np.ndarray, mix: np.ndarray, bounds: Bounds, among: np.ndarray, given: Constraints, totals: MonthTotals
-) -> None:
-    """Changes `nights` in place. The night before the month plays no part, so the last night does not depend on it."""
-    units = np.flatnonzero(among & ~np.isnan(totals.nights))
-    if not len(units):
-        return
-    within = bounds.of(units)
-    # A trace of the mix divides the guests of a month that was proposed as empty.
-    start = nights[:, units] + 1e-4 * mix[:, units] * (within.least < within.most)
-    sums = to_totals.for_each_origin(
-        start, within, totals.nights[units], totals.nights_by_origin[units], given.is_whole
-    )
-    beds, rooms = _limit(given)[:, units], Rooms.of(given.panel, totals, units)
-    daily = to_totals.fit_days(
-        start.sum(axis=2), within.over_origins(), beds, totals.nights[units], rooms, given.is_whole
-    )
-    nights[:, units] = to_totals.fit_origins(start, within, daily, sums, given.is_whole)
-    _allow_for_arrivals(nights, bounds, np.full(given.opening.shape, np.nan), given, totals, among)
-
-
-def _allow_for_arrivals(
-    nights: np.ndarray,
-    bounds: Bounds,
-    opening: np.ndarray,
-    given: Constraints,
-    totals: MonthTotals,
-    among: np.ndarray | bool = True,
-) -> None:
-    """Changes `nights` in place, where they rise by more guests than arrived in the month."""
-    units = np.flatnonzero(among & ~np.isnan(totals.arrivals))
-    if not len(units):
-        return
-    arrivals = totals.arrivals[units], totals.arrivals_by_origin[units]
-    beds = np.fmax(_limit(given), np.floor(given.panel.beds))[:, units]
-    reported = (flow[:-1, units] for flow in (given.reported.arrivals, given.reported.departures))
-    settled = to_totals.settled_arrivals(nights[:, units], opening[units], *reported)
-    nights[:, units] = to_totals.fit_to_arrivals(
-        nights[:, units], bounds.of(units), beds, opening[units], settled, arrivals, given.is_whole
-    )
-
-
-def _limit(given: Constraints) -> np.ndarray:
-    limit = or_else(given.panel.beds if given.most_nights is None else given.most_nights, 0)
-    return np.floor(limit) if given.is_whole else limit
 
 
 def _arrivals_and_departures(
@@ -209,9 +166,9 @@ def _arrivals_and_departures(
     extra = np.clip(wanted - fewest, 0, room.sum(axis=2))
     arrivals = np.minimum(least + share_out(extra, room, given.rounding), np.where(is_free, nights, np.inf))
     imputed = panel.is_open & is_free.any(axis=2)
-    if given.totals:
-        _meet_arrival_totals(arrivals, Bounds(least, least + room), given.totals, given.is_whole)
-        record.mark(Adjustment.arrivals_fitted_to_total, imputed & ~np.isnan(given.totals.arrivals))
+    if fitting := given.fitting:
+        fitting.fit_arrivals(arrivals, Bounds(least, least + room))
+        record.mark(Adjustment.arrivals_fitted_to_total, imputed & ~np.isnan(fitting.totals.arrivals))
     departures = or_else(reported_departures, np.maximum(arrivals - growth, 0))
 
     record.mark(Adjustment.arrivals_from_ratio, imputed & (panel.reported | np.isnan(proposal.arrivals)))
@@ -219,13 +176,6 @@ def _arrivals_and_departures(
     record.mark(Adjustment.arrivals_derived, panel.reported & ~imputed & np.isnan(reported_arrivals).any(axis=2))
     record.mark(Adjustment.departures_derived, panel.reported & np.isnan(reported_departures).any(axis=2))
     return arrivals, departures
-
-
-def _meet_arrival_totals(arrivals: np.ndarray, bounds: Bounds, totals: MonthTotals, whole: bool) -> None:
-    units = np.flatnonzero(~np.isnan(totals.arrivals))
-    within, start = bounds.of(units), arrivals[:, units]
-    sums = to_totals.for_each_origin(start, within, totals.arrivals[units], totals.arrivals_by_origin[units], whole)
-    arrivals[:, units] = fit_sum(start, within.least, within.most, sums, whole=whole)
 
 
 def _rooms(proposal: Proposal, nights: np.ndarray, given: Constraints, record: _Record) -> np.ndarray:

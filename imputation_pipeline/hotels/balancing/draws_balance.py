@@ -60,18 +60,9 @@ class DrawsBuilder:
         if proposal.uncertainty is None:
             return
         beds = np.floor(proposal.uncertainty.most + 1e-3) if self.survey.is_whole else proposal.uncertainty.most
-        totals = given.totals and DrawnTotals(given.totals, given, beds[..., None], self.survey.is_whole)
+        totals = DrawnTotals(given.totals, given, beds[..., None], self.survey.is_whole) if given.totals else None
         nights, bounds = self._nights(proposal.uncertainty, beds, balanced, given)
-        if totals:
-            bounds = totals.within_rooms(nights, bounds)
-            totals.fit_nights(nights, bounds, np.ones(nights.shape[1:], bool))
-        unjoined = nights[-1].copy()
-        if self.after and month == self.months[-1] and self.survey.has_flows:
-            nights[-1] = self._joined(self.after, month, unjoined, balanced, given)
-        if totals:
-            bounds = bounds.with_last_day(nights[-1])
-            totals.fit_nights(nights, bounds, nights[-1] != unjoined)
-            totals.allow_for_arrivals(nights, bounds, self._opening(month, unjoined * np.nan, given))
+        self._settle(month, nights, bounds, totals, balanced, given)
         opening = self._opening(month, nights[0], given)
         self.last_night = {month: nights[-1]}
         if month not in self.months:
@@ -131,6 +122,27 @@ class DrawsBuilder:
         )
         nights = np.rint(drawn.nights) if self.survey.is_whole else drawn.nights
         return np.minimum(np.maximum(nights, least), beds[..., None].clip(least, most)), Bounds(least, most)
+
+    def _settle(
+        self,
+        month: pd.Period,
+        nights: np.ndarray,
+        bounds: Bounds,
+        totals: DrawnTotals | None,
+        balanced: Balanced,
+        given: Constraints,
+    ) -> None:
+        """Fit the drawn `nights`, in place, to the month's totals and to a stored month after it."""
+        if totals:
+            bounds = totals.within_rooms(nights, bounds)
+            totals.fit_nights(nights, bounds, np.ones(nights.shape[1:], bool))
+        unjoined = nights[-1].copy()
+        if self.after and month == self.months[-1] and self.survey.has_flows:
+            nights[-1] = self._joined(self.after, month, unjoined, balanced, given)
+        if totals:
+            bounds = bounds.with_last_day(nights[-1])
+            totals.fit_nights(nights, bounds, nights[-1] != unjoined)
+            totals.allow_for_arrivals(nights, bounds, self._opening(month, unjoined * np.nan, given))
 
     def _joined(
         self, after: Neighbour, month: pd.Period, last_night: np.ndarray, balanced: Balanced, given: Constraints

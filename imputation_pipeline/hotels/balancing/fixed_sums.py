@@ -68,25 +68,25 @@ def calmed(
 ) -> np.ndarray:
     """Smooth the series whose growth on the `counted` days needs more than their `arrivals`, and keep their sums.
 
-    Each is smoothed no further than it must be. One that never gets there takes the calmest form found.
+    Arrays are days × series. Each is smoothed no further than it must be. One that never gets there takes the
+    calmest form found.
     """
     nights, most = nights.copy(), np.maximum(most, nights)
     excess = (growth(nights, opening) * counted).sum(axis=0) - arrivals
-    at = np.nonzero(excess > TOLERANCE / 10)
-    smooth, totals = nights[:, *at].astype(float), nights[:, *at].sum(axis=0, dtype=float)
+    at = np.flatnonzero(excess > TOLERANCE / 10)
+    smooth, totals = nights[:, at].astype(float), nights[:, at].sum(axis=0, dtype=float)
     for passes in SMOOTHING_PASSES:
         if not len(totals):
             break
-        low, high = least[:, *at], most[:, *at]
+        low, high = least[:, at], most[:, at]
         for _ in range(passes):
             padded = np.concatenate([or_else(opening[at], smooth[0])[None], smooth, smooth[-1:]])
             smooth = ((padded[:-2] + padded[1:-1] + padded[2:]) / 3).clip(low, high)
             smooth = fit_sum(smooth, low, high, totals)
         tried = _rounded(smooth) if whole else smooth
-        left = (growth(tried, opening[at]) * counted[:, *at]).sum(axis=0) - arrivals[at]
+        left = (growth(tried, opening[at]) * counted[:, at]).sum(axis=0) - arrivals[at]
         better = left < excess[at]
-        improved = tuple(index[better] for index in at)
-        nights[:, *improved], excess[improved] = tried[:, better], left[better]
+        nights[:, at[better]], excess[at[better]] = tried[:, better], left[better]
         unmet = left > TOLERANCE / 10
-        at, smooth, totals = tuple(index[unmet] for index in at), smooth[:, unmet], totals[unmet]
+        at, smooth, totals = at[unmet], smooth[:, unmet], totals[unmet]
     return nights

@@ -1,7 +1,7 @@
-"""Fit a month's estimates to the totals that establishments gave for it.
+"""The steps that fit nights, arrivals and rooms to monthly totals, for the estimates and for the draws.
 
-Arrays are days × establishments × origins, for the establishments with a total. A figure that is already settled has
-equal bounds. A total without origins is divided among them as the estimates are.
+Arrays are days × establishments × origins, unless a function says otherwise. A figure that is already settled has equal
+bounds. A total without origins is divided among them as the estimates are.
 """
 
 from dataclasses import dataclass

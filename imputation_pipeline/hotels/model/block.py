@@ -13,7 +13,7 @@ from imputation_pipeline.hotels.model.errors import draw_errors
 from imputation_pipeline.hotels.model.fit import fit_window
 from imputation_pipeline.hotels.model.ratios import arrivals_per_night, rooms_per_night
 from imputation_pipeline.hotels.model.regressors import build_regressors
-from imputation_pipeline.hotels.model.special_days import special_effects
+from imputation_pipeline.hotels.model.special_days import SpecialEffects, special_effects
 from imputation_pipeline.hotels.model.thin_days import common_errors
 from imputation_pipeline.hotels.model.window import Window, days_of
 from imputation_pipeline.hotels.settings import Settings
@@ -57,7 +57,7 @@ class Block:
         if has_totals.any():
             self.offsets["monthly_totals"] = season_of_totals(window)
         for offset in self.offsets.values():
-            window = window.less(offset)
+            window.take_out(offset)
         self.regressors = build_regressors(window, effects, settings)
         self.fit = fit_window(window, self.regressors, settings.cores)
         self.has_reports = window.known.any(axis=0) | has_totals
@@ -65,24 +65,29 @@ class Block:
         days = _within(self.drawn_days, window.days)
         if self.count:
             self.fullest = np.fmax.reduce(window.panel.nights / window.panel.beds, axis=0, initial=1)
-            enough = settings.replace(imputations=max(self.count, SPREAD_DRAWS))
-            self.errors = draw_errors(window, self.regressors, self.fit, days, window.panel.missing[days], enough)
-            self.errors *= np.float32(widening(window, self.regressors, settings))
-            self._add_common_errors(window, days, settings.seed)
-            special.add_errors(self.errors, window, days, settings.seed)
+            self.errors = self._draw_errors(days, special, settings)
         if has_totals.any():
-            beds = window.panel.beds[days]
-            expected = np.sum(list(self._parts(days, beds).values()), axis=0)
-            change = Conditioning(window, self.regressors, self.fit, days).apply(
-                expected, self.errors if self.count else None, settings.cores
-            )
-            self.offsets["monthly_totals"][days] += ratio(change, window.scale * beds, 0)
+            self._condition_on_totals(days, settings.cores)
 
-    def _add_common_errors(self, window: Window, days: slice, seed: int) -> None:
-        common = common_errors(window, days, seed, self.errors.shape[2])
+    def _draw_errors(self, days: slice, special: SpecialEffects, settings: Settings) -> np.ndarray:
+        """The fit's own errors, widened, and those that all share on thin and on special days."""
+        window, enough = self.window, settings.replace(imputations=max(self.count, SPREAD_DRAWS))
+        factor = np.float32(widening(window, self.regressors, settings))
+        errors = draw_errors(window, self.regressors, self.fit, days, window.panel.missing[days], enough)
+        errors *= factor
+        common = common_errors(window, days, settings.seed, enough.imputations)
         unknown = window.panel.missing[days] & ~window.known[days]
         for day in np.flatnonzero(common.any(axis=1)):
-            self.errors[day, unknown[day]] += common[day]
+            errors[day, unknown[day]] += common[day]
+        special.add_errors(errors, window, days, settings.seed)
+        return errors
+
+    def _condition_on_totals(self, days: slice, cores: int | None) -> None:
+        beds = self.window.panel.beds[days]
+        expected = np.sum(list(self._parts(days, beds).values()), axis=0)
+        conditioning = Conditioning(self.window, self.regressors, self.fit, days)
+        change = conditioning.apply(expected, self.errors if self.count else None, cores)
+        self.offsets["monthly_totals"][days] += ratio(change, self.window.scale * beds, 0)
 
     def _parts(self, days: slice, beds: np.ndarray) -> dict[str, np.ndarray]:
         """What adds up to the expected nights on these days of the window."""

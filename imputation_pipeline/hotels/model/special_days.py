@@ -78,25 +78,37 @@ def special_effects(window: Window, settings: Settings) -> SpecialEffects:
     usable = _outside(window, specials)
     ordinary = ordinary_values(window, usable)
     variance = _variances(window.values - ordinary, usable)
-    deviations, seen = [], []
-    # An event without any report comes last, and is expected to be like the other listed ones.
+    local = {special.name for special in listed if len(special.units) < len(window.ids)}
+    deviations, learnt = [], []
+    # A town's event without any report comes last, and is expected to be like the other listed ones.
     for special in sorted(specials, key=lambda special: not window.known[special.cells].any()):
-        cells, level, scale = special.cells, window.level[special.units], window.scale[special.units]
-        expected = ordinary[cells] + effect[cells]
-        occupancy = (level + scale * expected).clip(0, 1)
-        columns = np.stack([1 - occupancy, occupancy], axis=2) / scale[:, None]
-        occasion = np.unique(special.first_days, return_inverse=True)[1]
-        reports = np.bincount(occasion, window.known[cells].sum(axis=1))[occasion, None]
+        cells = special.cells
+        expected, reports = ordinary[cells] + effect[cells], _reports_of_occasion(window, special)
+        columns = _columns(window, special, expected)
         weights = window.known[cells] / (variance[special.units] * (1 + SHARED * (reports - 1).clip(0)))
         coefficients, covariance = _posterior(columns, window.values[cells] - expected, weights)
-        if special.name in {item.name for item in listed if len(item.units) < len(window.ids)}:
-            coefficients = coefficients if weights.any() else np.sum(seen, axis=0) / (len(seen) + 1) + np.zeros(2)
-            seen += [coefficients] * bool(weights.any())
+        if special.name in local and weights.any():
+            learnt.append(coefficients)
+        elif special.name in local:
+            coefficients = np.mean([*learnt, np.zeros(2)], axis=0)
         own = columns @ coefficients
         effect[cells] += own
         unsure = np.einsum("dui,ij,duj->du", columns, covariance, columns) + (YEAR_TO_YEAR * own) ** 2
-        deviations.append((special, np.sqrt(unsure / (1 + SHARED * reports) ** 2)))
+        deviations.append((special, np.sqrt(unsure) / (1 + SHARED * reports)))
     return SpecialEffects(effect, deviations)
+
+
+def _columns(window: Window, special: SpecialDay, expected: np.ndarray) -> np.ndarray:
+    """Its days × establishments × 2, in standard units: the empty beds and the full ones, which α and γ multiply."""
+    level, scale = window.level[special.units], window.scale[special.units]
+    occupancy = (level + scale * expected).clip(0, 1)
+    return np.stack([1 - occupancy, occupancy], axis=2) / scale[:, None]
+
+
+def _reports_of_occasion(window: Window, special: SpecialDay) -> np.ndarray:
+    """Its days × 1: how many reports the day's whole occasion has."""
+    occasion = np.unique(special.first_days, return_inverse=True)[1]
+    return np.bincount(occasion, window.known[special.cells].sum(axis=1))[occasion, None]
 
 
 def _listed(window: Window, settings: Settings) -> Iterator[SpecialDay]:

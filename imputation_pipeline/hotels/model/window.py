@@ -73,9 +73,9 @@ class Window:
             nights_owed=self.nights_owed[:, units],
         )
 
-    def less(self, effect: np.ndarray) -> "Window":
-        """The window without an effect that is known already, given as a grid in standard units."""
-        return replace(self, values=self.values - effect.astype(np.float32) * self.known)
+    def take_out(self, effect: np.ndarray) -> None:
+        """Subtract from `values` an effect that is known already, given as a grid in standard units."""
+        np.subtract(self.values, effect, out=self.values, where=self.known)
 
 
 def similarity(distances: pd.DataFrame, ids: pd.Index) -> csr_array:
