@@ -172,7 +172,7 @@ def _adds_up(grid: Grid, parts: dict[int, Heading], total: int) -> bool:
     first = np.arange(min(len(grid.rows), _ROWS_TRIED))
     sums = sum(_numbers(as_objects(taken(grid.columns[position], first))) for position in parts)
     stated = _numbers(as_objects(taken(grid.columns[total], first)))
-    return bool(stated.any() and np.isclose(sums, stated)[stated > 0].mean() >= 0.9)
+    return bool((stated > 0).any() and np.isclose(sums, stated)[stated > 0].mean() >= 0.9)
 
 
 def _melt(grid: Grid, headings: dict[int, Heading], key_name: str, wanted: Wanted) -> None:
