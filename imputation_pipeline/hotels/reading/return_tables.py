@@ -83,7 +83,7 @@ def with_absent_in_returns(
 
 def totals_in_other_files(rows: pd.DataFrame) -> tuple[np.ndarray, list[Note]]:
     """The rows of a file without origins that repeat, as one figure, the days that other files give by origin."""
-    is_total, notes = np.zeros(len(rows), bool), []
+    is_total, notes = np.zeros(len(rows), bool), list[Note]()
     has_origin, file = rows.origin.notna().to_numpy(), rows.file.cat.codes.to_numpy()
     if not has_origin.any() or has_origin.all():
         return is_total, notes
