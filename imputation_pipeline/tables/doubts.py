@@ -50,7 +50,8 @@ def _passed_through(name: str, cells: pd.Series, reason: str, missing: int) -> N
 
 def about_fills(name: str, given: pd.Series, completed: pd.Series) -> list[Note]:
     """A warning if the reported numbers form two clusters far apart, and many filled ones lie between them."""
-    reported, filled = given.dropna().to_numpy(float), completed[given.isna()].dropna().to_numpy(float)
+    before, after = (cells.to_numpy(float, na_value=np.nan) for cells in (given, completed))
+    reported, filled = before[~np.isnan(before)], after[np.isnan(before) & ~np.isnan(after)]
     ascending = np.sort(reported)
     side = max(LEAST_ON_EACH_SIDE, len(reported) // 10)
     if not len(filled) or len(reported) <= 2 * side or len(np.unique(reported)) <= LEAST_ON_EACH_SIDE:

@@ -28,9 +28,9 @@ def marks_in(
     """
     found = {}
     for name, cells in table.frame.items():
-        if name in as_text:
-            continue
         is_text = cells.dtype.kind == "O"
+        if name in as_text or not (is_text or len(table.problems)):
+            continue
         texts = set(
             map(str, cells.dropna().unique() if is_text else table.problems.value[table.problems.column == name])
         )

@@ -34,9 +34,11 @@ def split(marks: Iterable[str], headers: list[str]) -> tuple[tuple[str, ...], di
 
 def refusal_codes(reported: NDArray) -> NDArray:
     """The usual codes that stand apart from all other values of a column of numbers."""
+    if not len(reported) or (reported.min() not in CODES[CODES < 0] and reported.max() not in CODES):
+        return reported[:0]
     distinct, counts = np.unique(reported, return_counts=True)
     is_code = np.isin(distinct, CODES)
-    if not is_code.any() or is_code.all():
+    if is_code.all():
         return distinct[:0]
     lowest, highest = distinct[~is_code][[0, -1]]
     ordinary = reported[(reported >= lowest) & (reported <= highest)]

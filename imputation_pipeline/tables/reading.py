@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -48,8 +48,11 @@ class Table:
         return self.frame.assign(**written).reset_index(drop=True)
 
     def of_kind(self, *wanted: str) -> list[str]:
-        described = zip(self.columns["column"].tolist(), self.columns["kind"].tolist(), strict=True)
-        return [name for name, kind in described if kind in wanted]
+        return [name for name, kind in self._kinds if kind in wanted]
+
+    @cached_property
+    def _kinds(self) -> list[tuple[str, str]]:
+        return list(zip(self.columns["column"], self.columns["kind"], strict=True))
 
 
 @contextmanager

@@ -9,7 +9,6 @@ from scipy.special import bdtrc
 
 from imputation_pipeline.files.labels import label
 from imputation_pipeline.results import Note
-from imputation_pipeline.tables.coding import labels
 from imputation_pipeline.tables.methods.base import Floats, Mask
 from imputation_pipeline.tables.reading import Table
 from imputation_pipeline.tables.rules.language.tokens import written
@@ -46,8 +45,8 @@ def notes(table: Table, completed: pd.DataFrame) -> list[Note]:
 
 
 def _gaps(table: Table, name: str) -> Mask:
-    limited = table.limits[name].index if name in table.limits else []
-    return np.asarray(table.frame[name].isna().to_numpy() & ~table.frame.index.isin(limited))
+    gaps = np.asarray(table.frame[name].isna())
+    return gaps & ~table.frame.index.isin(table.limits[name].index) if name in table.limits else gaps
 
 
 def _is_unlikely(gaps: Floats, rows: Floats, rate: Floats) -> Mask:
@@ -58,12 +57,10 @@ def _is_unlikely(gaps: Floats, rows: Floats, rate: Floats) -> Mask:
 
 
 def _by_category(name: str, cells: pd.Series, missing: Mask) -> Iterator[tuple[int, Skip]]:
-    codes, levels = pd.factorize(labels(cells), sort=True)
-    known = codes >= 0
-    sizes, gaps = (
-        np.bincount(codes[known])[:, None],
-        pd.DataFrame(missing[known]).groupby(codes[known]).sum().to_numpy(),
-    )
+    codes, distinct = pd.factorize(cells)
+    levels, known = np.array([*map(label, distinct)], dtype=object), codes >= 0
+    sizes = np.bincount(codes[known])[:, None]
+    gaps = np.column_stack([np.bincount(codes[known & column], minlength=len(levels)) for column in missing.T])
     is_silent = gaps >= (1 - STRAY_ANSWERS) * sizes
     # A small category is often silent by chance, so it counts only if few such categories could be expected.
     rate = gaps.sum(axis=0) / known.sum()
@@ -71,7 +68,8 @@ def _by_category(name: str, cells: pd.Series, missing: Mask) -> Iterator[tuple[i
     for j in np.flatnonzero(_is_unlikely((gaps * is_silent).sum(axis=0), (sizes * is_silent).sum(axis=0), rate)):
         quote = "" if cells.dtype.kind in "iuf" else '"'
         silent, others = (
-            [f"{quote}{level}{quote}" for level in levels[chosen]] for chosen in (is_silent[:, j], ~is_silent[:, j])
+            [f"{quote}{level}{quote}" for level in sorted(levels[chosen])]
+            for chosen in (is_silent[:, j], ~is_silent[:, j])
         )
         rows = np.append(is_silent[:, j], len(others) == 1 and missing[~known, j].all())[codes]
         if len(others) == 1:
