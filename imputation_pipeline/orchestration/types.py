@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 Group = Literal["input", "input/more", "method", "method/more", "results", "results/more", "diagnostics"]
 """Tables beside the main chain go in `more`, which the lineage shows as one box until it is opened."""
+MAIN_CHAIN = {"tags": {"main_chain": ""}}
 OPTIONAL = "optional"
 """The key in an asset's metadata which says that the table may be absent."""
 COSTLY = "impute/costly"
@@ -117,4 +118,4 @@ def _asset(key: dg.AssetKey, group: Group, description: str | None) -> dict[str,
         "description": description,
         "group_name": f"{domain}/{group}",
         "code_version": sources.code_version(domain),
-    }
+    } | (MAIN_CHAIN if group in ("input", "method", "results") else {})
