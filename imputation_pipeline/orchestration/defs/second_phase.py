@@ -42,8 +42,8 @@ def waves(context: dg.AssetExecutionContext, work: WorkResource) -> Iterator[Any
     name="second_phase__selection",
     ins=inputs(DOMAIN, "previous", "first_phase"),
     outs=tables(DOMAIN, "results", SELECTED)
-    | tables(DOMAIN, "method", UNITS, RISKS)
-    | tables(DOMAIN, "method", VARIANCES, chart=report_page.ratio_chart)
+    | tables(DOMAIN, "method/more", UNITS, RISKS)
+    | tables(DOMAIN, "method/more", VARIANCES, chart=report_page.ratio_chart)
     | tables(DOMAIN, "diagnostics", BIAS, optional=True, chart=report_page.bias_chart),
     deps=[SETTINGS],
     can_subset=True,

@@ -55,7 +55,7 @@ def gaps(work: WorkResource, raw: pd.DataFrame) -> pd.DataFrame:
 @dg.multi_asset(
     name="sequences__imputations",
     ins=inputs(DOMAIN, "raw"),
-    outs=tables(DOMAIN, "method", schemas.IMPUTATIONS, schemas.FILLED),
+    outs=tables(DOMAIN, "method", schemas.IMPUTATIONS) | tables(DOMAIN, "method/more", schemas.FILLED),
     deps=[SETTINGS],
     can_subset=True,
 )
@@ -69,7 +69,8 @@ def imputations(context: dg.AssetExecutionContext, work: WorkResource, raw: pd.D
 @dg.multi_asset(
     name="sequences__typology",
     ins=inputs(DOMAIN, "raw", "imputations"),
-    outs=tables(DOMAIN, "results", schemas.TYPOLOGY, schemas.CLUSTERS, schemas.CONSENSUS, optional=True)
+    outs=tables(DOMAIN, "results", schemas.TYPOLOGY, optional=True)
+    | tables(DOMAIN, "results/more", schemas.CLUSTERS, schemas.CONSENSUS, optional=True)
     | tables(DOMAIN, "diagnostics", schemas.CLUSTER_QUALITY, optional=True, chart=plots.cluster_quality),
     deps=[SETTINGS],
     can_subset=True,
@@ -117,7 +118,7 @@ def sensitivity(
 
 
 @dg.asset(
-    **table(DOMAIN, "results", schemas.MIDS, optional=True),
+    **table(DOMAIN, "results/more", schemas.MIDS, optional=True),
     ins=inputs(DOMAIN, "raw", "imputations", "typology"),
     deps=[SETTINGS],
 )

@@ -21,8 +21,8 @@ FILES, SETTINGS = dg.AssetKey([DOMAIN, "input_files"]), dg.AssetKey([DOMAIN, "se
 @dg.multi_asset(
     name="tables__reported",
     outs=tables(DOMAIN, "input", schemas.REPORTED)
-    | tables(DOMAIN, "input", schemas.COLUMNS, chart=report_charts.gaps_chart)
-    | tables(DOMAIN, "input", schemas.RULE_FILES, schemas.PREVIOUS, optional=True),
+    | tables(DOMAIN, "input/more", schemas.COLUMNS, chart=report_charts.gaps_chart)
+    | tables(DOMAIN, "input/more", schemas.RULE_FILES, schemas.PREVIOUS, optional=True),
     deps=[FILES, SETTINGS],
     can_subset=True,
     op_tags=READ_FIRST,
@@ -39,11 +39,12 @@ def reported(context: dg.AssetExecutionContext, work: WorkResource) -> Iterator[
 @dg.multi_asset(
     name="tables__completed",
     ins=inputs(DOMAIN, "reported", "columns", "rule_files", "previous"),
-    outs=tables(DOMAIN, "results", schemas.COMPLETED, schemas.FILLED)
-    | tables(DOMAIN, "results", schemas.IMPUTATIONS, POOLED, optional=True)
-    | tables(DOMAIN, "results", schemas.CHANGES, schemas.REVIEW, optional=True)
+    outs=tables(DOMAIN, "results", schemas.COMPLETED)
+    | tables(DOMAIN, "results/more", schemas.FILLED)
+    | tables(DOMAIN, "results/more", schemas.IMPUTATIONS, POOLED, optional=True)
+    | tables(DOMAIN, "results/more", schemas.CHANGES, schemas.REVIEW, optional=True)
     | tables(DOMAIN, "diagnostics", schemas.RULES, schemas.STATUS, schemas.TOTALS, optional=True)
-    | tables(DOMAIN, "method", schemas.WEIGHTS, optional=True)
+    | tables(DOMAIN, "method/more", schemas.WEIGHTS, optional=True)
     | tables(DOMAIN, "diagnostics", schemas.ERRORS, optional=True, chart=report_charts.errors_chart)
     | tables(DOMAIN, "diagnostics", schemas.CONVERGENCE, optional=True, chart=report_charts.convergence_chart),
     deps=[SETTINGS],
