@@ -148,7 +148,7 @@ class Survey:
     @cached_property
     def reports_totals_only(self) -> np.ndarray:
         """Per establishment: whether it gives monthly totals, and never a day."""
-        return self.has_total.any(axis=0) & ~self.whole.reported.any(axis=0)
+        return np.logical_and(self.has_total.any(axis=0), ~self.whole.reported.any(axis=0))
 
     def by_month(self, grid: np.ndarray) -> np.ndarray:
         """Sum a grid of `dates` × establishments to months × establishments. NaN counts as zero."""

@@ -56,8 +56,8 @@ def for_each_origin(
     values: np.ndarray, bounds: Bounds, total: np.ndarray, by_origin: np.ndarray, whole: bool
 ) -> np.ndarray:
     """Establishments × origins: `by_origin` where it is given, and otherwise a division of `total`."""
-    sums = (days.sum(axis=0).T for days in (values, bounds.least, bounds.most))
-    return or_else(by_origin, fit_sum(*sums, total, whole=whole).T)
+    sums, least, most = (days.sum(axis=0).T for days in (values, bounds.least, bounds.most))
+    return or_else(by_origin, fit_sum(sums, least, most, total, whole=whole).T)
 
 
 def fit_days(
@@ -122,8 +122,8 @@ def fit_origins(nights: np.ndarray, bounds: Bounds, daily: np.ndarray, totals: n
 def fit_rooms(rooms: np.ndarray, most: np.ndarray, free: np.ndarray, totals: np.ndarray, whole: bool) -> np.ndarray:
     """Here origins do not count. A night with guests keeps at least one room, or a part of one."""
     least = np.minimum(most, 1) if whole else SMALLEST_ROOM_SHARE * most
-    bounds = (np.where(free, bound, rooms) for bound in (least, most))
-    return np.where(free, fit_sum(rooms, *bounds, or_else(totals, 0), whole=whole), rooms)
+    least, most = (np.where(free, bound, rooms) for bound in (least, most))
+    return np.where(free, fit_sum(rooms, least, most, or_else(totals, 0), whole=whole), rooms)
 
 
 def settled_arrivals(

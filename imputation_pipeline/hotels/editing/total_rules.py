@@ -154,8 +154,8 @@ def _month_faults(
     days = survey.rows_of(month)
     panel, flows, (least, most) = survey.panel(days), survey.flows(days), survey.night_bounds(days)
     yield CLOSED, (totals.nights > 0) & ~panel.is_open.any(axis=0)
-    yield BELOW_DAYS, (totals.beyond(least.sum(axis=0)) < -TOLERANCE).any(axis=1)
-    yield ABOVE_DAYS, (totals.beyond(most.sum(axis=0)) > TOLERANCE).any(axis=1)
+    yield BELOW_DAYS, np.fmin.reduce(totals.beyond(least.sum(axis=0)), axis=1) < -TOLERANCE
+    yield ABOVE_DAYS, np.fmax.reduce(totals.beyond(most.sum(axis=0)), axis=1) > TOLERANCE
     room = np.clip(or_else(panel.beds, 0) * ceiling, least.sum(axis=2), most.sum(axis=2))
     yield OVER_BEDS, totals.nights > room.sum(axis=0) + TOLERANCE
 

@@ -55,10 +55,10 @@ def _peaks(
         np.stack([np.bincount(runs.ravel(), grid.ravel(), count + 1) for grid in part]) for part in (sums, weights)
     )
     length = np.bincount(runs.ravel())
-    run_sums, run_weights = (part / (1 + STAYING * (length - 1)) for part in (run_sums, run_weights))
-    total, weight = run_sums.sum(axis=0), run_weights.sum(axis=0)
+    year_sums, year_weights = (part / (1 + STAYING * (length - 1)) for part in (run_sums, run_weights))
+    total, weight = year_sums.sum(axis=0), year_weights.sum(axis=0)
     strength = _score(total, weight)
-    recurs = _score(total - run_sums, weight - run_weights).min(axis=0) > CLEAR_WITHOUT_BEST
+    recurs = _score(total - year_sums, weight - year_weights).min(axis=0) > CLEAR_WITHOUT_BEST
     for run in np.flatnonzero((strength > CLEAR) & recurs & (length <= LONGEST_DAYS)):
         places, towns = np.nonzero(runs == run)
         if run:
