@@ -38,7 +38,8 @@ def _panel(axes: Axes) -> str:
     elif bars:
         kind, numbers = "Bar chart", [[bar.get_y() + bar.get_height() for bar in one] for one in bars[-1:]]
     elif axes.images:
-        colours, shown = axes.images[0].colorbar, np.ma.asarray(axes.images[0].get_array())
+        colours = axes.images[0].colorbar
+        shown: np.ndarray = np.ma.asarray(axes.images[0].get_array())
         along, values = " and ".join(filter(None, (values, along))), colours.ax.get_ylabel() if colours else ""
         kind, numbers = "Colour map", [np.ma.masked_invalid(shown).compressed()] if colours else []
     else:
