@@ -9,6 +9,7 @@ import pandas as pd
 from imputation_pipeline import progress, schemas
 from imputation_pipeline.crops.growth import growth, growth_by_group
 from imputation_pipeline.crops.interpolation import interpolate
+from imputation_pipeline.crops.items import chosen
 from imputation_pipeline.crops.joint import joint
 from imputation_pipeline.crops.mixed import mixed
 from imputation_pipeline.crops.other_crops import with_other_crops
@@ -95,6 +96,13 @@ def pool(cells: pd.DataFrame, model: pd.DataFrame, surprises: pd.DataFrame, sett
         return model
     with one_thread():
         return schemas.checked(with_other_crops(model, surprises), ESTIMATES)
+
+
+def to_fit(cells: pd.DataFrame, named: Sequence[str], fits: pd.DataFrame | None) -> list[str]:
+    """The commodities that are named, and any whose cells are not those of their row in `fits`."""
+    wanted = set(cells["item"][chosen(cells, named)])
+    fitted = {} if fits is None else dict(zip(fits["item"], fits.checksum, strict=True))
+    return [item for item, rows in cells.groupby("item") if item in wanted or fitted.get(item) != checksum(rows)]
 
 
 def checksum(cells: pd.DataFrame) -> str:

@@ -100,10 +100,8 @@ def announce(
         for failure in alerts.send(work.project, vintage, quality.command, quality.webhook):
             turns.warn(instance, run, failure)
     for domain in turns.domains_of(run):
-        key, found = (
-            dg.AssetCheckKey(dg.AssetKey([domain, FIRST_AND_MAIN[domain][1]]), IN_STEP),
-            cautions(vintage, domain),
-        )
+        key = dg.AssetCheckKey(dg.AssetKey([domain, FIRST_AND_MAIN[domain][1]]), IN_STEP)
+        found = cautions(vintage, domain)
         if key not in checks_in_run and vintage.of_domain(domain):
             said = _agreement(key, found)
             instance.report_runless_asset_event(

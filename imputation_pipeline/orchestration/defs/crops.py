@@ -13,7 +13,6 @@ from imputation_pipeline.crops import (
     diagnostics,
     estimation,
     export,
-    items,
     reading,
     report_charts,
     report_page,
@@ -96,12 +95,8 @@ def model(
 
 def commodities(context: dg.OpExecutionContext, cells: pd.DataFrame, **_: Any) -> list[str]:
     """Those that the run's configuration names, and any whose cells have changed since they were fitted."""
-    wanted = set(cells["item"][items.chosen(cells, context.op_config["items"])])
-    before = context.resources.work.view().table("crops.fits") if wanted else None
-    fitted = {} if before is None else dict(zip(before["item"], before.checksum, strict=True))
-    return [
-        item for item, rows in cells.groupby("item") if item in wanted or fitted.get(item) != estimation.checksum(rows)
-    ]
+    named = context.op_config["items"]
+    return estimation.to_fit(cells, named, context.resources.work.view().table("crops.fits") if named else None)
 
 
 def fit_commodities(

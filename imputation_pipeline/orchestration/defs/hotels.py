@@ -13,8 +13,7 @@ from imputation_pipeline.errors import InputError
 from imputation_pipeline.hotels import Settings, schemas
 from imputation_pipeline.hotels.donor.distances import measure_distances
 from imputation_pipeline.hotels.donor.trajectories import Trajectories, fit_trajectories
-from imputation_pipeline.hotels.frame import Frame
-from imputation_pipeline.hotels.monthly import charts, filling, quality, summing
+from imputation_pipeline.hotels.monthly import charts, filling, quality, stored, summing
 from imputation_pipeline.hotels.monthly import months as survey_months
 from imputation_pipeline.hotels.release.settings import ReleaseSettings
 from imputation_pipeline.hotels.release.standing import RELEASE, standing_tables
@@ -24,7 +23,6 @@ from imputation_pipeline.hotels.release.verdicts import VERDICTS, Grounds, judge
 from imputation_pipeline.hotels.results import report_charts, report_page
 from imputation_pipeline.hotels.results.backtesting import backtest_survey
 from imputation_pipeline.hotels.results.comparison import COMPARED_COLUMNS, COMPARISON
-from imputation_pipeline.hotels.survey import Survey
 from imputation_pipeline.orchestration import checks
 from imputation_pipeline.orchestration import months as partitions
 from imputation_pipeline.orchestration.defs.remarks import gathered
@@ -33,13 +31,12 @@ from imputation_pipeline.orchestration.publishing import Context, Work, WorkReso
 from imputation_pipeline.orchestration.types import COSTLY, READ_FIRST, inputs, page, table, tables
 from imputation_pipeline.reporting.charts import backtest_chart
 from imputation_pipeline.results import BACKTEST
-from imputation_pipeline.schemas import empty
 from imputation_pipeline.storage import sources
 from imputation_pipeline.storage.view import View
 
 DOMAIN = "hotels"
 FRAME = ("establishments", "closures", "monthly_totals")
-"""The tables from which `_survey` makes the frame."""
+"""The tables that make the frame."""
 FILLING = ("returns", *FRAME, "events", "months", "trajectories", "fits", "distances")
 SUMMING = ("returns", *FRAME, "months", "days", "origins", "draws")
 MONTHLY: dict[str, Any] = {"partitions_def": partitions.MONTHS, "backfill_policy": dg.BackfillPolicy.single_run()}
@@ -94,7 +91,7 @@ def returns(context: dg.AssetExecutionContext, work: WorkResource) -> Iterator[A
 )
 def trajectories(context: dg.AssetExecutionContext, work: WorkResource, **survey: pd.DataFrame) -> Iterator[Any]:
     """Fit each establishment's year, weekday, Easter and seasonal effects."""
-    yield from work.outputs(context, vars(fit_trajectories(_survey(**survey), work.settings(DOMAIN, Settings))))
+    yield from work.outputs(context, vars(fit_trajectories(stored.survey(**survey), work.settings(DOMAIN, Settings))))
 
 
 @dg.asset(
@@ -113,15 +110,10 @@ def strata(_: Context, establishments: pd.DataFrame, **__: pd.DataFrame) -> list
 
 
 def distances_in(
-    context: Context,
-    some: list[str] | None,
-    trajectories: pd.DataFrame,
-    fits: pd.DataFrame,
-    establishments: pd.DataFrame,
-    neighbours: pd.DataFrame,
+    context: Context, some: list[str] | None, trajectories: pd.DataFrame, fits: pd.DataFrame, **frame: pd.DataFrame
 ) -> pd.DataFrame:
-    frame, settings = Frame(establishments, empty(schemas.CLOSURES), neighbours), context.resources.work.settings
-    return measure_distances(frame, Trajectories(trajectories, fits), settings(DOMAIN, Settings), some)
+    settings = context.resources.work.settings(DOMAIN, Settings)
+    return measure_distances(stored.frame(**frame), Trajectories(trajectories, fits), settings, some)
 
 
 def joined_distances(_: Context, parts: list[pd.DataFrame], **__: pd.DataFrame) -> Iterator[Any]:
@@ -142,7 +134,8 @@ def joined_distances(_: Context, parts: list[pd.DataFrame], **__: pd.DataFrame) 
 )
 def days(context: dg.AssetExecutionContext, work: WorkResource, **taken: pd.DataFrame) -> Iterator[Any]:
     """Fill and balance the establishment × day table, joined to the stored months on either side."""
-    filled = filling.fill(_material(work, **taken), work.view(), _months(context, work))
+    material = stored.material(work.settings(DOMAIN, Settings), **taken)
+    filled = filling.fill(material, work.view(), _months(context, work))
     work.plan(context, filled.plan, filled.alerts, quality.of_days(filled.tables["days"], filled.plan))
     work.remark(context, filling.REJECTED_PART, filled.rejected, filled.notes)
     yield from work.outputs(context, filled.tables)
@@ -159,7 +152,8 @@ def days(context: dg.AssetExecutionContext, work: WorkResource, **taken: pd.Data
 )
 def donor_days(context: dg.AssetExecutionContext, work: WorkResource, **taken: pd.DataFrame) -> Iterator[Any]:
     """Fill the same table by the published donor method, unless the setting `comparison` is off."""
-    filled = filling.fill_by_donors(_material(work, **taken), work.view(), _months(context, work))
+    material = stored.material(work.settings(DOMAIN, Settings), **taken)
+    filled = filling.fill_by_donors(material, work.view(), _months(context, work))
     work.plan(context, filled.plan, measures=quality.of_days(filled.tables.get("donor_days"), filled.plan))
     yield from work.outputs(context, filled.tables)
 
@@ -188,7 +182,7 @@ def aggregates(
     """Sum the run's months by stratum, by territory and overall, and put them through the quality gate."""
     view, limits = work.view(), work.settings("quality", Quality)
     plan = summing.plan_sums(view, months, _months(context, work))
-    totals = summing.sum_months(_survey(**survey), days, origins, draws, plan, work.settings(DOMAIN, Settings))
+    totals = summing.sum_months(stored.survey(**survey), days, origins, draws, plan, work.settings(DOMAIN, Settings))
     measured = quality.measure(totals.overall, view.earlier("hotels.overall", plan.replaced), months)
     alerts = list(quality.gate(measured, limits))
     work.plan(context, plan, alerts, quality.plotted(measured))
@@ -212,7 +206,7 @@ def comparison(
     view = work.view()
     plan = summing.plan_comparison(view, months, _months(context, work))
     work.plan(context, plan)
-    return summing.compare_months(_survey(**survey), days, donor_days, plan, view)
+    return summing.compare_months(stored.survey(**survey), days, donor_days, plan, view)
 
 
 @dg.asset(
@@ -223,7 +217,7 @@ def comparison(
 )
 def backtest(work: WorkResource, **survey: pd.DataFrame) -> pd.DataFrame:
     """Hide reported days from each method, and score what it fills in."""
-    return backtest_survey(_survey(**survey), work.settings(DOMAIN, Settings))
+    return backtest_survey(stored.survey(**survey), work.settings(DOMAIN, Settings))
 
 
 remarks = gathered(DOMAIN, rejecting=["returns", "days"], noting=["returns", "days"], rejected=schemas.REJECTED)
@@ -248,8 +242,8 @@ def release(
     The days, origins and draws are not inputs, since only the months that have changed are loaded, one at a time.
     """
     view, chosen = work.view(), work.settings("release", ReleaseSettings)
-    sums = updated_sums(view, work.store.vintage(), _frame(**frame), list(aggregates.month), chosen)
-    standing = standing_tables(sums, view.vintage.frozen.get(DOMAIN, {}), _filled_with(work))
+    sums = updated_sums(view, work.store.vintage(), stored.frame(**frame), list(aggregates.month), chosen)
+    standing = standing_tables(sums, view.vintage.frozen.get(DOMAIN, {}), stored.filled_with(view))
     yield from work.outputs(context, {"release_sums": sums, "release": standing})
 
 
@@ -261,8 +255,8 @@ def verdicts(work: WorkResource, overall: pd.DataFrame, months: pd.DataFrame, **
     published, state = View(work.store.vintage(), work.store.read), work.view().vintage
     behind = survey_months.outdated(state, survey_months.checksums(months))
     given = Grounds(months=months, final=state.frozen.get(DOMAIN, {}), behind=behind, **found)
-    limits = work.settings("quality", Quality), work.settings("release", ReleaseSettings), _filled_with(work)
-    return judge(with_revisions(overall, last_judged(published)), given, *limits)
+    limits = work.settings("quality", Quality), work.settings("release", ReleaseSettings)
+    return judge(with_revisions(overall, last_judged(published)), given, *limits, stored.filled_with(work.view()))
 
 
 SHOWN = ("establishments", "aggregates", "territories", "overall", "trajectories", "fits", "comparison")
@@ -272,39 +266,8 @@ ALSO_SHOWN = ("verdicts", "release", "review", "backtest", "rejected", "notes")
 @dg.asset(**page(DOMAIN), ins=inputs(DOMAIN, *SHOWN, *ALSO_SHOWN, days=["source"]))
 def report(work: WorkResource, days: pd.DataFrame, **shown: pd.DataFrame | None) -> str:
     """The report on all stored months. It shows the last backtest, which a run for chosen months leaves as it is."""
-    return report_page.page(
-        **shown,
-        sources=days.source,
-        settings=_filled_with(work),
-        cautions=work.cautions(DOMAIN, but="report"),
-    )
-
-
-def _filled_with(work: Work) -> Settings:
-    """The settings with which the latest month was filled."""
-    return Settings.parse(max(work.view().settings("hotels.days").items())[1])
-
-
-def _survey(returns: pd.DataFrame, **frame: pd.DataFrame | None) -> Survey:
-    return Survey(_frame(**frame), returns)
-
-
-def _frame(**frame: pd.DataFrame | None) -> Frame:
-    """A table of the frame is empty if the step does not need it, or if an earlier release did not store it."""
-    given = {name: rows for name, rows in frame.items() if rows is not None}
-    return Frame(**{"neighbours": empty(schemas.NEIGHBOURS)} | given)
-
-
-def _material(
-    work: Work,
-    months: pd.DataFrame,
-    trajectories: pd.DataFrame,
-    fits: pd.DataFrame,
-    distances: pd.DataFrame,
-    **survey: pd.DataFrame,
-) -> filling.Material:
-    settings = work.settings(DOMAIN, Settings)
-    return filling.Material(_survey(**survey), Trajectories(trajectories, fits), distances, months, settings)
+    settings, cautions = stored.filled_with(work.view()), work.cautions(DOMAIN, but="report")
+    return report_page.page(**shown, sources=days.source, settings=settings, cautions=cautions)
 
 
 def _months(context: dg.AssetExecutionContext, work: Work) -> list[str]:
