@@ -48,12 +48,30 @@ def _written(table: pa.Table) -> bytes:
 
 def read_arrow(files: Iterable[Path], columns: list[str] | None = None) -> pa.Table:
     """Several stage files, each checked, as one table. A column that some of them lack is empty there."""
-    return pa.concat_tables([_opened(file).read(columns) for file in files], promote_options="permissive")
+    tables = [_opened(file).read(columns) for file in files]
+    alike = _with_like_labels([table.schema for table in tables])
+    tables = [
+        table if table.schema == schema else table.cast(schema) for table, schema in zip(tables, alike, strict=True)
+    ]
+    return pa.concat_tables(tables, promote_options="permissive")
 
 
 def read_schema(files: Iterable[Path]) -> pa.Schema:
     """The columns of `read_arrow`."""
-    return pa.unify_schemas([_opened(file).schema_arrow for file in files], promote_options="permissive")
+    schemas = _with_like_labels([_opened(file).schema_arrow for file in files])
+    return pa.unify_schemas(schemas, promote_options="permissive")
+
+
+def _with_like_labels(schemas: list[pa.Schema]) -> list[pa.Schema]:
+    """Arrow cannot join a categorical to plain text, so a column that is text in one part becomes text in all."""
+    text = {field.name for schema in schemas for field in schema if field.type in (pa.string(), pa.large_string())}
+
+    def plain(field: pa.Field) -> pa.Field:
+        return (
+            field.with_type(pa.large_string()) if field.name in text and pa.types.is_dictionary(field.type) else field
+        )
+
+    return [pa.schema(map(plain, schema), metadata=schema.metadata) for schema in schemas]
 
 
 def _opened(file: Path) -> pq.ParquetFile:

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.storage import Conflict, Store, atomic, open_warehouse, quoted, stored_settings
+from imputation_pipeline.storage import Conflict, Store, atomic, open_warehouse, parquet, quoted, stored_settings
 from imputation_pipeline.storage.revisions import Comparison
 from imputation_pipeline_tests.storage.conftest import drafted, numbers, publish, rows
 
@@ -45,6 +45,15 @@ def test_users_headers_and_text_stay_text(store):
         assert connection.execute(f"SELECT {quoted(headers[0])} FROM tables.t").fetchall() == [("it's",), ("1",)]
         assert stored_settings(connection, "tables", "t") == {"seed": 1}
     assert list(table) == [*headers[:3], "Age_3", "age_2", "column_6", "select", "año.1", "2020"]
+
+
+def test_labels_may_be_categorical_in_one_month_and_text_in_another(store):
+    labels = pd.DataFrame({"source": ["observed", None]}, dtype="str")
+    draft = drafted(store, {})
+    files = [draft.put(parquet.encoded(part), ".parquet") for part in (labels.astype("category"), labels)]
+    for order in (files, files[::-1]):
+        assert draft.read(order).source.fillna("").tolist() == ["observed", "", "observed", ""]
+        assert parquet.read_schema(map(draft.file, order)) == parquet.read_arrow(map(draft.file, order)).schema
 
 
 def test_months_may_differ_in_columns_order_and_types(store):
