@@ -146,4 +146,9 @@ def test_a_year_with_a_late_return_a_correction_and_an_empty_month(tmp_path, tmp
     fresh.settings_file.write_text(SETTINGS)
     for project in (office.project, fresh):
         launch.run(project)
-    assert_same(contents(office.project), contents(fresh))
+    found, expected = contents(office.project), contents(fresh)
+    # Only a verdict remembers history: a large revision puts its month on hold.
+    ours, theirs = (tables.pop("hotels.verdicts") for tables in (found, expected))
+    revised = ours.reasons.str.contains("`revision` failed", na=False)
+    assert list(ours.verdict) == list(theirs.verdict.mask(revised, "hold"))
+    assert_same(found, expected)
