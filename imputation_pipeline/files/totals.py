@@ -33,6 +33,8 @@ class Verdict:
     wrong: int = 0
     terms: int = 0
     """The figures other than zero that make up the right sums, where those reach ten."""
+    parts: int = 0
+    """The rows that it was compared with."""
 
     @property
     def bears_out_label(self) -> bool:
@@ -64,7 +66,7 @@ class Figures:
                 found[outcome] += 1
             if outcome == "right" and abs(outcomes[outcome][row]) >= 10:
                 found["terms"] += int(np.count_nonzero(np.nan_to_num(outcomes[outcome][parts])))
-        return Verdict(**found)
+        return Verdict(**found, parts=len(parts))
 
 
 def _under_both_marks(cells: Cells) -> list[np.ndarray]:
@@ -142,12 +144,14 @@ def _drop_called_totals(grid: Grid, assigned: dict[int, Column], words: Words) -
     verdicts = _best_verdicts(Figures(grid), list(labels), len(grid.rows))
     uses = Counter(labels.values())
     borne_out = Counter(name for row, name in labels.items() if verdicts[row].bears_out_label)
+    # One row that mentions a total and equals its neighbour, such as a hotel "All Saints", does so by chance.
+    is_beyond_chance = sum(verdict.parts for verdict in verdicts.values() if verdict.bears_out_label) > 1
     sound: list[int] = []
     stale: list[int] = []
     for row, name in labels.items():
         is_outermost = uses[name] == 1 and row in (0, len(grid.rows) - 1)
         is_bare = words.is_total(name[1])
-        if 2 * borne_out[name] > uses[name] and (len(grid.rows) > 2 or is_bare):
+        if 2 * borne_out[name] > uses[name] and (is_beyond_chance or is_bare):
             (sound if verdicts[row].bears_out_label else stale).append(row)
         elif is_outermost and _cannot_be_record(grid, row, name[0], assigned, is_bare, verdicts[row]):
             (stale if verdicts[row].wrong or verdicts[row].averaged else sound).append(row)
@@ -170,7 +174,9 @@ def _best_verdicts(figures: Figures, rows: list[int], count: int) -> dict[int, V
         if row in (rows[0], rows[-1]):
             blocks.append(records)
         judged = [figures.judge(row, parts) for parts in blocks if len(parts)]
-        verdicts[row] = max(judged, key=lambda verdict: (verdict.right, -verdict.wrong), default=Verdict())
+        verdicts[row] = max(
+            judged, key=lambda verdict: (verdict.right, -verdict.wrong, verdict.parts), default=Verdict()
+        )
     return verdicts
 
 

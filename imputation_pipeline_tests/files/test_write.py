@@ -122,3 +122,9 @@ def test_a_sheet_may_be_larger_than_a_plain_zip_allows(tmp_path, monkeypatch):
     monkeypatch.setattr("zipfile.ZIP64_LIMIT", 500)
     write_table(pd.DataFrame({"x": np.arange(100.0)}), tmp_path / "t.xlsx")
     assert read_table(tmp_path / "t.xlsx").frame.x.sum() == 4950
+
+
+def test_a_name_that_mentions_a_total_and_equals_its_neighbour_comes_back(tmp_path):
+    frame = pd.DataFrame({"hotel": ["Abbey", "All Saints", "Bridge", "Castle"], "beds": [40.5, 40.5, 25.0, 61.0]})
+    write_table(frame, path := tmp_path / "t.csv")
+    assert read_table(path).frame.hotel.tolist() == frame.hotel.tolist()

@@ -115,7 +115,7 @@ def test_a_correction_that_does_not_do_what_it_says_gives_a_warning(correction, 
 @pytest.mark.parametrize(
     ("correction", "message"),
     [
-        (("a", "2016-01-05", None, "confirm"), "column establishment_id: unknown establishment.*Did you mean 'A'"),
+        (("A1", "2016-01-05", None, "confirm"), "column establishment_id: unknown establishment.*Did you mean 'A'"),
         (("A", "2016-01-05", None, "delete"), "column action: unknown action"),
         (("A", "2016-01-05", "2016-01-04", "confirm"), "ends before it starts"),
         (("A", "2016-01-12", None, "set"), "column value: the cell is empty"),

@@ -103,7 +103,7 @@ def test_lineage_backfill_rerun_checks_chart_and_a_new_month(tmp_path):
             page.get_by_text(check, exact=True).first.wait_for()
         page.get_by_text("Passed").first.wait_for()
         ui.open("/assets/hotels/days?view=partitions&partition=2023-12")
-        page.get_by_text("[Show Markdown]").click()
+        page.locator("tr", has_text="chart").get_by_text("[Show Markdown]").last.click()
         chart = page.get_by_role("dialog").locator("img[src^='data:image/png']")
         eventually(lambda: chart.evaluate("image => image.naturalWidth") > 500, "the chart to be drawn")
         page.wait_for_timeout(500)
