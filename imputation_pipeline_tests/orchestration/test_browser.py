@@ -27,7 +27,7 @@ pytestmark = [
 class Visit:
     def __init__(self, page, port):
         self.page, self.port, self.address = page, port, f"http://127.0.0.1:{port}"
-        page.set_default_timeout(PATIENCE * 500)
+        page.set_default_timeout(PATIENCE * 150)
         page.route(lambda url: url.startswith("http") and not url.startswith(self.address), lambda route: route.abort())
 
     def open(self, path):

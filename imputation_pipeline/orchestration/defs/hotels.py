@@ -260,12 +260,16 @@ def verdicts(work: WorkResource, overall: pd.DataFrame, months: pd.DataFrame, **
 
 
 SHOWN = ("establishments", "aggregates", "territories", "overall", "trajectories", "fits", "comparison")
-ALSO_SHOWN = ("verdicts", "release", "review", "backtest", "rejected", "notes")
+ALSO_SHOWN = ("verdicts", "release", "review", "rejected", "notes")
 
 
 @dg.asset(**page(DOMAIN), ins=inputs(DOMAIN, *SHOWN, *ALSO_SHOWN, days=["source"]))
 def report(work: WorkResource, days: pd.DataFrame, **shown: pd.DataFrame | None) -> str:
-    """The report on all stored months. It shows the last backtest, which a run for chosen months leaves as it is."""
+    """The report on all stored months, with the last backtest if there is one.
+
+    That is no input: runs for chosen months leave it out, and the UI would warn that their backfill may fail.
+    """
+    shown["backtest"] = work.view().table("hotels.backtest")
     settings, cautions = stored.filled_with(work.view()), work.cautions(DOMAIN, but="report")
     return report_page.page(**shown, sources=days.source, settings=settings, cautions=cautions)
 
