@@ -1,117 +1,100 @@
-"""Run the benchmarks and write docs/figures.md.
+"""Run the benchmarks, and write their figures into docs/figures.md and the README.
 
 python -m benchmarks                  everything
-python -m benchmarks crops.speed      one part; the page keeps its other parts
+python -m benchmarks crops.speed      one part; the pages keep the figures of the other parts
+python -m benchmarks --pages          no measurement; the pages are written from the stored results
+
+The exit status is 1 if a result is worse than its floor, which guards against regressions.
 """
 
 import argparse
+import inspect
 import os
 import platform
 import re
 import sys
 import time
+from collections.abc import Callable, Iterator
 from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks.harness import CHECKOUT, REPEATS, Figure, Unavailable
-
-PAGE = CHECKOUT / "docs" / "figures.md"
-MODULES = {
-    "hotels": "Hotels",
-    "hotels_editing": "Hotels, faulty returns and frames",
-    "hotels_model": "Hotels, the model's intervals and other variables",
-    "questions": "Queries",
-    "release": "The release",
-    "crops": "Crops",
-    "sequences": "Sequences",
-    "tables": "Tables",
-    "edits": "Edit rules",
-    "second_phase": "Second phase",
-    "files": "Reading files",
-    "pipeline": "The pipeline",
-}
-KINDS = {"accuracy": "accuracy", "speed": "speed", "scale": "ten times the size"}
-
-INTRODUCTION = """# Figures
-
-`make benchmark` (or `python -m benchmarks`) measures everything here and writes this page. To renew one table, name
-its part: `python -m benchmarks crops.speed`.
-
-- **Accuracy** is scored on real values that were hidden from the method. The real data belongs to others and is not
-  shipped. It is read from `../shared`, beside the checkout; each job's page credits it.
-- **Speed** is a ratio to a peer timed in the same run. Times are wall-clock medians of {repeats} runs, unless a row
-  says otherwise. Where a peer is missing, the row says so. The R peers are Debian's `r-cran-mice`, `r-cran-lme4` and
-  `r-cran-mgcv`; Banff is installed into an environment of its own.
-- **Memory** is the peak resident size of a fresh process, input included.
-- **Met** and **missed** judge the first figure of a target, not its aim.
-
-Machine: {cores} cores of {processor}, {memory:.0f} GB, {system}. Python {python}, NumPy {numpy}, pandas {pandas}.
-"""
+from benchmarks import pages
+from benchmarks.harness import Figure, Unavailable, not_measured, real_data
+from benchmarks.pages import KINDS, MODULES, Section
 
 
-def main() -> None:
-    parts = [f"{name}.{kind}" for name in MODULES for kind in KINDS if hasattr(_module(name), kind)]
+def main() -> int:
+    parts = [f"{name}.{kind}" for name in MODULES for kind in KINDS if _benchmark(f"{name}.{kind}")]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("names", nargs="*", help=f"modules, kinds or parts, out of: {', '.join(parts)}")
-    names = parser.parse_args().names
-    chosen = [part for part in parts if not names or {part, *part.split(".")} & set(names)]
-    if not chosen:
-        parser.error(f"no benchmark is called {' or '.join(names)}")
-    for part in chosen:
-        start, section = time.monotonic(), _section(part)
-        print(f"{section}\n({time.monotonic() - start:.0f} s)\n", flush=True)
-        sections = _stored_sections() | {part: section}
-        PAGE.write_text("\n".join([_introduction(), *(sections[name] for name in parts if name in sections)]), "utf-8")
-
-
-def _module(name: str) -> object:
-    return import_module(f"benchmarks.{name}")
-
-
-def _section(part: str) -> str:
-    name, kind = part.split(".")
-    figures: list[Figure] = []
+    mode = parser.add_mutually_exclusive_group()
+    mode.add_argument("--pages", action="store_true", help="write the pages from the stored results")
+    mode.add_argument("--no-write", action="store_true", help="print the figures, and change no file")
+    options = parser.parse_args()
+    if options.pages:
+        pages.write()
+        return 0
+    if unknown := [name for name in options.names if not any(_is_called(part, name) for part in parts)]:
+        parser.error(f"no benchmark is called {' or '.join(unknown)}")
     try:
-        figures.extend(getattr(_module(name), kind)())
+        real_data()
+    except NotADirectoryError as error:
+        parser.error(str(error))
+
+    regressions = []
+    for part in parts:
+        if options.names and not any(_is_called(part, name) for name in options.names):
+            continue
+        section = _measure(part)
+        regressions += [f"{part}: {figure.what}" for figure in section.figures if not figure.met]
+        if not options.no_write:
+            pages.store(part, section)
+            pages.write()
+    for regression in regressions:
+        print(f"Worse than its floor: {regression}", file=sys.stderr)
+    return 1 if regressions else 0
+
+
+def _is_called(part: str, name: str) -> bool:
+    return name in (part, *part.split("."))
+
+
+def _benchmark(part: str) -> Callable[[], Iterator[Figure]] | None:
+    name, kind = part.split(".")
+    return getattr(import_module(f"benchmarks.{name}"), kind, None)
+
+
+def _measure(part: str) -> Section:
+    """Run a part and print each row as it comes. The docstring of its function introduces its table on the page."""
+    print(part, flush=True)
+    benchmark, start, figures = _benchmark(part), time.monotonic(), []
+    try:
+        for figure in benchmark():
+            figures.append(figure)
+            print(_console_row(figure), flush=True)
     except Unavailable as reason:
-        figures.append(Figure("The rest" if figures else "All", f"not measured: {reason}"))
-    lines = [
-        f"<!-- {part} -->",
-        f"## {MODULES[name]}: {KINDS[kind]}",
-        "",
-        "| What | Result | Target |",
-        "|---|---|---|",
-    ]
-    for figure in figures:
-        verdict = "" if figure.met is None else ": met" if figure.met else ": **missed**"
-        cells = (figure.what, figure.result, figure.target + verdict)
-        lines.append("| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |")
-    return "\n".join(lines) + "\n"
+        figures.append(not_measured("The other rows" if figures else "All rows", reason))
+        print(_console_row(figures[-1]))
+    print(f"{part} took {time.monotonic() - start:.0f} s\n", flush=True)
+    return Section(inspect.getdoc(benchmark) or "", figures, _machine())
 
 
-def _stored_sections() -> dict[str, str]:
-    text = PAGE.read_text("utf-8") if PAGE.exists() else ""
-    return {
-        part: f"<!-- {part} -->{body.rstrip()}\n"
-        for part, body in re.findall(r"(?s)<!-- (\S+) -->(.*?)(?=<!--|\Z)", text)
-    }
+def _console_row(figure: Figure) -> str:
+    floor = f"floor: {figure.floor}, {'met' if figure.met else 'MISSED'}" if figure.floor else ""
+    return "  " + " | ".join(cell for cell in (figure.what, figure.ours, figure.peer, floor) if cell)
 
 
-def _introduction() -> str:
+def _machine() -> str:
     described = Path("/proc/cpuinfo").read_text() if sys.platform == "linux" else ""
     model = re.search(r"model name\s*: (.*)", described)
-    return INTRODUCTION.format(
-        repeats=REPEATS,
-        cores=os.cpu_count(),
-        processor=model[1] if model else platform.processor() or platform.machine(),
-        memory=os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2**30,
-        system=platform.system(),
-        python=platform.python_version(),
-        numpy=version("numpy"),
-        pandas=version("pandas"),
+    processor = model[1] if model else platform.processor() or platform.machine()
+    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2**30
+    return (
+        f"{os.cpu_count()} cores of {processor} and {memory:.0f} GB of memory, with {platform.system()}, "
+        f"Python {platform.python_version()}, NumPy {version('numpy')} and pandas {version('pandas')}"
     )
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

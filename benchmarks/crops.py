@@ -1,32 +1,28 @@
 """Crops: error on FAO's own figures, the mixed-model fit beside lme4 and statsmodels, and the whole archive."""
 
 import functools
-import multiprocessing
 import statistics
 import tempfile
-import time
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from joblib.externals.loky import get_reusable_executor
 from threadpoolctl import threadpool_limits
 
 from benchmarks import harness
 from benchmarks.harness import Figure, Unavailable
 from imputation_pipeline import crops
 from imputation_pipeline.crops.backtesting import backtest_cells
-from imputation_pipeline.crops.cleaning import read_cells
+from imputation_pipeline.crops.cleaning import observed_yields, read_cells
 from imputation_pipeline.crops.interpolation import naive_fill
 from imputation_pipeline.crops.mixed import regional_change
 from imputation_pipeline.crops.mixed_model import fit_mixed_model
 from imputation_pipeline.crops.panel import Panel
-from imputation_pipeline.files import write_outputs
 
 ARCHIVE = ("data", "crops", "sws", "sua_data_168_commodities.tar.gz")
-PEER_FITS_EVERY = 12
+COMMODITIES, PEER_FITS_EVERY = 168, 12
 LME4 = """
 suppressMessages(library(lme4))
 rows <- read.csv(commandArgs(TRUE)[1])
@@ -34,47 +30,53 @@ cat(median(replicate(5, system.time(lmer(y_filled ~ 1 + (1 + t + dY | area_code)
 """
 
 
+MASKS = {
+    "weighted": ("all 24 masks", 0.87),
+    "weighted_random30": ("with 30% of the figures hidden at random", 0.77),
+    "weighted_tail3": ("with the latest three years hidden", 1.0),
+}
+"""Each score's words, and its floor as a share of the error of interpolation."""
+
+
 def accuracy() -> Iterator[Figure]:
+    """FAO's figures for wheat, grapes, beef and okra are hidden in 24 ways, called masks. The error is the sum of the
+    absolute errors of production, in tonnes. It is given as a share of the error of straight-line interpolation on
+    the same cells, and averaged geometrically over the masks. The default was tuned with these masks in view, so
+    expect a somewhat smaller gain on other data.
+    """
     joint, mixed = _scored("joint"), _scored("mixed")
-    what = "Crops, `joint`: error in tonnes as a share of interpolation's"
-    for name, masks, most, aim in [
-        ("weighted", "24 masks of wheat, grapes, beef and okra", 0.87, ", aim 0.80"),
-        ("weighted_random30", "30% of figures hidden at random", 0.77, ""),
-        ("weighted_tail3", "the last three years hidden", 1.0, ", aim 0.92"),
-    ]:
-        yield Figure(f"{what}, {masks}", f"{joint[name]:.3f}", f"at most {most:g}{aim}", joint[name] <= most)
-    yield Figure(
-        "Crops, `joint`: hidden productions filled", f"{joint['filled']:.1%}", "at least 99%", joint["filled"] >= 0.99
-    )
-    cover = joint["cover90"]
-    yield Figure("Crops, `joint`: truths inside the 90% interval", f"{cover:.1%}", "87% to 93%", 0.87 <= cover <= 0.93)
+    for name, (masks, most) in MASKS.items():
+        yield _error_row(f"`joint` (the default): error, {masks}", joint[name], most, f"crops_{name}_gain")
+    yield _error_row("`mixed` (the published method): error, all 24 masks", mixed["weighted"], 1.08, "crops_mixed_gain")
+    what = "`joint`: share of the hidden productions that it filled"
+    yield Figure(what, f"{joint['filled']:.1%}", floor="at least 99%", met=joint["filled"] >= 0.99)
+    yield harness.coverage("`joint`: coverage of the hidden productions", joint["cover90"], 90, 0.87, 0.93)
     inside = _totals_covered()
-    yield Figure(
-        "Crops, `joint`: hidden totals inside their 90% interval, 24 masks, summed over countries with a whole series",
-        f"{inside['all']:.1%} (regions {inside['regions']:.1%}, the world {inside['world']:.1%})",
-        "85% to 95%",
-        0.85 <= inside["all"] <= 0.95,
-    )
-    yield Figure(
-        "Crops, `mixed`: the same error, 24 masks",
-        f"{mixed['weighted']:.3f}",
-        "at most 1.08",
-        mixed["weighted"] <= 1.08,
-    )
+    what = "`joint`: coverage of the totals, summed over the countries that report every year"
+    detail = f" ({inside['regions']:.1%} for regions and {inside['world']:.1%} for the world)"
+    yield harness.coverage(what, inside["all"], 90, 0.85, 0.95, detail=detail)
+    yield _other_crops()
+
+
+def _error_row(what: str, ratio: float, most: float, quote: str) -> Figure:
+    gain = f"{abs(1 - ratio):.0%} {'smaller' if ratio <= 1 else 'larger'}"
+    ours, floor = f"{ratio:.3f} ({gain})", f"at most {most:g}"
+    return Figure(what, ours, "Interpolation: 1", floor=floor, met=ratio <= most, quoted={quote: gain})
+
+
+def _other_crops() -> Figure:
     settings = crops.Settings()
     cells = read_cells(harness.shared(*ARCHIVE), settings)[0].cells
     errors = [
         backtest_cells(cells[cells.year >= 1994], settings.replace(other_crops=shared), methods=["joint"]).error.iloc[1]
         for shared in (True, False)
     ]
-    yield Figure(
-        "Crops, `joint`: mean relative error of production with a country's other crops, backtest on 12 commodities",
-        f"{errors[0]:.1%} against {errors[1]:.1%} without",
-    )
+    what = "`joint`, learning from a country's other crops: mean relative error in a backtest of 12 commodities"
+    return Figure(what, f"{errors[0]:.1%}", f"`joint` with `other_crops` off: {errors[1]:.1%}")
 
 
 def _scored(method: str) -> dict[str, float]:
-    """The accuracy tool's summary, computed in this process: most of the command's time would go to 24 reports."""
+    """The error beside interpolation, the share filled and the coverage, over the masks."""
     scores = []
     for path in sorted(harness.shared("data", "crops", "masked").glob("*_seed*.csv")):
         commodity, mechanism, _ = path.stem.split("_")
@@ -113,6 +115,27 @@ def _totals_covered() -> dict[str, float]:
 
 
 def speed() -> Iterator[Figure]:
+    """The first row is the whole command, from FAO's archive to the written tables and the report, in one run. Its peer
+    does less: it fits one mixed model for each commodity, which is one step of the published method. The peer is
+    timed on every twelfth commodity, and its time is scaled up to all 168.
+    """
+    yield from _whole_archive()
+    yield from _one_fit()
+
+
+def _whole_archive() -> Iterator[Figure]:
+    archive = harness.shared(*ARCHIVE)
+    with tempfile.TemporaryDirectory() as folder:
+        ours, peak = harness.command_cost("crops", archive, "-o", folder)
+    with threadpool_limits(1):
+        fits = [harness.median_seconds(functools.partial(_statsmodels, *problem), 1) for problem in _problems(archive)]
+    what, peer = "`impute crops` with `joint` (the default), 168 commodities", COMMODITIES * statistics.fmean(fits)
+    yield harness.timed(what, ours, "statsmodels' `MixedLM`", peer, floor=1, quote="crops")
+    what = "Peak memory of that command, summed over its processes"
+    yield Figure(what, f"{peak:.2f} GB", floor="under 2 GB", met=not peak >= 2)
+
+
+def _one_fit() -> Iterator[Figure]:
     path = harness.shared("reference", "crops", "lme4_wheat_input.csv")
     rows = pd.read_csv(path)
     random = np.column_stack([np.ones(len(rows)), rows.t, rows.dY])
@@ -120,22 +143,12 @@ def speed() -> Iterator[Figure]:
     with threadpool_limits(1):
         ours = harness.median_seconds(lambda: fit_mixed_model(*problem, reml=True), 9)
         peer = harness.median_seconds(lambda: _statsmodels(*problem))
-    what = "Crops, one mixed-model fit (wheat, 2,196 rows, REML) against"
-    yield harness.faster(f"{what} statsmodels' MixedLM", ours, peer, 10, 50)
+    what = f"One fit of the mixed model by REML, on {len(rows):,} rows of wheat"
+    yield harness.timed(what, ours, "statsmodels' `MixedLM`", peer, floor=10)
     try:
-        yield harness.faster(f"{what} R's lme4", ours, float(harness.run_r(LME4, "lme4", path)), 5, 20)
+        yield harness.timed(what, ours, "R's `lme4`", float(harness.run_r(LME4, "lme4", path)), floor=5)
     except Unavailable as reason:
-        yield Figure(f"{what} R's lme4", str(reason))
-
-    (seconds, workers_gb, sample), gigabytes = harness.in_own_process(_archive, harness.shared(*ARCHIVE))
-    with threadpool_limits(1):
-        peer = 168 * statistics.fmean(
-            [harness.median_seconds(functools.partial(_statsmodels, *problem), 1) for problem in sample]
-        )
-    what = f"Crops, `joint`, the 168-commodity archive, against one MixedLM fit each (timed on {len(sample)} of them)"
-    yield harness.faster(what, seconds, peer, 1)
-    total = gigabytes + workers_gb
-    yield Figure("Crops, the archive: peak memory, summed over processes", f"{total:.2f} GB", "under 2 GB", total < 2)
+        yield harness.not_measured(what, reason)
 
 
 def _statsmodels(y: np.ndarray, fixed: np.ndarray, random: np.ndarray, group: np.ndarray) -> None:
@@ -148,16 +161,13 @@ def _statsmodels(y: np.ndarray, fixed: np.ndarray, random: np.ndarray, group: np
             return  # the time until it gave up still counts
 
 
-def _archive(path: Path) -> tuple[float, float, list[tuple[np.ndarray, ...]]]:
-    """Seconds from the archive to the written tables, the workers' peak GB, and some commodities' first mixed model."""
-    start = time.perf_counter()
-    result = crops.impute(path)
-    workers = _workers_peak()
-    with tempfile.TemporaryDirectory() as folder:
-        write_outputs(Path(folder), result.tables(), "csv", {"report.html": crops.report(result)})
-    seconds, problems = time.perf_counter() - start, []
-    for item in result.fits["item"][::PEER_FITS_EVERY]:
-        panel = Panel.of(*(table[table["item"] == item] for table in (result.cells, result.yields)))
+def _problems(archive: Path) -> Iterator[tuple[np.ndarray, ...]]:
+    """The arrays of the first mixed model that the published method fits, for some of the commodities."""
+    settings = crops.Settings()
+    cells = read_cells(archive, settings)[0].cells
+    for item in cells["item"].unique()[::PEER_FITS_EVERY]:
+        own = cells[cells["item"] == item]
+        panel = Panel.of(own, observed_yields(own, settings))
         yields = naive_fill(panel.yields)
         country, year = np.nonzero(~np.isnan(yields))
         if len(year):
@@ -165,28 +175,13 @@ def _archive(path: Path) -> tuple[float, float, list[tuple[np.ndarray, ...]]]:
             random = np.column_stack(
                 [np.ones(len(y)), year - year.mean(), regional_change(y, country, panel.region[country], year)]
             )
-            problems.append((y, random[:, :1], random, country))
-    return seconds, workers, problems
-
-
-def _workers_peak() -> float:
-    """The summed peak GB of the worker processes, which are then ended."""
-    statuses = [Path(f"/proc/{child.pid}/status") for child in multiprocessing.active_children()]
-    peak = sum(int(path.read_text().split("VmHWM:")[1].split()[0]) for path in statuses if path.exists())
-    get_reusable_executor(reuse=True).shutdown()
-    return peak * 1024 / 1e9
+            yield y, random[:, :1], random, country
 
 
 def scale() -> Iterator[Figure]:
-    (usual, _), (tenfold, gigabytes) = (harness.in_own_process(_simulated, items) for items in (12, 120))
-    what = "Crops, `joint`, 120 commodities × 120 countries × 18 years against 12 commodities, on one core"
-    yield Figure(
-        what,
-        f"{tenfold / usual:.1f}× the time ({tenfold:.3g} s against {usual:.3g} s)",
-        "about 10×",
-        tenfold < 13 * usual,
-    )
-    yield Figure("Crops, the same: peak memory", f"{gigabytes:.2f} GB", "under 8 GB", gigabytes < 8)
+    """The data is simulated, and the function `crops.impute` is timed once, on one core."""
+    (usual, _), (large, peak) = (harness.in_own_process(_simulated, items) for items in (12, 120))
+    yield harness.grown("`joint` on 120 commodities, 120 countries and 18 years", large, peak, usual)
 
 
 def _simulated(items: int) -> float:

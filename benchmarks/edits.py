@@ -1,6 +1,5 @@
 """Tables under edit rules: errors found and values filled on real records, and speed beside Banff's `errorloc`."""
 
-import functools
 import re
 import subprocess
 import sys
@@ -11,68 +10,66 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.harness import (
-    CHECKOUT,
-    REPEATS,
-    Figure,
-    banff_environment,
-    in_own_process,
-    median_seconds,
-    scored,
-    shared,
-)
-from imputation_pipeline import tables
+from benchmarks import harness
+from benchmarks.harness import CHECKOUT, Figure, shared
 
-COPIES = 18
-"""Of the 5,678 homes, each with gaps and errors of its own, which makes 102,204 records."""
-TARGETS = [
-    ("broken", "Records that still break a rule, in all runs", 0, 0),
-    ("gaps_cell_error", "Relative error of a filled cell, with gaps only", 0.09, 0.075),
-    ("errors_cell_error", "Relative error of a filled or spoilt cell, with planted errors", 0.11, 0.085),
-    ("errors_total_error", "Error of the weighted totals with planted errors, in per cent", 10, 3),
-    ("recall", "Share of the planted errors that were changed", 0.77, 0.85),
-    ("false_changes", "Good values that were changed, per planted error", 0.08, 0.03),
-]
+COPIES = 9
+"""Of the 5,678 homes, each with gaps and errors of its own, which makes 51,102 records."""
+ERRORS = {
+    "gaps_cell_error": ("Relative error of a filled cell, when the table has only gaps", 0.09),
+    "errors_cell_error": ("Relative error of a filled or spoilt cell, when errors are planted too", 0.11),
+}
+"""The scorer's name for each error, its words and its floor."""
 
 
 def accuracy() -> Iterator[Figure]:
-    score = scored("edits")
-    for name, what, floor, aim in TARGETS:
-        is_more_better = aim > floor
-        target = f"{'at least' if is_more_better else 'at most'} {floor:g}" + (f", aim {aim:g}" if aim else "")
-        met = score[name] >= floor if is_more_better else score[name] <= floor
-        yield Figure(f"{what}: US hospitals, homes and utilities, three seeds", f"{score[name]:.3g}", target, met)
-
-
-def speed() -> Iterator[Figure]:
-    (ours, records), peak = _measured(COPIES, REPEATS)
-    yield Figure(f"Peak memory, {records:,} homes under 29 rules", f"{peak:.2f} GB", "under 4 GB", peak < 4)
-    peer = _errorloc(_homes(COPIES))
-    yield Figure(
-        "The whole job on the same records, against Banff's `errorloc`, which only locates the errors",
-        f"{ours / peer:.2f} times Banff's time ({ours:.3g} s against {peer:.3g} s)",
-        "at most 2, aim 1",
-        ours <= 2 * peer,
+    """The records are those of US hospitals, homes and utilities that obey their rules. Cells are hidden, and typical
+    errors are planted in a quarter of the records, with three random seeds. A cell's relative error is its distance
+    from the truth, divided by the sum of the two absolute values. No peer was run on these tables.
+    """
+    summary = harness.tool_output("accuracy", "edits")[-1]
+    score = {name: float(value) for name, value in (pair.split() for pair in summary.split(", "))}
+    broken, total, found, needless = (
+        score[name] for name in ("broken", "errors_total_error", "recall", "false_changes")
     )
+    yield Figure("Records that still have a gap or break a rule", f"{broken:.0f}", floor="none", met=not broken)
+    for name, (what, most) in ERRORS.items():
+        yield Figure(what, f"{score[name]:.1%}", floor=f"at most {most:.0%}", met=score[name] <= most)
+    what = "Weighted sum of a column's absolute errors, as a share of its total, when errors are planted"
+    yield Figure(what, f"{total:.1f}%", floor="at most 10%", met=total <= 10)
+    yield Figure(
+        "Share of the planted errors that were changed", f"{found:.1%}", floor="at least 77%", met=found >= 0.77
+    )
+    what = "Good values that were changed, for every 100 planted errors"
+    yield Figure(what, f"{100 * needless:.1f}", floor="at most 8", met=needless <= 0.08)
 
 
-def scale() -> Iterator[Figure]:
-    ((usual, _), _), ((seconds, records), peak) = _measured(COPIES, REPEATS), _measured(10 * COPIES, 1)
-    result = f"{seconds / usual:.1f} times the time ({seconds:.3g} s), {peak:.2f} GB"
-    yield Figure(f"The whole job on {records:,} homes, one run", result, "about linear", seconds < 15 * usual)
-
-
-@functools.cache
-def _measured(copies: int, repeats: int) -> tuple[tuple[float, int], float]:
-    return in_own_process(_edit, copies, repeats)
-
-
-def _edit(copies: int, repeats: int) -> tuple[float, int]:
-    """Median seconds and the number of records. A first small run compiles the loops."""
+def speed(copies: int = COPIES) -> Iterator[Figure]:
+    """The records are copies of the US homes, with their own gaps and errors, under 29 rules. Our command reads
+    the file, locates the errors, fills the gaps, and writes the tables and the report. The peer only locates the
+    errors, in records that are already in memory. Each is timed once.
+    """
     homes = _homes(copies)
-    settings = tables.Settings(rules=str(_rules()), id="id", classes="class", weights="weight")
-    tables.impute(homes.head(1000), settings)
-    return median_seconds(lambda: tables.impute(homes, settings), repeats), len(homes)
+    _command_cost(homes.head(1000))  # compiles the loops, which happens once after an installation
+    ours, peak = _command_cost(homes)
+    yield Figure(f"Peak memory for {len(homes):,} records", f"{peak:.2f} GB", floor="under 4 GB", met=not peak >= 4)
+    what = f"`impute table --rules` on {len(homes):,} records"
+    yield harness.timed(what, ours, "Banff's `errorloc`", _errorloc(homes), floor=0.5)
+
+
+def scale(copies: int = 2) -> Iterator[Figure]:
+    """The whole command is timed once, on copies of the same homes."""
+    usual, large = _homes(copies), _homes(10 * copies)
+    _command_cost(usual.head(1000))
+    what = f"`impute table --rules` on {len(large):,} records"
+    yield harness.grown(what, *_command_cost(large), _command_cost(usual)[0])
+
+
+def _command_cost(homes: pd.DataFrame) -> tuple[float, float]:
+    with tempfile.TemporaryDirectory() as scratch:
+        homes.to_csv(Path(scratch, "homes.csv"), index=False, float_format="%.15g")
+        design = ["--id", "id", "--classes", "class", "--weights", "weight", "--rules", _rules()]
+        return harness.command_cost("table", Path(scratch, "homes.csv"), *design, "-o", Path(scratch, "results"))
 
 
 def _rules() -> Path:
@@ -89,14 +86,14 @@ def _homes(copies: int) -> pd.DataFrame:
 
 
 def _errorloc(homes: pd.DataFrame) -> float:
-    """Median seconds of the `errorloc` call alone."""
+    """The seconds of the `errorloc` call alone."""
     with tempfile.TemporaryDirectory() as scratch:
         records, edits = Path(scratch, "homes.parquet"), Path(scratch, "edits.txt")
         homes.assign(cooled=(homes.cooling == "yes") * 1.0).sort_values("id").to_parquet(records, index=False)
         edits.write_text(_as_edits(_rules().read_text("utf-8")), "utf-8")
-        command = [banff_environment(), "-I", CHECKOUT / "benchmarks" / "banff_errorloc.py", records, edits]
-        runs = [subprocess.run(command, capture_output=True, text=True, check=True).stdout for _ in range(REPEATS)]
-    return sorted(float(run.splitlines()[-1].split()[0]) for run in runs)[REPEATS // 2]
+        command = [harness.banff_environment(), "-I", CHECKOUT / "benchmarks" / "banff_errorloc.py", records, edits]
+        printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    return float(printed.splitlines()[-1].split()[0])
 
 
 def _as_edits(rules: str) -> str:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import Figure, median_seconds
+from benchmarks.harness import Figure, median_seconds, timed
 from imputation_pipeline.files import Column, read_table, write_table
 from imputation_pipeline.hotels.reading.read import RETURN_COLUMNS
 from imputation_pipeline.hotels.reading.return_tables import with_identifiers
@@ -17,6 +17,9 @@ IDS = pd.Index([f"H{number:04}" for number in range(1000)])
 
 
 def speed() -> Iterator[Figure]:
+    """The files are simulated and clean. Our reader also finds the layout, checks every cell and parses the dates,
+    which pandas leaves as text. The times of reading are medians of 15 runs.
+    """
     rng = np.random.default_rng(1)
     returns = pd.DataFrame(
         {
@@ -33,19 +36,14 @@ def speed() -> Iterator[Figure]:
         path = Path(folder, "table.csv")
         ours = median_seconds(lambda: write_table(returns, path))
         peer = median_seconds(lambda: returns.to_csv(path, index=False))
-        yield Figure("Writing a million hotel returns as CSV, against pandas", _ratio(ours, peer))
+        yield timed("Writing a million hotel returns as CSV", ours, "pandas' `to_csv`", peer, floor=1)
         yield _reading("hotel returns", path, with_identifiers(RETURN_COLUMNS, IDS))
         write_table(measurements, path)
         yield _reading("rows of measurements with gaps", path, ())
 
 
 def _reading(what: str, path: Path, columns: Sequence[Column]) -> Figure:
-    """The two take turns, since a run is short beside the machine's swings. pandas leaves the dates as text."""
+    """The two take turns, since a run is short beside the machine's swings."""
     readers = (lambda: read_table(path, columns), lambda: pd.read_csv(path))
     ours, peer = np.median([[median_seconds(reader, 1) for reader in readers] for _ in range(15)], axis=0)
-    title = f"Reading a clean CSV of a million {what}, against pandas (medians of 15)"
-    return Figure(title, _ratio(ours, peer), "at most 2× its time", ours <= 2 * peer)
-
-
-def _ratio(ours: float, peer: float) -> str:
-    return f"{ours / peer:.2f}× its time ({ours:.3g} s against {peer:.3g} s)"
+    return timed(f"Reading a CSV of a million {what}", ours, "pandas' `read_csv`", peer, floor=0.5)

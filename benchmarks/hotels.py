@@ -1,4 +1,4 @@
-"""Hotel surveys: error on real panels, speed beside Banff and mgcv, and a country's worth of establishments."""
+"""Hotel surveys: speed beside Banff and mgcv, and a country's worth of establishments."""
 
 import functools
 import subprocess
@@ -15,11 +15,12 @@ from benchmarks.harness import (
     Figure,
     Unavailable,
     banff_environment,
-    faster,
+    duration,
     in_own_process,
     median_seconds,
+    not_measured,
     run_r,
-    scored,
+    timed,
 )
 from imputation_pipeline import hotels
 from imputation_pipeline.hotels.donor.trajectories import fit_trajectories, is_easter
@@ -27,7 +28,6 @@ from imputation_pipeline.hotels.editing.edits import edit
 from imputation_pipeline.hotels.reading.read import from_frames
 
 ESTABLISHMENTS, STRATA, MONTHS = 1061, 14, 120
-SIZE = "1,061 establishments × 3,653 days"
 TABLES = ("establishments", "returns", "closures", "neighbours")
 MGCV_SERIES = 100
 
@@ -45,64 +45,38 @@ cat(system.time(for (one in series) {
 _scratch = tempfile.TemporaryDirectory()
 
 
-def accuracy() -> Iterator[Figure]:
-    targets = {"model": (0.275, 0.18), "donor": (0.75, 0.62)}
-    for method in ("model", "donor", "expansion"):
-        score = scored("hotels", method)
-        what = f"`{method}` on four real panels: error as a ratio to expansion factors"
-        result = f"{score['cell']:.3f} per hidden day, {score['stratum_month']:.3f} per stratum and month"
-        result += f"; {score['broken']:.0f} broken identities"
-        if method not in targets:
-            yield Figure(what, result)
-            continue
-        cell, total = targets[method]
-        met = score["cell"] <= cell and score["stratum_month"] <= total and not score["broken"]
-        yield Figure(what, result, f"at most {cell} and {total}", met)
-        if method == "model":
-            yield Figure(
-                "`model` on those panels: true stratum-month totals inside their 90% interval",
-                f"{score['cover90']:.1%}; {score['worst_cover90']:.1%} on the worst panel",
-                "86% to 94%; at least 80%",
-                0.86 <= score["cover90"] <= 0.94 and score["worst_cover90"] >= 0.8,
-            )
-
-
 def speed() -> Iterator[Figure]:
+    """The survey is simulated, with 1,061 establishments and 3,653 days."""
     folder = _survey(ESTABLISHMENTS, STRATA, 0)
     runs = {method: _measured(method, ESTABLISHMENTS, STRATA, 0, REPEATS) for method in ("donor", "model")}
     try:
         banff, filled = _banff(folder)
     except Unavailable as reason:
-        yield Figure(f"`donor` and `model` against Banff, {SIZE}", f"not measured: {reason}")
+        yield not_measured("`donor` and `model` beside Banff", reason)
     else:
-        peer = f"Banff `donorimp` filling one variable ({filled:.0%} of the gaps) once"
-        yield faster(f"`donor`, the whole function, {SIZE}, against {peer}", runs["donor"][0], banff, 3, 8)
-        ours = runs["model"][0]
-        yield Figure(
-            "`model` with 20 draws, the same rows, against the same",
-            f"{ours / banff:.2f} times Banff's time ({ours:.3g} s against {banff:.3g} s)",
-            "at most 4, aim 1",
-            ours <= 4 * banff,
-        )
+        peer = f"Banff's `donorimp`, which fills {filled:.0%} of the gaps in one variable"
+        yield timed("`model` with 20 draws", runs["model"][0], peer, banff, floor=0.25, quote="hotels")
+        yield timed("`donor`", runs["donor"][0], peer, banff, floor=3)
     for method, limit in (("donor", 2), ("model", 4)):
         peak = runs[method][1]
-        yield Figure(f"`{method}`: peak memory, {SIZE}", f"{peak:.2f} GB", f"under {limit} GB", peak < limit)
+        yield Figure(f"Peak memory of `{method}`", f"{peak:.2f} GB", floor=f"under {limit} GB", met=peak < limit)
     seconds, peak = _measured("donor", ESTABLISHMENTS, STRATA, 10, 1)
-    result = f"{peak:.2f} GB, {seconds / runs['donor'][0]:.1f} times the time without origins"
-    yield Figure("`donor` with ten origins, one run", result, "under 4 GB", peak < 4)
+    result = f"{peak:.2f} GB, and {seconds / runs['donor'][0]:.1f} times as long as without origins"
+    yield Figure("`donor` with ten origins, in one run", result, floor="under 4 GB", met=peak < 4)
     yield _trajectories(folder)
 
 
 def scale() -> Iterator[Figure]:
+    """The survey has 10,000 establishments in 140 strata, which is 9.4 times as many as above."""
     for method in ("donor", "model"):
         usual, _ = _measured(method, ESTABLISHMENTS, STRATA, 0, REPEATS)
         seconds, peak = _measured(method, 10_000, 10 * STRATA, 0, 1)
-        spilled = "; draws and proposals are in temporary files" if method == "model" else ""
         yield Figure(
-            f"`{method}`, 10,000 establishments in 140 strata (9.4 times the paper's), one run{spilled}",
-            f"{seconds / usual:.1f} times the time ({seconds:.3g} s), {peak:.2f} GB",
-            "about linear, under 8 GB",
-            seconds < 1.5 * 9.4 * usual and peak < 8,
+            f"`{method}`, in one run",
+            f"{duration(seconds)} ({seconds / usual:.1f} times as long), {peak:.2f} GB",
+            f"The same on 1,061 establishments: {duration(usual)}",
+            floor="about linear, under 8 GB",
+            met=seconds < 1.5 * 9.4 * usual and peak < 8,
         )
 
 
@@ -158,7 +132,7 @@ def _banff(folder: Path) -> tuple[float, float]:
 
 
 def _trajectories(folder: Path) -> Figure:
-    what = f"Trajectories alone, per series, against R `mgcv::gam` (fit and predict, on {MGCV_SERIES} of the series)"
+    what = "Fitting and predicting one establishment's seasonal curve"
     days = _open_days(folder)
     dates = pd.DatetimeIndex(days.date)
     days = days.assign(
@@ -174,7 +148,7 @@ def _trajectories(folder: Path) -> Figure:
     try:
         peer = sorted(float(run_r(MGCV, "mgcv", folder / "mgcv.csv")) for _ in range(REPEATS))[REPEATS // 2]
     except Unavailable as reason:
-        return Figure(what, f"not measured: {reason}")
+        return not_measured(what, reason)
 
     settings = hotels.Settings()
     survey = edit(from_frames(*_tables(folder), settings), settings).survey
@@ -184,4 +158,4 @@ def _trajectories(folder: Path) -> Figure:
         effects = fit_trajectories(survey, settings).effects()
         effects.on(survey.dates)
         times.append((time.perf_counter() - start) / len(effects.fits))
-    return faster(what, sorted(times)[REPEATS // 2], peer, 20, 60)
+    return timed(what, sorted(times)[REPEATS // 2], f"R's `mgcv::gam`, on {MGCV_SERIES} of them", peer, floor=20)

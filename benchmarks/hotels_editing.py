@@ -1,14 +1,11 @@
 """Hotel surveys with faulty returns and frames, on real panels."""
 
-import os
-import subprocess
-import sys
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import Figure, shared
+from benchmarks.harness import Figure, shared, tool_output
 from imputation_pipeline import hotels
 from imputation_pipeline.hotels.editing.edits import Edited, edit
 from imputation_pipeline.hotels.reading.read import from_frames
@@ -22,40 +19,45 @@ FAULTS = {
 
 
 def accuracy() -> Iterator[Figure]:
+    """Faults are planted in the surveys made from Toronto's shelters and Chicago's stations, and the default method is
+    run. A bias is the sum of the errors, with their signs, as a share of the true nights.
+    """
     cases = ["base", *FAULTS, "stale_beds"]
     scores = {
         name: stressed(panel, cases + ["unlisted_closures"] * (name == "Chicago")) for panel, name in PANELS.items()
     }
     for case, what in FAULTS.items():
         ratios = {name: score[case] / score["base"] for name, score in scores.items()}
-        what = f"{what}: error of stratum-month totals, as a ratio to that on clean returns"
-        yield Figure(what, _each(ratios, "{:.2f}"), "at most 1.2", max(ratios.values()) <= 1.2)
+        what = f"{what}: error of the strata's monthly totals"
+        met = max(ratios.values()) <= 1.2
+        yield Figure(what, _each(ratios, "{:.2f}"), "Ours on clean returns: 1", floor="at most 1.2", met=met)
     biases = {name: score["stale_beds"] for name, score in scores.items()}
-    what = "A tenth are listed with half their beds: bias of their imputed days"
-    yield Figure(what, _each(biases, "{:+.1f}%"), "within 5%", max(map(abs, biases.values())) <= 5)
+    what = "The frame lists a tenth of the units with half their beds: bias of their imputed days"
+    yield Figure(what, _each(biases, "{:+.1f}%"), floor="within 5%", met=max(map(abs, biases.values())) <= 5)
     bias = scores["Chicago"]["unlisted_closures"]
-    what = "A fifth close every winter, unlisted: bias of the winter's nights"
-    yield Figure(what, f"Chicago {bias:+.1f}%", "within 5%", abs(bias) <= 5)
+    what = "A fifth of the units close every winter, and no file says so: bias of the winter's nights"
+    yield Figure(what, f"{bias:+.1f}% in Chicago", floor="within 5%", met=abs(bias) <= 5)
 
     surveys = {name: _surveyed(panel) for panel, name in PANELS.items()}
     rejected = {name: len(_edited(*survey).rejected) / len(survey[1]) for name, survey in surveys.items()}
-    met = max(rejected.values()) <= 1 / 2000
-    yield Figure("Clean reported days that are rejected", _each(rejected, "{:.2%}"), "at most 0.05%", met)
+    what, met = "No fault is planted: share of the reported days that are rejected", max(rejected.values()) <= 1 / 2000
+    yield Figure(what, _each(rejected, "{:.2%}"), floor="at most 0.05%", met=met)
     found = {name: _among_first_ten(*survey) for name, survey in surveys.items()}
-    what = "The five largest send a tenfold, empty, stuck, copied or no last month: found among the first ten to review"
-    yield Figure(what, _each(found, "{}"), "all 5", min(found.values()) == 5)
+    what = (
+        "The five largest units each send a faulty last month (ten times too high, all zeros, one repeated value, a "
+        "copy of the month before, or nothing): how many are among the first ten of the review list"
+    )
+    yield Figure(what, _each(found, "{}"), floor="all 5", met=min(found.values()) == 5)
 
 
 def _each(values: dict[str, float], form: str) -> str:
-    return ", ".join(f"{name} {form.format(value)}" for name, value in values.items())
+    return ", ".join(f"{form.format(value)} in {name}" for name, value in values.items())
 
 
 def stressed(panel: str, cases: list[str]) -> dict[str, float]:
     """The figures of the stress tool, which scores the `impute` command."""
-    command = [sys.executable, str(shared("tools", "stress.py")), "--panel", panel, *cases]
-    environment = os.environ | {"IMPUTE": f'"{sys.executable}" -m imputation_pipeline'}
-    printed = subprocess.run(command, env=environment, capture_output=True, text=True, check=True).stdout
-    return {line.split()[0]: float(line.split()[1]) for line in printed.splitlines()}
+    lines = tool_output("stress.py", "--panel", panel, *cases)
+    return {line.split()[0]: float(line.split()[1]) for line in lines}
 
 
 def _surveyed(panel: str) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -5,24 +5,26 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import Figure, shared
+from benchmarks.harness import Figure, coverage
 from benchmarks.hotels_editing import stressed
+from benchmarks.hotels_panels import KEY, PANELS, load_panel, one_week_a_month
 from imputation_pipeline import hotels
 from imputation_pipeline.hotels.balancing.draws import DRAWN, draw_count, draw_values
 from imputation_pipeline.hotels.balancing.draws_by_origin import origin_draws
 from imputation_pipeline.hotels.results.intervals import interval
 
-KEY = ["establishment_id", "date"]
-FRAME = ["establishment_id", "stratum", "territory", "municipality", "category", "rooms", "beds"]
 WORDS = {"overnight_stays": "nights", "arrivals": "arrivals", "occupied_rooms": "occupied rooms"}
 
 
 def accuracy() -> Iterator[Figure]:
+    """These rows score the default method on smaller totals, on the variables besides nights, and on special days. The
+    simulated hotels are 200, over three years. The real panels are turned into surveys as described above.
+    """
     yield from _simulated_coverage()
+    yield _noisy_coverage()
     for panel in ("portugal_room_types", "portugal_segments"):
         yield from _beside_donors(panel)
     yield from _stress_cases()
-    yield _noisy_coverage()
 
 
 def _stress_cases() -> Iterator[Figure]:
@@ -30,18 +32,19 @@ def _stress_cases() -> Iterator[Figure]:
     chicago, toronto = stressed("chicago_stations", cases), stressed("toronto_shelters", cases[:2])
     ratios = [score["monthly_totals"] / score["base"] for score in (toronto, chicago)]
     yield Figure(
-        "Those who answer also give the month's total: error of stratum-month totals, as a ratio to that without",
-        "Toronto {:.2f}, Chicago {:.2f}".format(*ratios),
-        "at most 0.4",
-        max(ratios) <= 0.4,
+        "Each unit that answers also gives its month's total: error of the strata's monthly totals",
+        "{:.2f} in Toronto, {:.2f} in Chicago".format(*ratios),
+        "Ours without those totals: 1",
+        floor="at most 0.4",
+        met=max(ratios) <= 0.4,
     )
     for case, listed, limit in (("festival", "no file lists", 20), ("listed_festival", "`events.csv` lists", 6)):
-        what = f"Chicago with a yearly festival in each town, which {listed}: bias of its imputed days"
-        yield Figure(what, f"{chicago[case]:+.1f}%", f"within {limit}%", abs(chicago[case]) <= limit)
-    what = "Chicago, if all report days 8 to 14: true stratum-month totals inside their 90% interval"
-    yield Figure(what, f"{chicago['same_week']:.1f}%", "at least 82%", chicago["same_week"] >= 82)
-    what = "Chicago: error of hidden days at Christmas and New Year, as a ratio to that of all hidden days"
-    yield Figure(what, f"{chicago['holidays']:.2f}")
+        what = f"Chicago, with a yearly festival in each town that {listed}: bias of the festival's imputed days"
+        yield Figure(what, f"{chicago[case]:+.1f}%", floor=f"within {limit}%", met=abs(chicago[case]) <= limit)
+    what = "Chicago, if every weekly return covers days 8 to 14: coverage of the strata's monthly totals"
+    yield coverage(what, chicago["same_week"] / 100, 90, 0.82)
+    what = "Chicago: error of the hidden days at Christmas and New Year"
+    yield Figure(what, f"{chicago['holidays']:.2f}", "Ours on all hidden days: 1")
 
 
 def _noisy_coverage() -> Figure:
@@ -59,8 +62,8 @@ def _noisy_coverage() -> Figure:
     totals = hotels.impute(frame, one_week_a_month(truth, frame)).aggregates
     true = truth.merge(frame).groupby(["stratum", truth.date.dt.to_period("M")]).overnight_stays.sum().to_numpy()
     share = float(((totals.overnight_stays_low <= true) & (true <= totals.overnight_stays_high)).mean())
-    what = f"{count} small, noisy simulated units: true stratum-month totals inside their 90% interval"
-    return Figure(what, f"{share:.1%}", "85% to 95%", 0.85 <= share <= 0.95)
+    what = f"{count} small and noisy simulated units: coverage of the strata's monthly totals"
+    return coverage(what, share, 90, 0.85, 0.95)
 
 
 def _simulated_coverage() -> Iterator[Figure]:
@@ -70,21 +73,19 @@ def _simulated_coverage() -> Iterator[Figure]:
     truth = _plain(survey.truth)
     days = _plain(result.draws).merge(_plain(result.days)).merge(_totals(truth), on=KEY, suffixes=("", "_true"))
     days = days.join(places[["municipality", "stratum"]], on="establishment_id")
-    what = "200 simulated hotels, 3 years: true totals inside their 90% interval, "
 
-    shares = {name: _coverage(days, name, "municipality", "W") for name in DRAWN}
-    text = ", ".join(f"{WORDS[name]} {share:.1%}" for name, share in shares.items())
-    met = all(0.85 <= share <= 0.95 for share in shares.values())
-    yield Figure(what + "by municipality and week", text, "85% to 95%", met)
-    text = ", ".join(f"{WORDS[name]} {_coverage(days, name, 'stratum', 'M'):.1%}" for name in DRAWN)
-    yield Figure(what + "by stratum and month", text)
-    yield Figure(what + "by origin and week", f"nights {_origin_coverage(result, truth):.1%}")
+    what = "Simulated hotels: coverage of the"
+    for area, period, words in (("municipality", "W", "municipalities' weekly"), ("stratum", "M", "strata's monthly")):
+        shares = {WORDS[name]: _coverage(days, name, area, period) for name in DRAWN}
+        text = ", ".join(f"{share:.1%} for {name}" for name, share in shares.items())
+        met = all(0.85 <= share <= 0.95 for share in shares.values())
+        yield Figure(f"{what} {words} totals", text, "Stated level: 90%", floor="85% to 95%", met=met)
+    yield coverage(f"{what} weekly nights by origin", _origin_coverage(result, truth), 90, 0.85)
 
 
 def _beside_donors(panel: str) -> Iterator[Figure]:
-    folder = shared("data", "hotels", panel)
-    frame = pd.read_csv(folder / "establishments.csv", dtype={"municipality": str})[FRAME]
-    truth = _plain(pd.read_parquet(folder / "truth.parquet").astype({"date": "datetime64[s]"}))
+    frame, truth = load_panel(panel)
+    truth, words = _plain(truth), PANELS[panel]
     returns = one_week_a_month(truth, frame)
     model, donor = (hotels.impute(frame, returns, settings=hotels.Settings(method=name)) for name in ("model", "donor"))
     ratios = {
@@ -93,23 +94,13 @@ def _beside_donors(panel: str) -> Iterator[Figure]:
     }
     ratios["nights by origin"] = _error(model.origins, truth, DRAWN[0]) / _error(donor.origins, truth, DRAWN[0])
     yield Figure(
-        f"`{panel}`: the model's daily error as a ratio to the donor method's",
-        ", ".join(f"{name} {ratio:.2f}" for name, ratio in ratios.items()),
-        "at most 1",
-        max(ratios.values()) <= 1,
+        f"{words}: error of a hidden day",
+        ", ".join(f"{ratio:.2f} for {name}" for name, ratio in ratios.items()),
+        "The `donor` method: 1",
+        floor="at most 1",
+        met=max(ratios.values()) <= 1,
     )
-    share = _origin_coverage(model, truth)
-    what = f"`{panel}`: true nights by origin and week inside their 90% interval"
-    yield Figure(what, f"{share:.1%}", "at least 85%", share >= 0.85)
-
-
-def one_week_a_month(truth: pd.DataFrame, frame: pd.DataFrame, seed: int = 1) -> pd.DataFrame:
-    """The largest tenth report daily, the others seven days in a row; one monthly return in twenty never comes."""
-    rng = np.random.default_rng(seed)
-    month = truth.groupby([truth.establishment_id, truth.date.dt.to_period("M")]).ngroup().to_numpy()
-    first = 1 + (rng.random(month.max() + 1)[month] * (truth.date.dt.days_in_month - 6)).astype(int)
-    daily = truth.establishment_id.isin(frame.establishment_id[frame.beds >= frame.beds.quantile(0.9)])
-    return truth[(daily | (truth.date.dt.day - first).between(0, 6)) & (rng.random(month.max() + 1) >= 0.05)[month]]
+    yield coverage(f"{words}: coverage of the weekly nights by origin", _origin_coverage(model, truth), 90, 0.85)
 
 
 def _plain(table: pd.DataFrame) -> pd.DataFrame:

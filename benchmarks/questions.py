@@ -1,9 +1,7 @@
-"""Queries over a hotel warehouse of the paper's size, beside the same sums in pandas."""
+"""Queries over a hotel warehouse of three years, beside the same sums in pandas."""
 
 import functools
 import json
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,27 +10,32 @@ import duckdb
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import Figure, faster, in_own_process, median_seconds
+from benchmarks.harness import Figure, command_seconds, duration, in_own_process, median_seconds, timed
 from imputation_pipeline import hotels
 from imputation_pipeline.hotels.balancing.draws import DRAWN, draw_columns, draw_count
 from imputation_pipeline.storage import FORMAT
 
-PAPER = (1061, 14, 120)
+SIZE = (1061, 14, 36)
+"""Establishments, strata and months."""
 EASTER_WEEK = ["--from", "2024-03-25", "--to", "2024-03-31", "--municipality", "M006,M007,M008", "--by", "municipality"]
 KEY = ["establishment_id", "date"]
 
 
-def speed(size: tuple[int, int, int] = PAPER) -> Iterator[Figure]:
+def speed(size: tuple[int, int, int] = SIZE) -> Iterator[Figure]:
+    """The warehouse holds a simulated survey of 1,061 establishments over three years, with three origins and 20 draws.
+    Every answer comes with its intervals.
+    """
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, "warehouse.duckdb")
         rows, _ = in_own_process(write_warehouse, path, size)
-        yield from timed(path, f"{rows:,} establishment-days with 20 draws")
+        yield from _queries(path, rows)
 
 
-def timed(path: Path, data: str) -> Iterator[Figure]:
-    command = [sys.executable, "-m", "imputation_pipeline", "query", "--project", str(path), *EASTER_WEEK]
-    seconds = median_seconds(lambda: subprocess.run(command, check=True, capture_output=True))
-    yield Figure(f"`impute query`, Easter week in three towns, from start to exit; {data}", f"{seconds:.2f} s")
+def _queries(path: Path, rows: int) -> Iterator[Figure]:
+    seconds = command_seconds("query", "--project", path, *EASTER_WEEK)
+    yield Figure(
+        f"The whole command `impute query`, for Easter week in three towns, on {rows:,} days", duration(seconds)
+    )
 
     questions: dict[str, dict] = {
         "a year by week and municipality": {"first": 2024, "last": 2024, "by": ["week", "municipality"]},
@@ -46,7 +49,7 @@ def timed(path: Path, data: str) -> Iterator[Figure]:
     }
     for name, question in questions.items():
         seconds = median_seconds(functools.partial(hotels.query, path, **question))
-        yield Figure(f"`hotels.query`, {name}, with intervals", f"{seconds:.2f} s")
+        yield Figure(f"`hotels.query` for {name}", duration(seconds))
 
     with duckdb.connect(path, read_only=True) as connection:
         days = connection.sql(f"SELECT {', '.join([*KEY, *DRAWN])} FROM hotels.days").df()
@@ -54,8 +57,8 @@ def timed(path: Path, data: str) -> Iterator[Figure]:
     ours = functools.partial(hotels.query, path, by=["month", "stratum"])
     peer = functools.partial(in_pandas, days, draws, frame)
     np.testing.assert_allclose(ours().overnight_stays, peer().overnight_stays, rtol=1e-5)
-    what = "`hotels.query`, all years by month and stratum with intervals, against pandas on tables already in memory"
-    yield faster(what, median_seconds(ours), median_seconds(peer), floor=1)
+    what, name = "`hotels.query` for all years by month and stratum", "pandas, on tables that are already in memory"
+    yield timed(what, median_seconds(ours), name, median_seconds(peer), floor=1)
 
 
 def in_pandas(days: pd.DataFrame, draws: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:

@@ -4,26 +4,29 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from benchmarks.harness import Figure, shared
-from benchmarks.hotels_model import FRAME, one_week_a_month
+from benchmarks.harness import Figure, coverage
+from benchmarks.hotels_panels import PANELS, load_panel, one_week_a_month
 from imputation_pipeline import hotels
 from imputation_pipeline.hotels.release.settings import ReleaseSettings
 from imputation_pipeline.hotels.release.standing import standing_tables
 from imputation_pipeline.hotels.release.sums import sum_result
 
-PANELS = ("chicago_stations", "portugal_segments", "portugal_room_types")
-FIRST_DAY, SEEDS = "2013-01-01", (1, 2, 3)
+SCORED = ("chicago_stations", "portugal_segments", "portugal_room_types")
+SEEDS = (1, 2, 3)
 EVERY_CELL = ReleaseSettings(breakdowns=("stratum", "category", "origin"), min_establishments=1, dominance=1)
 
 
 def accuracy() -> Iterator[Figure]:
-    for panel in PANELS:
+    """The release compares the nights with those of the year before, and gives each change a 90% interval. These rows
+    count how often the true change lies inside it. Each panel is turned into a survey three times.
+    """
+    for panel in SCORED:
         scored = pd.concat(changes_and_truth(panel, seed) for seed in SEEDS)
         inside = scored.true.between(scored.change_low, scored.change_high)
-        for period, words in (("month", "months"), ("year_to_date", "years to date")):
+        for period, words in (("month", "a month"), ("year_to_date", "the year to date")):
             share = (chosen := inside[(scored.period == period).to_numpy()]).mean()
-            what = f"`{panel}`, {words}: true changes in nights inside their 90% interval, of {len(chosen):,}"
-            yield Figure(what, f"{share:.1%}", "85% to 95%", 0.85 <= share <= 0.95)
+            what = f"{PANELS[panel]}: coverage of {len(chosen):,} changes for {words}"
+            yield coverage(what, share, 90, 0.85, 0.95)
 
 
 def changes_and_truth(panel: str, seed: int) -> pd.DataFrame:
@@ -37,10 +40,7 @@ def changes_and_truth(panel: str, seed: int) -> pd.DataFrame:
 
 
 def _always_open(panel: str) -> tuple[pd.DataFrame, pd.DataFrame]:
-    folder = shared("data", "hotels", panel)
-    frame = pd.read_csv(folder / "establishments.csv", dtype={"municipality": str})[FRAME]
-    truth = pd.read_parquet(folder / "truth.parquet").astype({"date": "datetime64[s]", "establishment_id": "str"})
-    truth = truth[truth.date >= FIRST_DAY].dropna(axis=1, how="all")
+    frame, truth = load_panel(panel)
     truth = truth[truth.groupby("establishment_id").date.transform("nunique") == truth.date.nunique()]
     return frame[frame.establishment_id.isin(truth.establishment_id)], truth
 

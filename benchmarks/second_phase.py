@@ -1,7 +1,9 @@
 """Second-phase selection: Munich's flats, American wages, the paper's simulation and large frames."""
 
+import tempfile
 import warnings
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -24,43 +26,76 @@ WAGE_TERMS = "experience + I(experience**2) + smsa + education + parttime"
 WAVE, RESIDUAL_VARIANCE, RANDOM_SAMPLES = 3000, 1.5**2, 10
 
 
+RENT_CHEAP = ["I(1/area)", "year", "I(year**2)"]
+RENT_EXPENSIVE = ["good_location", "best_location", "no_central_heating", "premium_bath", "premium_kitchen"]
+ALGDESIGN = """
+arguments <- commandArgs(TRUE)
+flats <- read.csv(arguments[1], stringsAsFactors = TRUE)
+flats$year <- as.vector(scale(flats$year))
+set.seed(1)
+terms <- ~ I(1 / area) + year + I(year^2) + location + lift + balcony + stove_heating
+design <- AlgDesign::optFederov(terms, flats, nTrials = as.integer(arguments[3]), criterion = "A", nRepeats = 1)
+write.csv(flats[design$rows, ], arguments[2], row.names = FALSE)
+"""
+
+
 def accuracy() -> Iterator[Figure]:
-    for size, (rule, random) in PUBLISHED.items():
-        found = paper_simulation(size)
-        ratios = found / found.loc["random"]
-        setting = f"Paper's simulation, {size} of {WAVE:,}, x1 x2 z1 z2 z3 z4"
-        published = _listed(np.divide(rule, random))
-        yield Figure(
-            f"{setting}: variance ratios of `best-of`", f"{_listed(ratios.loc['best-of'])} (published: {published})"
-        )
-        yield Figure(f"{setting}: variance ratios of `exchange`", _listed(ratios.loc["exchange"]))
-        yield Figure(
-            f"{setting}: variances under random sampling",
-            f"{_listed(found.loc['random'], 4)} (published: {_listed(random, 4)})",
-        )
-    yield from wages()
-    for method in METHODS:
-        what = f"Munich flats, 350 of 2,053, `{method}`: true variance ratio to random sampling"
+    """A sample is good if the regression coefficients that are estimated from it have small variances. Most rows give
+    the variances as a share of those from a random sample of the same size, so lower is better.
+
+    - **Munich:** 350 of the 2,053 flats of 2003 are chosen, with the survey of 1999 as the previous wave. The variances
+      come from the flats' true covariates, and are means over three seeds. Area and age are known for all flats
+      (cheap), and location and fittings need a visit (expensive).
+    - **Wages:** 200 of 2,000 men are chosen, 40 times over. The formula fits the oldest men badly, so the rows give the
+      squared error of the estimates, which includes their bias. The five figures are for experience, its square, city,
+      education and part-time work.
+    - **The paper's simulation** is that of Ali and Kauermann (2021), with 3,000 units. The six figures are for its
+      covariates x1, x2 and z1 to z4.
+    """
+    for rows in (_munich, wages):
         try:
-            score = harness.scored("second_phase", method)
+            yield from rows()
         except harness.Unavailable as reason:
-            yield Figure(what, f"not measured: {reason}")
+            yield harness.not_measured("Real data", reason)
+    for size, (rule, random) in PUBLISHED.items():
+        found, what = paper_simulation(size), f"The paper's simulation, choosing {size}"
+        ratios, published = found / found.loc["random"], f"Published: {_listed(np.divide(rule, random))}"
+        yield Figure(f"{what} by `exchange`", _listed(ratios.loc["exchange"]), "Random sample: 1")
+        yield Figure(f"{what} by `best-of`", _listed(ratios.loc["best-of"]), published)
+        what = f"{what} at random: the variances themselves"
+        yield Figure(what, _listed(found.loc["random"], 4), f"Published: {_listed(random, 4)}")
+
+
+def _munich(size: int = 350) -> Iterator[Figure]:
+    folder, formula = harness.shared("data", "second_phase"), " + ".join(RENT_CHEAP + RENT_EXPENSIVE)
+    waves = [pd.read_csv(folder / f"rent_{name}.csv") for name in ("previous", "first_phase")]
+    flats, rng = pd.read_csv(folder / "rent_first_phase_truth.csv"), np.random.default_rng(1)
+    terms = np.column_stack([1 / flats.area, flats.year, flats.year**2, flats[RENT_EXPENSIVE]])
+    terms = (terms - terms.mean(axis=0)) / terms.std(axis=0)
+
+    def variances(rows: np.ndarray) -> np.ndarray:
+        return np.linalg.pinv(np.cov(terms[rows].T)).diagonal()
+
+    def chosen(method: str, seed: int) -> np.ndarray:
+        sample = select(*waves, Settings(method=method, size=size, formula=formula, id="id", seed=seed)).selected
+        return np.flatnonzero(flats.id.astype(str).isin(sample.id.astype(str)))
+
+    random = np.mean([variances(rng.choice(len(flats), size, replace=False)) for _ in range(2000)], axis=0)
+    for method in METHODS:
+        ratios = np.mean([variances(chosen(method, seed)) for seed in (1, 2, 3)], axis=0) / random
+        cheap, expensive = (float(part.mean()) for part in np.split(ratios, [len(RENT_CHEAP)]))
+        what, ours = f"Munich, by `{method}`", f"{cheap:.2f} for cheap covariates, {expensive:.2f} for expensive ones"
+        if method != "exchange":
+            yield Figure(what, ours, "Random sample: 1")
             continue
-        result = f"cheap {score['cheap']:.2f}, expensive {score['expensive']:.2f}"
-        if method == "exchange":
-            yield Figure(what, result, "at most 0.60 and 0.75", score["cheap"] <= 0.60 and score["expensive"] <= 0.75)
-        else:
-            yield Figure(what, result)
+        quoted = {"second_phase_cheap": f"{cheap:.2f}", "second_phase_expensive": f"{expensive:.2f}"}
+        floor, met = "at most 0.60 and 0.75", cheap <= 0.60 and expensive <= 0.75
+        yield Figure(f"{what} (the default)", ours, "Random sample: 1", floor=floor, met=met, quoted=quoted)
 
 
 def wages(repeats: int = 40) -> Iterator[Figure]:
     """Realised squared errors against the fit to all 12,000 men, for a formula that fits the oldest of them badly."""
-    what = f"Wages (CPS 1988), 200 of 2,000 men, {repeats} repeats: realised squared error over a random sample's"
-    try:
-        men = pd.read_csv(harness.shared("cases", "second_phase", "wages.csv"))
-    except harness.Unavailable as reason:
-        yield Figure(what, f"not measured: {reason}")
-        return
+    men = pd.read_csv(harness.shared("cases", "second_phase", "wages.csv"))
     design = parse(WAGE_TERMS).design(men)
     matrix, response, rng = design.matrix(men), men.log_wage.to_numpy(), np.random.default_rng(1)
     whole = np.linalg.lstsq(matrix, response)[0]
@@ -78,28 +113,42 @@ def wages(repeats: int = 40) -> Iterator[Figure]:
         np.mean([squared_errors(chosen(order, formula)) for order in orders], axis=0) / random
         for formula in (WAGE_TERMS, f"log_wage ~ {WAGE_TERMS}")
     )
-    what += ", for experience, its square, city, education and part time, by `exchange`"
-    met = bool(seeing.max() <= 1.7 and np.median(seeing) < 0.9)
-    yield Figure(f"{what} with the response", _listed(seeing), "all at most 1.7, median under 0.9", met)
-    yield Figure("The same without the response in the formula", _listed(blind))
+    what, peer = "Wages, by `exchange`, {} the response in the formula", "Random sample: 1"
+    floor, met = "all at most 1.7, median under 0.9", bool(seeing.max() <= 1.7 and np.median(seeing) < 0.9)
+    yield Figure(what.format("with"), _listed(seeing), peer, floor=floor, met=met)
+    yield Figure(what.format("without"), _listed(blind), peer)
 
 
-def speed() -> Iterator[Figure]:
-    for method in METHODS:
-        seconds, peak = harness.in_own_process(_seconds, 1, method)
-        what = f"Choosing 5,000 of 100,000 simulated flats by `{method}`, with the expected variances"
-        yield Figure(what, f"{seconds:.1f} s, {peak:.2f} GB", "under 10 s and 1 GB", seconds < 10 and peak < 1)
+def speed(size: int = 5000, flats: int = 100_000) -> Iterator[Figure]:
+    """The flats are simulated. Each program is timed once, from its start to its written files. Our command also
+    predicts the expensive covariates, computes the expected variances and writes a report. The peer is given the true
+    covariates of every flat, and makes one search for an A-optimal design.
+    """
+    simulated = simulate(3000, flats)
+    with tempfile.TemporaryDirectory() as scratch:
+        previous, first_phase, truth = paths = [Path(scratch, f"{name}.csv") for name in simulated._fields]
+        for table, path in zip(simulated, paths, strict=True):
+            table.to_csv(path, index=False)
+        command = ["second-phase", previous, first_phase, "--size", size, "--formula", FORMULA]
+        costs = {name: harness.command_cost(*command, "--method", name, "-o", Path(scratch, name)) for name in METHODS}
+        ours, peak = costs.pop("exchange")
+        what = f"`impute second-phase` with `exchange` (the default), choosing {size:,} of {flats:,} flats"
+        try:
+            peer = harness.r_seconds(ALGDESIGN, "AlgDesign", truth, Path(scratch, "peer.csv"), size, repeats=1)
+        except harness.Unavailable as reason:
+            yield harness.not_measured(what, reason)
+        else:
+            yield harness.timed(what, ours, "R's `AlgDesign::optFederov`", peer, quote="second_phase")
+    yield Figure("Peak memory of that command", f"{peak:.2f} GB", floor="under 1 GB", met=not peak >= 1)
+    for method, (seconds, peak) in costs.items():
+        yield Figure(f"The same command with `{method}`", f"{harness.duration(seconds)} and {peak:.2f} GB")
 
 
 def scale() -> Iterator[Figure]:
-    usual, _ = harness.in_own_process(_seconds, 1, "exchange")
-    large, peak = harness.in_own_process(_seconds, 10, "exchange")
-    yield Figure(
-        "Choosing 50,000 of 1,000,000 flats by `exchange`, from a previous wave of 30,000: ten times the size",
-        f"{large / usual:.1f} times as long ({large:.1f} s), {peak:.2f} GB",
-        "about linear, under 8 GB",
-        large / usual < 15 and peak < 8,
-    )
+    """The flats are simulated, and the function `second_phase.select` is timed once."""
+    (usual, _), (large, peak) = (harness.in_own_process(_seconds, times) for times in (1, 10))
+    what = "Choosing 50,000 of 1,000,000 flats by `exchange`, with a previous wave of 30,000"
+    yield harness.grown(what, large, peak, usual)
 
 
 def paper_simulation(size: int, replicates: int = 200) -> pd.DataFrame:
@@ -119,11 +168,11 @@ def paper_simulation(size: int, replicates: int = 200) -> pd.DataFrame:
     return RESIDUAL_VARIANCE * pd.DataFrame(found, columns=["method", *SLOPES]).groupby("method").mean()
 
 
-def _seconds(times: int, method: str) -> float:
+def _seconds(times: int) -> float:
     flats = simulate(3000 * times, 100_000 * times)
-    settings = Settings(method=method, size=5000 * times, formula=FORMULA)
-    return harness.median_seconds(lambda: select(flats.previous, flats.first_phase, settings))
+    settings = Settings(size=5000 * times, formula=FORMULA)
+    return harness.median_seconds(lambda: select(flats.previous, flats.first_phase, settings), repeats=1)
 
 
 def _listed(values: Iterable[float], digits: int = 2) -> str:
-    return " ".join(f"{value:.{digits}f}" for value in values)
+    return ", ".join(f"{value:.{digits}f}" for value in values)

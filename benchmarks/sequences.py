@@ -1,9 +1,11 @@
 """Categorical sequences: error on real panels, coverage in a simulation, MICT beside seqimpute's times, and scale."""
 
 import statistics
+import tempfile
 import time
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -19,25 +21,73 @@ LIMITS = {
     "mict-timing": {"brier": 0.205},
 }
 MEASURES = {
-    "brier": "Brier score",
-    "timing_bias_pp": "error in state shares, percentage points",
-    "duration_bias_pct": "error in spell lengths, %",
+    "brier": ("Brier score", "{:.3f}"),
+    "timing_bias_pp": ("error in each period's shares of the states", "{:.3f} percentage points"),
+    "duration_bias_pct": ("error in the mean length of a spell", "{:.2f}%"),
 }
-PEER_NAMES = {"semi-markov": "timing_1", "mict": "mict_1", "mict-timing": "timing_1"}
-NOT_SAME_RUN = "as recorded, not from the same run"
+PEERS = {"mict_1": "seqimpute's MICT", "mict_5": "seqimpute's MICT", "timing_1": "seqimpute's MICT-timing"}
+IMPUTATIONS = 5
+MICE = """
+arguments <- commandArgs(TRUE)
+panel <- read.csv(arguments[1], stringsAsFactors = TRUE, na.strings = "")[-1]
+periods <- seq_along(panel)
+neighbours <- 1 * (abs(outer(periods, periods, "-")) == 1)
+dimnames(neighbours) <- list(names(panel), names(panel))
+imputed <- mice::mice(panel, m = 5, maxit = 5, predictorMatrix = neighbours, seed = 1, printFlag = FALSE)
+write.csv(mice::complete(imputed, "long"), arguments[2], row.names = FALSE)
+"""
 LONG_GAPS = GapPattern(risky_states=("jobless",), start_after_risky=0.15, start=0.066, carry_on=0.9, longest=14)
 
 
 def accuracy() -> Iterator[Figure]:
-    yield from coverage()
+    """Three real panels are each masked in four ways, and every method makes five imputations. The Brier score measures
+    how well the imputations predict a hidden state. It runs from 0 to 2, and lower is better. The scores of R's
+    seqimpute were recorded earlier on the same masks. The differences between the methods are small.
+    """
     recorded = _recorded().groupby("method")[list(MEASURES)].mean()
+    masks = sorted(harness.shared("data", "sequences", "masked").glob("*_seed*.csv"))
     for method, limits in LIMITS.items():
-        scores, peer = harness.scored("sequences", method), PEER_NAMES[method]
-        against = f"seqimpute's {'MICT' if peer == 'mict_1' else 'MICT-timing'} {NOT_SAME_RUN}"
+        scores = pd.DataFrame([_scores(path, method) for path in masks]).mean()
+        peer = "mict_1" if method == "mict" else "timing_1"
         for measure, limit in limits.items():
-            what = f"`{method}` on 12 masked real panels: {MEASURES[measure]}, against {against}"
-            result = f"{scores[measure]:.3f} against {recorded[measure][peer]:.3f}"
-            yield Figure(what, result, f"at most {limit:g}", scores[measure] <= limit)
+            words, form = MEASURES[measure]
+            ours, theirs = form.format(scores[measure]), form.format(recorded[measure][peer])
+            yield Figure(
+                f"`{method}`{' (the default)' * (method == 'semi-markov')}: {words}",
+                ours,
+                f"{PEERS[peer]}: {theirs}",
+                floor=f"at most {limit:g}",
+                met=bool(scores[measure] <= limit),
+                quoted={f"sequences_{measure}": ours, f"sequences_peer_{measure}": theirs}
+                if method == "semi-markov"
+                else {},
+            )
+    yield from coverage()
+
+
+def _scores(mask: Path, method: str) -> dict[str, float]:
+    """The `MEASURES` on one mask. Each statistic is averaged over the imputations before it is compared."""
+    truth = pd.read_csv(mask.with_name(f"{mask.stem.split('_')[0]}_complete.csv"), dtype=str, index_col="id")
+    is_hidden = pd.read_csv(mask, dtype=str, index_col="id").isna().to_numpy()
+    imputed = sequences.impute(mask, Settings(method=method, id="id", imputations=IMPUTATIONS)).imputations
+    copies = np.array([copy[truth.columns].astype(str).to_numpy(str) for _, copy in imputed.groupby("imputation")])
+    states = np.unique(truth.to_numpy(str))
+    drawn, true = copies[..., None] == states, truth.to_numpy(str)[..., None] == states
+
+    chances = drawn.mean(axis=0)[is_hidden]
+    noise_of_few_draws = chances * (1 - chances) / (IMPUTATIONS - 1)
+    lengths = np.mean([_spell_lengths(copy) for copy in drawn], axis=0)
+    return {
+        "brier": (np.square(chances - true[is_hidden]) - noise_of_few_draws).sum(axis=1).mean(),
+        "timing_bias_pp": 100 * np.abs(drawn.mean(axis=(0, 1)) - true.mean(axis=0)).mean(),
+        "duration_bias_pct": 100 * np.abs(lengths / _spell_lengths(true) - 1).mean(),
+    }
+
+
+def _spell_lengths(is_in_state: np.ndarray) -> np.ndarray:
+    """The mean length of a spell in each state, from flags by unit, period and state."""
+    starts = np.diff(is_in_state.astype(int), axis=1, prepend=0) == 1
+    return is_in_state.sum(axis=(0, 1)) / starts.sum(axis=(0, 1))
 
 
 def coverage(
@@ -56,11 +106,11 @@ def coverage(
         missing.append(len(result.filled) / (units * periods))
     shares = pd.DataFrame(covered).mean()
     what = (
-        f"`{method}`: coverage of pooled 95% intervals for {len(shares)} quantities, in {replicates} simulated panels "
-        f"with long gaps and {np.mean(missing):.0%} missing"
+        f"`{method}`: coverage of {len(shares)} pooled estimates, such as the months in work, in {replicates} "
+        f"simulated panels with long gaps and {np.mean(missing):.0%} of the cells missing"
     )
-    result = f"{shares.mean():.1%} (from {shares.min():.1%} for {shares.idxmin()} to {shares.max():.1%})"
-    yield Figure(what, result, "at least 93%", bool(shares.mean() >= 0.93))
+    detail = f" (from {shares.min():.0%} to {shares.max():.0%})"
+    yield harness.coverage(what, shares.mean(), 95, 0.93, detail=detail)
 
 
 def _analysis(panel: pd.DataFrame) -> pd.DataFrame:
@@ -82,32 +132,48 @@ def _analysis(panel: pd.DataFrame) -> pd.DataFrame:
 
 
 def speed() -> Iterator[Figure]:
+    """In the first row, both programs make five imputations and are timed from their start to their written files. The
+    peer, which is run once, predicts each month from the month before and the month after.
+
+    The other rows give the CPU time for one imputation of 712 people over 70 months, without reading or writing files.
+    The times of seqimpute were recorded earlier, on a busy machine, so those ratios are rough.
+    """
+    yield _whole_command()
     data = pd.read_csv(harness.shared("data", "sequences", "masked", "mvad_mar_seed1.csv"))
     recorded = _recorded().query("data == 'mvad' and mechanism == 'mar' and seed == 1").set_index("method")
+    theirs = recorded.cpu_s_per_imputation
+    ours = _cpu_seconds(data, Settings(imputations=IMPUTATIONS, cores=1)) / IMPUTATIONS
+    yield harness.timed("`semi-markov`", ours, PEERS["timing_1"], theirs["timing_1"])
     for method, window, peer in [("mict", 1, "mict_1"), ("mict", 5, "mict_5"), ("mict-timing", 1, "timing_1")]:
         windows = dict.fromkeys(["past", "future", "terminal_past", "initial_future"], window)
-        ours = _cpu_seconds(data, Settings(method=method, imputations=5, cores=1, **windows)) / 5
-        what = (
-            f"`{method}`, windows of {window}, 712 × 70: CPU time per imputation over five, from data frame to checked "
-            f"tables, against seqimpute's {NOT_SAME_RUN}"
-        )
-        aim = 500 if method == "mict" else None
-        figure = harness.faster(what, ours, recorded.cpu_s_per_imputation[peer], floor=50, aim=aim)
-        yield figure if aim else Figure(what, figure.result)
-    seconds = _cpu_seconds(data, Settings(imputations=5, cores=1)) / 5
-    yield Figure("`semi-markov`, 712 × 70: CPU time per imputation over five", f"{seconds:.2g} s")
+        ours = _cpu_seconds(data, Settings(method=method, imputations=IMPUTATIONS, cores=1, **windows)) / IMPUTATIONS
+        what = f"`{method}`, looking {window} month{'s' * (window > 1)} back and ahead"
+        yield harness.timed(what, ours, PEERS[peer], theirs[peer], floor=50 if method == "mict" else 0)
 
 
-def scale(units: int = 100_000) -> Iterator[Figure]:
+def _whole_command() -> Figure:
+    path = harness.shared("data", "sequences", "masked", "actcal_mar_seed1.csv")
+    what = "`impute sequences` with `semi-markov` (the default), on 2,000 people over 12 months"
+    with tempfile.TemporaryDirectory() as folder:
+        ours = harness.command_seconds("sequences", path, "--id", "id", "--imputations", IMPUTATIONS, "-o", folder)
+        try:
+            peer = harness.r_seconds(MICE, "mice", path, Path(folder, "peer.csv"), repeats=1)
+        except harness.Unavailable as reason:
+            return harness.not_measured(what, reason)
+    return harness.timed(what, ours, "R's `mice`", peer, quote="sequences")
+
+
+def scale(units: int = 50_000) -> Iterator[Figure]:
+    """The panels are simulated, and each Python function is timed once."""
     for method in ("semi-markov", "mict"):
         usual, _ = harness.in_own_process(_impute_simulated, units // 10, method)
         large, peak = harness.in_own_process(_impute_simulated, units, method)
-        what = f"`{method}`, five imputations of {units:,} sequences of 70 periods, against a tenth as many"
-        result = f"{large / usual:.1f}× the time ({large:.3g} s against {usual:.3g} s), {peak:.1f} GB"
-        yield Figure(what, result, "about linear, under 4 GB", large / usual < 15 and peak < 4)
-    (seconds, distinct), peak = harness.in_own_process(_cluster_simulated, units // 50)
-    what = f"Typology and regression on 20 imputations of {units // 50:,} people ({distinct:,} distinct sequences)"
-    yield Figure(what, f"{seconds:.3g} s, {peak:.1f} GB", "under 4 GB", peak < 4)
+        what = f"`{method}`: five imputations of {units:,} people over 70 periods"
+        yield harness.grown(what, large, peak, usual, most_gb=4)
+    people = units // 25
+    (seconds, distinct), peak = harness.in_own_process(_cluster_simulated, people)
+    what = f"A typology and a regression on 20 imputations of {people:,} people, with {distinct:,} distinct sequences"
+    yield Figure(what, f"{harness.duration(seconds)} and {peak:.2f} GB", floor="under 4 GB", met=peak < 4)
 
 
 def _recorded() -> pd.DataFrame:

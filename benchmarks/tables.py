@@ -1,8 +1,10 @@
 """Tables: accuracy beside scikit-learn, the coverage of pooled intervals, speed beside R's mice, and growth."""
 
+import tempfile
 import time
 import warnings
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -22,31 +24,49 @@ cat(median(sapply(seq_len(as.integer(arguments[2])), function(seed) once(seed)[[
 """
 
 
+MICE_COMMAND = """
+arguments <- commandArgs(TRUE)
+table <- read.csv(arguments[1], stringsAsFactors = TRUE, na.strings = "")
+imputed <- mice::mice(table, seed = 1, printFlag = FALSE)
+write.csv(mice::complete(imputed, "long"), arguments[2], row.names = FALSE)
+"""
+
+
 def accuracy() -> Iterator[Figure]:
-    yield _coverage()
-    yield from map(_interaction_coverage, "xy")
+    """Six small real tables are each masked in six ways. The error, Q, is the root mean square error of hidden cells,
+    measured in each column's standard deviations. It is given as a share of the error of scikit-learn's
+    `IterativeImputer` on the same mask, and averaged geometrically. The rows for `chained` at the end use simulated
+    tables, in which values are missing at random.
+    """
     yield from _masked_tables()
     yield _frets()
+    yield _coverage()
+    yield from map(_interaction_coverage, "xy")
 
 
 def speed() -> Iterator[Figure]:
+    """The table has 6,000 schools and 14 columns. In the first row, both programs use their defaults and are timed from
+    their start to their written files. They do different work: `auto` gives one best value and an interval for each
+    gap, and `mice` draws five imputations. In the second row, both draw five imputations in five rounds, by predictive
+    mean matching, from a table in memory.
+    """
     path = harness.shared(*TIMED)
+    with tempfile.TemporaryDirectory() as folder:
+        ours = harness.command_seconds("table", path, "-o", folder)
+        peer = harness.r_seconds(MICE_COMMAND, "mice", path, Path(folder, "peer.csv"))
+    yield harness.timed("`impute table` with `auto` (the default)", ours, "R's `mice`", peer, quote="tables")
+
     table, settings = pd.read_csv(path), tables.Settings(method="chained", imputations=5, rounds=5)
     ours = harness.median_seconds(lambda: tables.impute(table, settings), 5)
     peer = float(harness.run_r(MICE, "mice", path, harness.REPEATS))
-    what = "`chained` against R mice (pmm): 6,000 schools × 14 columns, 5 imputations of 5 rounds, from a data frame"
-    yield harness.faster(what, ours, peer, 10, 15)
+    yield harness.timed("`tables.impute` with `chained`", ours, "R's `mice`", peer, floor=10)
 
 
 def scale() -> Iterator[Figure]:
-    for method in ("chained", "auto"):
+    """The firms are simulated, and the function `tables.impute` is timed once."""
+    for method in ("auto", "chained"):
         (usual, large), peak = harness.in_own_process(_seconds, method, (6_000, 60_000))
-        yield Figure(
-            f"`{method}` on 60,000 simulated firms, against 6,000",
-            f"{large / usual:.1f} times the time ({large:.3g} s against {usual:.3g} s), {peak:.2f} GB",
-            "about linear, under 8 GB",
-            large / usual < 15 and peak < 8,
-        )
+        yield harness.grown(f"`{method}` on 60,000 firms", large, peak, usual)
 
 
 def _seconds(method: str, sizes: tuple[int, ...]) -> list[float]:
@@ -86,12 +106,20 @@ def _masked_tables() -> Iterator[Figure]:
                 )
                 promised.append(np.linalg.norm(expected / units) / np.linalg.norm((cells.value - true) / units))
     for method, found in ratios.items():
-        name, ratio = "`rv`, standardised" if method == "rv" else f"`{method}`", np.exp(np.log(found).mean())
-        target = ("at most 0.935", bool(ratio <= 0.935)) if method == "auto" else ()
-        what = f"{name}: error Q over that of scikit-learn's IterativeImputer, on {len(found)} masks of six real tables"
-        yield Figure(what, f"{ratio:.3f}", *target)
-    yield Figure("`auto`: hidden numbers inside their 90% interval, on those masks", f"{np.mean(inside):.1%}")
-    yield Figure("`auto`: expected error over actual error, on those masks", f"{np.exp(np.log(promised).mean()):.2f}")
+        yield _error_row(method, found)
+    yield harness.coverage("`auto`: coverage of the hidden numbers", np.mean(inside), 90, 0.85, 0.95)
+    what = "`auto`: the error that it says to expect, as a share of its actual error"
+    yield Figure(what, f"{np.exp(np.log(promised).mean()):.2f}", "An exact forecast: 1")
+
+
+def _error_row(method: str, ratios: list[float]) -> Figure:
+    ratio = float(np.exp(np.log(ratios).mean()))
+    gain = f"{abs(1 - ratio):.0%} {'smaller' if ratio <= 1 else 'larger'}"
+    remark = {"auto": " (the default)", "rv": " (the published method), with standardised columns"}.get(method, "")
+    row = f"`{method}`{remark}: error on {len(ratios)} masks", f"{ratio:.3f} ({gain})", "scikit-learn: 1"
+    if method != "auto":
+        return Figure(*row)
+    return Figure(*row, floor="at most 0.935", met=ratio <= 0.935, quoted={"tables_gain": gain})
 
 
 def _frets() -> Figure:
@@ -101,10 +129,11 @@ def _frets() -> Figure:
     results = (tables.impute(masked, tables.Settings(method=method, groups="l1,b1:l2,b2")) for method in published)
     ours = [tables.criterion_q(truth, result.completed, masked) for result in results]
     return Figure(
-        "Q of `rv`, `mean` and `regression` on Frets' heads, with the paper's four gaps",
+        "Q of `rv`, `mean` and `regression` on Frets' head measurements, with the four gaps of the `rv` paper",
         ", ".join(f"{q:.4f}" for q in ours),
-        "published: " + ", ".join(f"{q:.4f}" for q in published.values()),
-        np.allclose(ours, list(published.values()), atol=5e-4),
+        "Published: " + ", ".join(f"{q:.4f}" for q in published.values()),
+        floor="within 0.0005 of the published",
+        met=np.allclose(ours, list(published.values()), atol=5e-4),
     )
 
 
@@ -119,12 +148,9 @@ def _coverage(replicates: int = 300, rows: int = 200) -> Figure:
         settings = tables.Settings(method="chained", imputations=5, rounds=5, formula="y ~ x + z + b", seed=seed)
         pooled = tables.impute(table, settings).pooled
         covered.append((pooled.low <= slopes) & (slopes <= pooled.high))
-    return Figure(
-        f"`chained`: coverage of pooled 95% intervals for four coefficients, {replicates} tables missing at random",
-        f"{np.mean(covered):.1%} (from {np.mean(covered, axis=0).min():.1%} to {np.mean(covered, axis=0).max():.1%})",
-        "at least 93%",
-        bool(np.mean(covered) >= 0.93),
-    )
+    shares = np.mean(covered, axis=0)
+    what = f"`chained`: coverage of four pooled regression coefficients, in {replicates} tables of {rows} rows"
+    return harness.coverage(what, shares.mean(), 95, 0.93, detail=f" (from {shares.min():.1%} to {shares.max():.1%})")
 
 
 def _interaction_coverage(lost: str, replicates: int = 300, rows: int = 1000) -> Figure:
@@ -138,10 +164,9 @@ def _interaction_coverage(lost: str, replicates: int = 300, rows: int = 1000) ->
         pooled = tables.impute(table, settings).pooled.set_index("term").loc["x:z"]
         estimates.append(pooled.estimate)
         covered.append(pooled.low <= 1 <= pooled.high)
-    return Figure(
-        f"`chained` with `y ~ x*z`: coverage of the 95% interval of `x:z`, {replicates} tables of {rows:,} rows with "
-        f"{lost} missing at random",
-        f"{np.mean(covered):.1%} (mean estimate {np.mean(estimates):.3f}, truth 1)",
-        "at least 90%",
-        bool(np.mean(covered) >= 0.9),
+    what = (
+        f"`chained` with the formula `y ~ x*z`, when `{lost}` has gaps: coverage of the interaction, in {replicates} "
+        f"tables of {rows:,} rows"
     )
+    detail = f" (the mean estimate is {np.mean(estimates):.3f}, and the truth is 1)"
+    return harness.coverage(what, np.mean(covered), 95, 0.9, detail=detail)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import pytest
 from hypothesis import HealthCheck, settings
 
+from benchmarks.harness import REAL_DATA_VARIABLE, real_data
 from imputation_pipeline.cli import main
 
 # Tests run side by side, so each keeps to one thread.
@@ -29,10 +30,10 @@ def pytest_collection_finish():
 
 @pytest.fixture(scope="session")
 def shared():
-    """The folder of real data and reference figures beside the checkout. They belong to others and are not shipped."""
-    folder = CHECKOUT.parent / "shared"
+    """The folder of real data and reference figures. They belong to others and are not shipped."""
+    folder = real_data()
     if not (folder / "data").is_dir():
-        pytest.skip("the real data in ../shared is absent")
+        pytest.skip(f"the real data is not in {folder}; docs/figures.md says how {REAL_DATA_VARIABLE} names a copy")
     return folder
 
 
