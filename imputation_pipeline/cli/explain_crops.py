@@ -7,7 +7,7 @@ import pandas as pd
 
 from imputation_pipeline.crops.explanation import Line, explain_cell, find_series
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.hotels.questions.tables import project_of
+from imputation_pipeline.hotels.questions.database import project_of
 from imputation_pipeline.storage import open_warehouse, stored_tables
 
 TABLES = ("cells", "estimates", "completed")

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from imputation_pipeline import hotels
-from imputation_pipeline.hotels.questions import tables
+from imputation_pipeline.hotels.questions import database
 from imputation_pipeline_tests.cli import projects
 
 
@@ -66,7 +66,7 @@ def test_it_says_when_a_table_is_confidential(project, impute):
 
 
 def test_the_cautions_of_the_store_are_warnings(project, impute, monkeypatch):
-    monkeypatch.setattr(tables, "stored_cautions", lambda *_: ["The aggregates of 2023-02 are out of date."])
+    monkeypatch.setattr(database, "stored_cautions", lambda *_: ["The aggregates of 2023-02 are out of date."])
     assert impute("query", "--project", project.root).err == "Warning: The aggregates of 2023-02 are out of date.\n"
     with pytest.warns(UserWarning, match="2023-02 are out of date"):
         hotels.query(project)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from imputation_pipeline.errors import InputError, suggestion
-from imputation_pipeline.hotels.questions.tables import Tables
+from imputation_pipeline.hotels.questions.database import SurveyDatabase
 from imputation_pipeline.hotels.vocabulary import ATTRIBUTES, UNKNOWN_ORIGIN
 
 PERIODS = {"day": "%Y-%m-%d", "week": "%G-W%V", "month": "%Y-%m", "year": "%Y"}
@@ -76,23 +76,23 @@ class Cut:
 
 
 def make_cut(
-    tables: Tables, first: Day | None, last: Day | None, by: str | Sequence[str], where: Mapping[str, object]
+    database: SurveyDatabase, first: Day | None, last: Day | None, by: str | Sequence[str], where: Mapping[str, object]
 ) -> Cut:
     by = list(dict.fromkeys([by] if isinstance(by, str) else by))
     for name in (*by, *where):
         if name not in DIMENSIONS:
             remedy = suggestion(name, DIMENSIONS) or f"The dimensions are {', '.join(DIMENSIONS)}."
             raise InputError(f"unknown dimension '{name}'", remedy=remedy)
-    dates = _range(tables.dates, first, last)
+    dates = _range(database.dates, first, last)
     calendar = _calendar(dates)
     time = _axis(calendar, by, where)
     asked = slice(*np.flatnonzero(time.cell >= 0)[[0, -1]] + [0, 1])
 
-    places = tables.frame.establishments[list(ATTRIBUTES)]
+    places = database.frame.establishments[list(ATTRIBUTES)]
     for name in places:
         if (name in by or name in where) and places[name].isna().all():
             raise InputError(f"no establishment has a {name}", remedy="Add that column to the establishments.")
-    guests = _guests(tables, {*by, *where})
+    guests = _guests(database, {*by, *where})
     cut = Cut(
         by,
         calendar.assign(date=dates).iloc[asked].reset_index(drop=True),
@@ -171,16 +171,16 @@ def _range(stored: pd.DatetimeIndex, first: Day | None, last: Day | None) -> pd.
     return stored[(stored >= start) & (stored <= end)]
 
 
-def _guests(tables: Tables, asked: set[str]) -> pd.DataFrame:
+def _guests(database: SurveyDatabase, asked: set[str]) -> pd.DataFrame:
     """A row for each origin, with its residence if that is asked for. One row without columns if neither is."""
     if asked.isdisjoint(GUESTS):
         return pd.DataFrame(index=[0])
-    if "origins" not in tables.names:
+    if "origins" not in database.names:
         raise InputError("the survey has no origins", remedy="Give the returns a column `origin`.")
-    guests = tables.read("SELECT DISTINCT origin FROM origins ORDER BY 1").astype("str")
+    guests = database.read("SELECT DISTINCT origin FROM origins ORDER BY 1").astype("str")
     if "residence" not in asked:
         return guests
-    residence = residences(pd.Index(guests.origin), tables.settings["resident_origins"])
+    residence = residences(pd.Index(guests.origin), database.settings["resident_origins"])
     if RESIDENTS not in residence:
         remedy = 'Name them in `[hotels]`, as resident_origins = ["PRT"], and run the project again.'
         raise InputError("no origin counts as resident", remedy=remedy)

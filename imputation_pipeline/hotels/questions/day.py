@@ -6,14 +6,14 @@ from typing import SupportsFloat
 
 import pandas as pd
 
-from imputation_pipeline.hotels.questions.tables import Tables
+from imputation_pipeline.hotels.questions.database import SurveyDatabase
 
 Line = tuple[str, str]
 
 
 @dataclass(frozen=True, eq=False)
 class StoredDay:
-    tables: Tables
+    database: SurveyDatabase
     establishment: str
     date: pd.Timestamp
 
@@ -25,17 +25,17 @@ class StoredDay:
 
     def rows(self, table: str) -> pd.DataFrame:
         """Its rows in a table; none if there is no such table."""
-        if table not in self.tables.names:
+        if table not in self.database.names:
             return pd.DataFrame(columns=pd.Index(["file", "row"]))
         sql = f"FROM {table} WHERE establishment_id = ? AND date = ?"
-        return self.tables.read(sql, self.establishment, self.date.date())
+        return self.database.read(sql, self.establishment, self.date.date())
 
     def spanning(self, table: str) -> pd.DataFrame:
         """The establishment's rows whose `first_day` to `last_day` hold this day; none if there is no such table."""
-        if table not in self.tables.names:
+        if table not in self.database.names:
             return pd.DataFrame(columns=pd.Index(["file", "row"]))
         sql = f"FROM {table} WHERE establishment_id = ? AND ? BETWEEN first_day AND last_day"
-        return self.tables.read(sql, self.establishment, self.date.date())
+        return self.database.read(sql, self.establishment, self.date.date())
 
     @cached_property
     def filled(self) -> pd.Series | None:
@@ -50,7 +50,7 @@ class StoredDay:
     def listed(self) -> pd.Series | None:
         """The row of the frame that is in force."""
         row, _ = self._calendar
-        return None if row < 0 else self.tables.frame.establishments.iloc[row]
+        return None if row < 0 else self.database.frame.establishments.iloc[row]
 
     @property
     def is_open(self) -> bool:
@@ -58,7 +58,7 @@ class StoredDay:
 
     @cached_property
     def _calendar(self) -> tuple[int, bool]:
-        frame = self.tables.frame
+        frame = self.database.frame
         period, is_open = frame.calendar(pd.DatetimeIndex([self.date]))
         unit = frame.ids.get_loc(self.establishment)
         return int(period[0, unit]), bool(is_open[0, unit])

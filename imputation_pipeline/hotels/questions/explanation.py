@@ -10,8 +10,8 @@ from imputation_pipeline.hotels.balancing.draws import DRAWN, draw_count, draw_v
 from imputation_pipeline.hotels.questions.adjustments import balancing
 from imputation_pipeline.hotels.questions.beside import month_totals, totals_and_events
 from imputation_pipeline.hotels.questions.cut import Day, period, unknown
+from imputation_pipeline.hotels.questions.database import Source, SurveyDatabase, opened
 from imputation_pipeline.hotels.questions.day import Line, StoredDay, counts, place, shown
-from imputation_pipeline.hotels.questions.tables import Source, Tables, opened
 from imputation_pipeline.hotels.vocabulary import SOURCES, VARIABLES
 
 _MEANINGS = {source.name: meaning for source, meaning in SOURCES.items()}
@@ -23,8 +23,8 @@ def explain(source: Source, establishment: str, date: Day) -> list[Line]:
     `source` is a `Result`, a project folder or a warehouse file. Raises `InputError` for an unknown establishment or a
     day outside the data.
     """
-    with opened(source) as tables:
-        day = _find(tables, str(establishment), date)
+    with opened(source) as database:
+        day = _find(database, str(establishment), date)
         return [
             *_establishment(day),
             *_input(day),
@@ -35,17 +35,17 @@ def explain(source: Source, establishment: str, date: Day) -> list[Line]:
         ]
 
 
-def _find(tables: Tables, establishment: str, date: Day) -> StoredDay:
-    if establishment not in tables.frame.ids:
-        raise unknown("establishment", establishment, tables.frame.ids)
-    asked, stored = period(date), tables.dates
+def _find(database: SurveyDatabase, establishment: str, date: Day) -> StoredDay:
+    if establishment not in database.frame.ids:
+        raise unknown("establishment", establishment, database.frame.ids)
+    asked, stored = period(date), database.dates
     if asked.freqstr != "D":
         raise InputError(f"'{date}' is not one day", remedy="Write it as YYYY-MM-DD, such as 2024-03-31.")
     if not stored[0] <= asked.start_time <= stored[-1]:
         raise InputError(
             f"{asked} lies outside the data", remedy=f"They run from {stored[0].date()} to {stored[-1].date()}."
         )
-    return StoredDay(tables, establishment, asked.start_time)
+    return StoredDay(database, establishment, asked.start_time)
 
 
 def _establishment(day: StoredDay) -> Iterator[Line]:
@@ -59,7 +59,7 @@ def _establishment(day: StoredDay) -> Iterator[Line]:
     if pd.notna(listed.get("weight")):
         details.append(f"weight {listed.weight:g} in every total")
     yield "Establishment", ", ".join(details)
-    closures = day.tables.frame.closures
+    closures = day.database.frame.closures
     closures = closures[closures.establishment_id == day.establishment]
     for closure in closures[(closures.first_day <= day.date) & ~(closures.last_day < day.date)].itertuples():
         end = "until further notice" if pd.isna(closure.last_day) else f"to {closure.last_day.date()}"
@@ -82,8 +82,8 @@ def _input(day: StoredDay) -> Iterator[Line]:
         if place(row) not in judged:
             yield "Not used", f"{place(row)}: {counts(row) or 'no figures'}; an empty or repeated row"
     sql = "SELECT message FROM notes WHERE topic = 'return replaced' AND subject = ? AND contains(message, ?)"
-    for file in accepted.file.unique() if "notes" in day.tables.names else ():
-        yield from (("Replaces", text) for text in day.tables.read(sql, day.establishment, f"by {file},").message)
+    for file in accepted.file.unique() if "notes" in day.database.names else ():
+        yield from (("Replaces", text) for text in day.database.read(sql, day.establishment, f"by {file},").message)
     if accepted.empty and rejected.empty:
         yield "Reported", "nothing for this day"
     if day.filled is not None and _differs(accepted, day.filled):
@@ -142,7 +142,7 @@ def _donor(day: StoredDay, donor: StoredDay, parts: pd.Series) -> Iterator[Line]
     sql = "SELECT rank, kind FROM distances WHERE establishment_id = ? AND donor_id = ? AND abs(distance - ?) < 1e-6"
     detail = f"{donor.establishment}, at a distance of {parts.distance:.4g}"
     # Distances measured since the day was filled say nothing about it, so the rank is then left out.
-    for ranked in day.tables.read(
+    for ranked in day.database.read(
         f"{sql} LIMIT 1", day.establishment, donor.establishment, float(parts.distance)
     ).itertuples():
         detail += f" ({ranked.kind}); candidate {ranked.rank}, the nearest that reported the day"

@@ -8,7 +8,7 @@ from pydantic import Field
 from scipy import sparse
 
 from imputation_pipeline.hotels.balancing.draws import DRAWN
-from imputation_pipeline.hotels.questions.sums import Leaves, Summer
+from imputation_pipeline.hotels.questions.sums import CutAggregator, Leaves
 from imputation_pipeline.hotels.vocabulary import TOLERANCE, Source
 from imputation_pipeline.settings import CheckedSettings
 
@@ -120,16 +120,16 @@ def members(groupings: list[np.ndarray]) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(rows)), (rows, leaves)), shape=(starts[-1], len(groupings[0])))
 
 
-def gather(summer: Summer, leaves: Leaves, rules: Confidentiality) -> Evidence:
+def gather(aggregator: CutAggregator, leaves: Leaves, rules: Confidentiality) -> Evidence:
     """The evidence on each of the leaves, in their order."""
     sums = leaves.sums
     variables = [name for name in DRAWN if name in sums and sums[name].notna().any()] or ["overnight_stays"]
     told = variables if "overnight_stays_1" in sums else variables[:1]  # only intervals tell more than the nights
-    lenders = _lenders(summer, rules)
-    days = summer.contributions("days", variables, lenders)
-    found = days if summer.cut.origins is None else summer.contributions("origins", variables, lenders)
+    lenders = _lenders(aggregator, rules)
+    days = aggregator.contributions("days", variables, lenders)
+    found = days if aggregator.cut.origins is None else aggregator.contributions("origins", variables, lenders)
     found = found.assign(leaf=sums.index.get_indexer(found.leaf)).query("leaf >= 0")
-    (times, places, origins), units = summer.cut.shape, len(summer.tables.frame.ids)
+    (times, places, origins), units = aggregator.cut.shape, len(aggregator.database.frame.ids)
 
     def present(cell: np.ndarray, unit: np.ndarray) -> sparse.csr_array:
         """An establishment that is present in a time and place is present in each of its origins."""
@@ -156,13 +156,13 @@ def gather(summer: Summer, leaves: Leaves, rules: Confidentiality) -> Evidence:
     )
 
 
-def _lenders(summer: Summer, rules: Confidentiality) -> str:
+def _lenders(aggregator: CutAggregator, rules: Confidentiality) -> str:
     """SQL for the chosen days, each with the `lender_id` to whose return a reader could trace it; else empty.
 
     A day filled from a pool of reports can be traced if the pool fails the rules, or if its donor is in the same cell.
     """
-    days = summer.rows("days")
-    present = set(summer.tables.read(f"SELECT DISTINCT source FROM {days}").source)
+    days = aggregator.rows("days")
+    present = set(aggregator.database.read(f"SELECT DISTINCT source FROM {days}").source)
     pooled = {source.name: keys for source, keys in POOLS.items() if source.name in present}
     own = f"if(starts_with(source, 'model') AND NOT {_FITTED}, NULL, establishment_id)"
     parts = [f"SELECT *, {own} AS lender_id FROM {days} WHERE NOT list_contains({list(pooled)}, source)"]
@@ -172,19 +172,19 @@ def _lenders(summer: Summer, rules: Confidentiality) -> str:
                 CASE WHEN {_FITTED} THEN d.establishment_id
                 WHEN largest IS NOT NULL OR s.place = d.place THEN coalesce(donor_id, largest) END AS lender_id
             FROM (SELECT *, {_MONTH} FROM {days} WHERE source = '{source}') d
-            LEFT JOIN ({_unsafe_pools(summer, keys, rules)}) USING ({keys})
-            LEFT JOIN {summer.spells} s ON s.establishment_id = donor_id AND d.date >= since AND d.date < until
+            LEFT JOIN ({_unsafe_pools(aggregator, keys, rules)}) USING ({keys})
+            LEFT JOIN {aggregator.spells} s ON s.establishment_id = donor_id AND d.date >= since AND d.date < until
         """)
     return f"({' UNION ALL BY NAME '.join(parts)})"
 
 
-def _unsafe_pools(summer: Summer, keys: str, rules: Confidentiality) -> str:
+def _unsafe_pools(aggregator: CutAggregator, keys: str, rules: Confidentiality) -> str:
     """SQL for the pools of reports that fail the rules, each with its `largest` reporter."""
     return f"""
         SELECT {keys}, first(establishment_id ORDER BY nights DESC, establishment_id) AS largest
         FROM (
             SELECT {keys}, establishment_id, sum(overnight_stays) AS nights
-            FROM (SELECT *, {_MONTH} FROM {summer.placed_days()} WHERE source = 'observed') GROUP BY ALL
+            FROM (SELECT *, {_MONTH} FROM {aggregator.placed_days()} WHERE source = 'observed') GROUP BY ALL
         )
         GROUP BY {keys} HAVING count(*) < {rules.min_establishments} OR max(nights) > {rules.dominance} * sum(nights)
     """

@@ -11,7 +11,7 @@ from imputation_pipeline.errors import InputError
 from imputation_pipeline.hotels.arrays import positions
 from imputation_pipeline.hotels.balancing.draws import DRAWN, draw_columns, draw_count
 from imputation_pipeline.hotels.questions.cut import Cut
-from imputation_pipeline.hotels.questions.tables import Tables
+from imputation_pipeline.hotels.questions.database import SurveyDatabase
 from imputation_pipeline.hotels.vocabulary import FLOWS, VARIABLES, Adjustment
 
 _UNLESS = "source = 'observed' AND NOT contains(coalesce(adjustments, ''), '{}')"
@@ -45,14 +45,14 @@ class Leaves:
     """The months without figures."""
 
 
-class Summer:
+class CutAggregator:
     """Registers the cut with DuckDB as the tables `calendar` and `spells`, and sums the tables over it, grossed up.
 
     Sums are taken by slot, the part of a time cell in one month, since months may have been filled with other settings.
     """
 
-    def __init__(self, tables: Tables, cut: Cut) -> None:
-        self.tables, self.cut, frame = tables, cut, tables.frame
+    def __init__(self, database: SurveyDatabase, cut: Cut) -> None:
+        self.database, self.cut, frame = database, cut, database.frame
         days = cut.calendar[["date", "month"]].assign(time=cut.time.cell)[cut.time.cell >= 0]
         slots = days.groupby(["time", "month"])
         self.slots = slots.size().index.to_frame(index=False)
@@ -68,12 +68,12 @@ class Summer:
             (self.calendar, days[["date"]].assign(slot=slots.ngroup()), "date::DATE AS date"),
             (self.spells, self._spells(), "since::DATE AS since, until::DATE AS until"),
         ):
-            tables.connection.register("given", table)
-            tables.connection.execute(f"CREATE OR REPLACE TEMP TABLE {name} AS SELECT * REPLACE ({dates}) FROM given")
+            database.connection.register("given", table)
+            database.connection.execute(f"CREATE OR REPLACE TEMP TABLE {name} AS SELECT * REPLACE ({dates}) FROM given")
 
     def _spells(self) -> pd.DataFrame:
         """The rows of the frame. Each lasts until the next, so guests who leave on a closed day have a place."""
-        rows = self.tables.frame.establishments.assign(place=self.cut.place.cell, unit=self.unit, weight=self.weights)
+        rows = self.database.frame.establishments.assign(place=self.cut.place.cell, unit=self.unit, weight=self.weights)
         rows = rows.sort_values(["unit", "valid_from"], na_position="first")
         since = rows.valid_from.where(rows.unit.duplicated(), self.months[0])
         until = since.shift(-1).where(rows.unit.duplicated(keep="last"), self.months[1] + pd.Timedelta(days=1))
@@ -115,14 +115,14 @@ class Summer:
 
     @cached_property
     def _has_totals(self) -> bool:
-        return "monthly_totals" in self.tables.names and len(self.tables.read("FROM monthly_totals LIMIT 1")) > 0
+        return "monthly_totals" in self.database.names and len(self.database.read("FROM monthly_totals LIMIT 1")) > 0
 
     @staticmethod
     def _within(span: tuple[pd.Timestamp, pd.Timestamp]) -> str:
         return f"date BETWEEN DATE '{span[0].date()}' AND DATE '{span[1].date()}'"
 
     def leaves(self, intervals: bool) -> Leaves:
-        count = draw_count(pd.DataFrame(columns=self.tables.columns("draws"), dtype=float)) if intervals else 0
+        count = draw_count(pd.DataFrame(columns=self.database.columns("draws"), dtype=float)) if intervals else 0
         capacity, open_units = self._capacity()
         gaps, by_origin = self._gaps(), self.cut.origins is not None
         counts = self._day_sums(count, with_errors=not by_origin)
@@ -158,7 +158,7 @@ class Summer:
         sums = [f"{self._sum(name)} AS {name}" for name in variables]
         sums += [f"{self._reported(name)} AS reported_{name}" for name in variables]
         units = f"(SELECT DISTINCT establishment_id AS lender_id, unit AS lender FROM {self.spells})"
-        found = self.tables.read(f"""
+        found = self.database.read(f"""
             SELECT * EXCLUDE (lender_id, lender), coalesce(lender, unit) AS lender,
                 lender_id IS NOT NULL AND is_open AND NOT is_reported AS is_copied
             FROM (SELECT {keys}, {", ".join(sums)} FROM {days} GROUP BY ALL) LEFT JOIN {units} USING (lender_id)
@@ -174,7 +174,7 @@ class Summer:
         return np.where(origin >= 0, cell * self.cut.shape[2] + origin, -1)
 
     def _capacity(self) -> tuple[pd.DataFrame, tuple[np.ndarray, np.ndarray]]:
-        cut, frame = self.cut, self.tables.frame
+        cut, frame = self.cut, self.database.frame
         period, is_open = frame.calendar(pd.DatetimeIndex(cut.calendar.date))
         (times, places, _), periods = cut.shape, len(frame.establishments)
         is_open &= (cut.time.cell >= 0)[:, None] & (cut.place.cell >= 0)[period]
@@ -190,7 +190,7 @@ class Summer:
         """The months asked for that are not stored or had no returns. Stops if the frame has lost an establishment."""
         within = self._within(self.months)
         sql = f"SELECT establishment_id FROM days ANTI JOIN establishments USING (establishment_id) WHERE {within}"
-        if len(lost := self.tables.read(f"{sql} LIMIT 1")):
+        if len(lost := self.database.read(f"{sql} LIMIT 1")):
             raise InputError(
                 f"'{lost.establishment_id[0]}' has completed days in this range, but is not among the establishments",
                 remedy="List it again with a valid_to, or fill those months anew with `impute run`.",
@@ -199,7 +199,7 @@ class Summer:
         def nights(table: str) -> pd.Series:
             daily = f"SELECT date, sum(overnight_stays) AS nights FROM {table} WHERE {within} GROUP BY 1"
             sql = f"SELECT strftime(date, '%Y-%m') AS month, sum(nights) AS nights FROM ({daily}) GROUP BY 1"
-            return self.tables.read(sql).set_index("month").nights.dropna()
+            return self.database.read(sql).set_index("month").nights.dropna()
 
         filled = nights("days")
         if self.cut.origins is not None:
@@ -213,7 +213,7 @@ class Summer:
         sums["surely_open"] = "count_if(source <> 'closing' AND (source <> 'observed' OR overnight_stays > 0))"
         found = self._grouped(sums, self.rows("days"))
         if count:
-            names = [name for name in DRAWN if with_errors and f"{name}_1" in self.tables.columns("draws")]
+            names = [name for name in DRAWN if with_errors and f"{name}_1" in self.database.columns("draws")]
             found = found.join(self._errors(found, count, names))
         has_rooms = found.index.get_level_values("has_rooms").to_numpy(bool)
         rooms = found.filter(like="occupied_rooms")
@@ -237,7 +237,7 @@ class Summer:
 
     def _grouped(self, sums: dict[str, str], rows: str, keys: str = _KEYS) -> pd.DataFrame:
         columns = ", ".join(f"({sql})::DOUBLE AS {name}" for name, sql in sums.items())
-        found = self.tables.read(f"SELECT {keys}, {columns} FROM {rows} GROUP BY {keys} ORDER BY {keys}")
+        found = self.database.read(f"SELECT {keys}, {columns} FROM {rows} GROUP BY {keys} ORDER BY {keys}")
         return found.set_index(keys.split(", "))
 
     def _with_origins(self, whole: pd.DataFrame, count: int) -> pd.DataFrame:
@@ -265,7 +265,7 @@ class Summer:
         for month in progress.track(self.slots.month.unique(), "Drawing origins"):
             span = pd.Period(month).start_time, pd.Period(month).end_time
             keys = f"SELECT establishment_id, date, slot, place, weight FROM {self.rows('draws', span)}"
-            drawn = self._origin_draws(month, span).merge(self.tables.read(keys))
+            drawn = self._origin_draws(month, span).merge(self.database.read(keys))
             estimates = drawn[["overnight_stays", "arrivals"]].to_numpy().repeat(count, axis=1)
             errors = (drawn[columns] - estimates).mul(drawn.weight, axis=0)
             parts.append(errors.groupby(self._leaf(drawn)).sum(skipna=False))
@@ -276,12 +276,12 @@ class Summer:
         from imputation_pipeline.hotels.balancing.draws_by_origin import origin_draws
 
         sql = "FROM monthly_totals WHERE month = ? AND origin IS NOT NULL"
-        totals = self.tables.read(sql, month) if self._has_totals else pd.DataFrame()
+        totals = self.database.read(sql, month) if self._has_totals else pd.DataFrame()
         chosen = f"establishment_id IN (SELECT establishment_id FROM {self.spells} WHERE place >= 0)"
         origins, draws = (
             f"{table} WHERE {self._within(span)} AND {chosen}" if len(totals) else self.rows(table, span)
             for table in ("origins", "draws")
         )
-        used = ", ".join(name for name in self.tables.columns("draws") if "occupied_rooms" not in name)
-        tables = self.tables.read(f"FROM {origins}"), self.tables.read(f"SELECT {used} FROM {draws}")
-        return origin_draws(*tables, self.tables.seed, totals if len(totals) else None)
+        used = ", ".join(name for name in self.database.columns("draws") if "occupied_rooms" not in name)
+        estimates_and_draws = self.database.read(f"FROM {origins}"), self.database.read(f"SELECT {used} FROM {draws}")
+        return origin_draws(*estimates_and_draws, self.database.seed, totals if len(totals) else None)

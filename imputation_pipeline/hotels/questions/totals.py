@@ -11,9 +11,16 @@ import pandas as pd
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.hotels.questions import figures
 from imputation_pipeline.hotels.questions.cut import PERIODS, TOTAL, Cut, Day, make_cut, year_before
+from imputation_pipeline.hotels.questions.database import (
+    CONFIDENTIAL,
+    FINAL,
+    PROVISIONAL,
+    Source,
+    SurveyDatabase,
+    opened,
+)
 from imputation_pipeline.hotels.questions.sensitivity import Confidentiality, Evidence, gather, members
-from imputation_pipeline.hotels.questions.sums import Leaves, Summer
-from imputation_pipeline.hotels.questions.tables import CONFIDENTIAL, FINAL, PROVISIONAL, Source, Tables, opened
+from imputation_pipeline.hotels.questions.sums import CutAggregator, Leaves
 
 if TYPE_CHECKING:
     from imputation_pipeline.hotels.questions.disclosure import Groupings, Pattern
@@ -51,16 +58,16 @@ def query(
     date, or were filled by different methods.
     """
     rules = Confidentiality(min_establishments=min_establishments, dominance=dominance)
-    with opened(source) as tables:
-        for caution in tables.cautions:
+    with opened(source) as database:
+        for caution in database.cautions:
             warnings.warn(caution, stacklevel=2)
-        cut = make_cut(tables, first, last, by, where or {})
-        cuts = [cut, _year_before(tables, cut, publish)] if change else [cut]
-        years, evidence = _summed(tables, cuts, intervals, rules)
+        cut = make_cut(database, first, last, by, where or {})
+        cuts = [cut, _year_before(database, cut, publish)] if change else [cut]
+        years, evidence = _summed(database, cuts, intervals, rules)
 
     labels = cut.labels(years[0].sums.index.to_numpy())
     groupings = _groupings(labels, margins or publish)
-    parts = [_rows(cut, years, labels, *grouping, tables.final) for grouping in groupings.items()]
+    parts = [_rows(cut, years, labels, *grouping, database.final) for grouping in groupings.items()]
     table = pd.concat(parts, ignore_index=True)
     if publish:
         from imputation_pipeline.hotels.questions.disclosure import Protector  # loads SciPy's optimiser
@@ -76,8 +83,8 @@ def query(
     return table.astype(dict.fromkeys([*cut.by, "status", "note"], "str")).fillna(dict.fromkeys(cut.by, TOTAL))
 
 
-def _year_before(tables: Tables, cut: Cut, publish: bool) -> Cut:
-    earlier = year_before(cut, tables.dates)
+def _year_before(database: SurveyDatabase, cut: Cut, publish: bool) -> Cut:
+    earlier = year_before(cut, database.dates)
     if publish and earlier.dates.isin(cut.dates).any():
         cause = "a published table with changes may span one year at most, or the changes would reveal its hidden rows"
         raise InputError(cause, remedy="Ask for one year at a time.")
@@ -85,15 +92,15 @@ def _year_before(tables: Tables, cut: Cut, publish: bool) -> Cut:
 
 
 def _summed(
-    tables: Tables, cuts: list[Cut], intervals: bool, rules: Confidentiality
+    database: SurveyDatabase, cuts: list[Cut], intervals: bool, rules: Confidentiality
 ) -> tuple[list[Leaves], list[Evidence]]:
     """The same leaves in each cut, so that a place which was open in only one of the years counts in the totals."""
-    summers = [Summer(tables, cut) for cut in cuts]
-    years = [summer.leaves(intervals) for summer in summers]
+    aggregators = [CutAggregator(database, cut) for cut in cuts]
+    years = [aggregator.leaves(intervals) for aggregator in aggregators]
     if len(years) > 1:
         either = years[0].sums.index.union(years[1].sums.index)
-        years = [summer.widened(year, either) for summer, year in zip(summers, years, strict=True)]
-    return years, [gather(summer, year, rules) for summer, year in zip(summers, years, strict=True)]
+        years = [aggregator.widened(year, either) for aggregator, year in zip(aggregators, years, strict=True)]
+    return years, [gather(aggregator, year, rules) for aggregator, year in zip(aggregators, years, strict=True)]
 
 
 def _groupings(labels: pd.DataFrame, margins: bool) -> "Groupings":

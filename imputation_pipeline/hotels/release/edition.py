@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from imputation_pipeline.hotels.questions import wording
-from imputation_pipeline.hotels.questions.tables import CONFIDENTIAL, FINAL, PROVISIONAL
+from imputation_pipeline.hotels.questions.database import CONFIDENTIAL, FINAL, PROVISIONAL
 from imputation_pipeline.hotels.release.moving_days import month_name
 from imputation_pipeline.hotels.release.settings import ReleaseSettings
 from imputation_pipeline.hotels.release.standing import CHANGES, KEY, LEVELS, MONTH, in_order

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from imputation_pipeline.hotels.questions.tables import CONFIDENTIAL
+from imputation_pipeline.hotels.questions.database import CONFIDENTIAL
 from imputation_pipeline.hotels.questions.wording import INDICATORS, group_label, signed
 from imputation_pipeline.hotels.release.edition import Edition
 from imputation_pipeline.hotels.release.moving_days import month_name

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from imputation_pipeline.hotels.questions.tables import CONFIDENTIAL, FINAL, PROVISIONAL
+from imputation_pipeline.hotels.questions.database import CONFIDENTIAL, FINAL, PROVISIONAL
 from imputation_pipeline.hotels.release.edition import Edition
 from imputation_pipeline.hotels.release.standing import CHANGES, KEY
 

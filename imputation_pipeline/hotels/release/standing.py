@@ -11,8 +11,8 @@ import pandas as pd
 
 from imputation_pipeline.hotels.balancing.draws import draw_count
 from imputation_pipeline.hotels.questions import figures
+from imputation_pipeline.hotels.questions.database import CONFIDENTIAL, FINAL, PROVISIONAL
 from imputation_pipeline.hotels.questions.figures import RATES, Estimate
-from imputation_pipeline.hotels.questions.tables import CONFIDENTIAL, FINAL, PROVISIONAL
 from imputation_pipeline.hotels.release.moving_days import calendar_note
 from imputation_pipeline.hotels.release.rounding import rounded_to_add_up
 from imputation_pipeline.hotels.settings import Settings

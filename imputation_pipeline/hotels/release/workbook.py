@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from imputation_pipeline.hotels.questions.tables import CONFIDENTIAL
+from imputation_pipeline.hotels.questions.database import CONFIDENTIAL
 from imputation_pipeline.hotels.questions.wording import INDICATORS, group_label
 from imputation_pipeline.hotels.release.edition import Edition
 from imputation_pipeline.hotels.release.moving_days import month_name

@@ -29,7 +29,7 @@ PROVISIONAL, FINAL, CONFIDENTIAL = "provisional", "final", "confidential"
 
 
 @dataclass(frozen=True, eq=False)
-class Tables:
+class SurveyDatabase:
     """Each table in `names` is a view of that name, with DATE for days and VARCHAR for labels."""
 
     connection: duckdb.DuckDBPyConnection
@@ -81,7 +81,7 @@ def project_of(path: Path) -> Project:
 
 
 @contextmanager
-def opened(source: Source) -> Iterator[Tables]:
+def opened(source: Source) -> Iterator[SurveyDatabase]:
     if isinstance(source, str | PathLike):
         source = project_of(Path(source))
     if isinstance(source, Project):
@@ -91,9 +91,9 @@ def opened(source: Source) -> Iterator[Tables]:
                 remedy = "Make it with `impute run --select hotels`."
                 raise InputError("has no completed hotel table", file=source.warehouse, remedy=remedy)
             places = {name: quoted("hotels", name) for name in USED + FILLED if name in stored}
-            tables = _viewed(connection, places, stored_settings(connection, "hotels", "days"))
-            final = list(tables.read("SELECT month FROM meta.frozen WHERE domain = 'hotels'").month)
-            yield replace(tables, final=final, cautions=stored_cautions(connection, "hotels"))
+            database = _viewed(connection, places, stored_settings(connection, "hotels", "days"))
+            final = list(database.read("SELECT month FROM meta.frozen WHERE domain = 'hotels'").month)
+            yield replace(database, final=final, cautions=stored_cautions(connection, "hotels"))
         return
 
     from imputation_pipeline.hotels.results.result import Result
@@ -109,7 +109,9 @@ def opened(source: Source) -> Iterator[Tables]:
         yield _viewed(connection, places, source.settings.model_dump())
 
 
-def _viewed(connection: duckdb.DuckDBPyConnection, places: dict[str, str], settings: Mapping[str, Any]) -> Tables:
+def _viewed(
+    connection: duckdb.DuckDBPyConnection, places: dict[str, str], settings: Mapping[str, Any]
+) -> SurveyDatabase:
     connection.execute("SET enable_progress_bar = false")
     for name, place in places.items():
         table = connection.sql(f"FROM {place}")
@@ -118,7 +120,7 @@ def _viewed(connection: duckdb.DuckDBPyConnection, places: dict[str, str], setti
             for column, kind in zip(table.columns, table.types, strict=True)
         ]
         connection.execute(f"CREATE TEMP VIEW {name} AS SELECT {', '.join(columns)} FROM {place}")
-    return Tables(connection, list(places), settings)
+    return SurveyDatabase(connection, list(places), settings)
 
 
 def _cast(kind: str) -> str:
