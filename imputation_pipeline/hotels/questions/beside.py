@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from imputation_pipeline.hotels.questions.day import Line, StoredDay, counts, place
+from imputation_pipeline.hotels.questions.day import Line, StoredDay, counts, origin_of, place
 
 
 def month_totals(day: StoredDay) -> pd.DataFrame:
@@ -17,8 +17,7 @@ def month_totals(day: StoredDay) -> pd.DataFrame:
 
 def totals_and_events(day: StoredDay) -> Iterator[Line]:
     for _, row in month_totals(day).iterrows():
-        origin = "" if pd.isna(row.origin) else f"origin {row.origin}, "
-        yield "Month's total", f"{place(row)}: {origin}{counts(row)}"
+        yield "Month's total", f"{place(row)}: {origin_of(row)}{counts(row)}"
     if "events" in day.database.names and day.listed is not None:
         town = None if pd.isna(day.listed.municipality) else day.listed.municipality
         sql = "FROM events WHERE ? BETWEEN first_day AND last_day AND (municipality IS NULL OR municipality = ?)"

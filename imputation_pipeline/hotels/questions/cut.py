@@ -79,19 +79,13 @@ def make_cut(
     database: SurveyDatabase, first: Day | None, last: Day | None, by: str | Sequence[str], where: Mapping[str, object]
 ) -> Cut:
     by = list(dict.fromkeys([by] if isinstance(by, str) else by))
-    for name in (*by, *where):
-        if name not in DIMENSIONS:
-            remedy = suggestion(name, DIMENSIONS) or f"The dimensions are {', '.join(DIMENSIONS)}."
-            raise InputError(f"unknown dimension '{name}'", remedy=remedy)
+    _require_dimensions([*by, *where], database.frame.establishments)
     dates = _range(database.dates, first, last)
     calendar = _calendar(dates)
     time = _axis(calendar, by, where)
     asked = slice(*np.flatnonzero(time.cell >= 0)[[0, -1]] + [0, 1])
 
     places = database.frame.establishments[list(ATTRIBUTES)]
-    for name in places:
-        if (name in by or name in where) and places[name].isna().all():
-            raise InputError(f"no establishment has a {name}", remedy="Add that column to the establishments.")
     guests = _guests(database, {*by, *where})
     cut = Cut(
         by,
@@ -106,6 +100,15 @@ def make_cut(
         remedy = "Shorten the range, or cut by fewer dimensions."
         raise InputError(f"the table would have {cells:,} rows, and the most is {MOST_CELLS:,}", remedy=remedy)
     return cut
+
+
+def _require_dimensions(names: list[str], establishments: pd.DataFrame) -> None:
+    for name in names:
+        if name not in DIMENSIONS:
+            remedy = suggestion(name, DIMENSIONS) or f"The dimensions are {', '.join(DIMENSIONS)}."
+            raise InputError(f"unknown dimension '{name}'", remedy=remedy)
+        if name in ATTRIBUTES and establishments[name].isna().all():
+            raise InputError(f"no establishment has a {name}", remedy="Add that column to the establishments.")
 
 
 def year_before(cut: Cut, stored: pd.DatetimeIndex) -> Cut:

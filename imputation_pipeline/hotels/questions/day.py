@@ -78,6 +78,11 @@ def counts(row: pd.Series) -> str:
     return ", ".join(f"{word} {shown(row[name])}" for name, word in names.items() if pd.notna(row.get(name)))
 
 
+def origin_of(row: pd.Series) -> str:
+    """The words that go before a row's figures, if it has an origin."""
+    return "" if pd.isna(row.origin) else f"origin {row.origin}, "
+
+
 def place(row: pd.Series, numbers: pd.Series | None = None) -> str:
     """The file of an input row, with its number or those of several."""
     given = (pd.Series([row.row]) if numbers is None else numbers).dropna().astype(int).unique()

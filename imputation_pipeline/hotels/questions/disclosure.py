@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -87,17 +88,24 @@ class Protection:
         """
         flags = dict(zip(self.groupings, np.split(primary, np.cumsum(self.sizes)[:-1]), strict=True))
         found = [sparse.csr_array((0, len(self.live)))]
-        for names, total in self.groupings.items():
-            for finer, part in self.groupings.items():
-                if set(names) < set(finer):
-                    inside = flags[finer][part]
-                    pairs = np.unique(np.column_stack([total, part])[inside], axis=0)
-                    if len(several := np.flatnonzero(np.bincount(pairs[:, 0]) > 1)):
-                        pooled = (indicator(total, total.max() + 1) * inside[:, None]).T.tocsr()
-                        found.append(pooled[several][:, self.live])
+        for (names, total), (finer, part) in product(self.groupings.items(), repeat=2):
+            if set(names) < set(finer):
+                found.append(_sensitive_parts(total, part, flags[finer][part])[:, self.live])
         sums = sparse.vstack(found, format="csr")
         sums.eliminate_zeros()
         return sums
+
+
+def _sensitive_parts(total: np.ndarray, part: np.ndarray, is_sensitive: np.ndarray) -> sparse.csr_array:
+    """Totals × leaves: the sensitive leaves of each total that has several sensitive parts.
+
+    The arguments give each leaf's total, its part of that total, and whether that part is sensitive.
+    """
+    pairs = np.unique(np.column_stack([total, part])[is_sensitive], axis=0)
+    several = np.flatnonzero(np.bincount(pairs[:, 0]) > 1)
+    if not len(several):
+        return sparse.csr_array((0, len(total)))
+    return (indicator(total, total.max() + 1) * is_sensitive[:, None]).T.tocsr()[several]
 
 
 class Protector(Protection):

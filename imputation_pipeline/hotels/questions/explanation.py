@@ -11,7 +11,7 @@ from imputation_pipeline.hotels.questions.adjustments import balancing
 from imputation_pipeline.hotels.questions.beside import month_totals, totals_and_events
 from imputation_pipeline.hotels.questions.cut import Day, period, unknown
 from imputation_pipeline.hotels.questions.database import Source, SurveyDatabase, opened
-from imputation_pipeline.hotels.questions.day import Line, StoredDay, counts, place, shown
+from imputation_pipeline.hotels.questions.day import Line, StoredDay, counts, origin_of, place, shown
 from imputation_pipeline.hotels.vocabulary import SOURCES, VARIABLES
 
 _MEANINGS = {source.name: meaning for source, meaning in SOURCES.items()}
@@ -68,40 +68,72 @@ def _establishment(day: StoredDay) -> Iterator[Line]:
 
 def _input(day: StoredDay) -> Iterator[Line]:
     accepted, rejected = day.rows("returns"), day.rows("rejected")
-    is_set = any(row.action == "set" for row in day.spanning("corrections_applied").itertuples())
-    for _, row in accepted.sort_values(["file", "row"]).iterrows():
-        origin = "" if pd.isna(row.origin) else f"origin {row.origin}, "
-        yield "As corrected" if is_set else "Reported", f"{place(row)}: {origin}{counts(row)}"
-    for _, row in rejected.sort_values(["file", "row"]).iterrows():
-        cell = (
-            "" if pd.isna(row.column) else f", column {row.column}" + ("" if pd.isna(row.value) else f" ({row.value})")
-        )
-        yield "Rejected", f"{place(row)}{cell}: {row.reason}. {'' if pd.isna(row.remedy) else row.remedy}".strip()
-    judged = {place(row) for rows in (accepted, rejected, month_totals(day)) for _, row in rows.iterrows()}
-    for _, row in day.rows("raw_returns").sort_values(["file", "row"]).iterrows():
-        if place(row) not in judged:
-            yield "Not used", f"{place(row)}: {counts(row) or 'no figures'}; an empty or repeated row"
-    sql = "SELECT message FROM notes WHERE topic = 'return replaced' AND subject = ? AND contains(message, ?)"
-    for file in accepted.file.unique() if "notes" in day.database.names else ():
-        yield from (("Replaces", text) for text in day.database.read(sql, day.establishment, f"by {file},").message)
+    yield from _accepted(day, accepted)
+    yield from _rejected(rejected)
+    yield from _unused(day, [accepted, rejected, month_totals(day)])
+    yield from _replaced(day, accepted)
     if accepted.empty and rejected.empty:
         yield "Reported", "nothing for this day"
     if day.filled is not None and _differs(accepted, day.filled):
         yield "Warning", "the completed day was not made from these rows: its month is frozen, or must be run again"
 
 
+def _in_file_order(rows: pd.DataFrame) -> Iterator[pd.Series]:
+    return (row for _, row in rows.sort_values(["file", "row"]).iterrows())
+
+
+def _accepted(day: StoredDay, accepted: pd.DataFrame) -> Iterator[Line]:
+    is_set = any(row.action == "set" for row in day.spanning("corrections_applied").itertuples())
+    for row in _in_file_order(accepted):
+        yield "As corrected" if is_set else "Reported", f"{place(row)}: {origin_of(row)}{counts(row)}"
+
+
+def _rejected(rejected: pd.DataFrame) -> Iterator[Line]:
+    for row in _in_file_order(rejected):
+        remedy = "" if pd.isna(row.remedy) else f" {row.remedy}"
+        yield "Rejected", f"{place(row)}{_faulty_cell(row)}: {row.reason}.{remedy}"
+
+
+def _faulty_cell(row: pd.Series) -> str:
+    if pd.isna(row.column):
+        return ""
+    return f", column {row.column}" + ("" if pd.isna(row.value) else f" ({row.value})")
+
+
+def _unused(day: StoredDay, judged: list[pd.DataFrame]) -> Iterator[Line]:
+    """The day's input rows that are in none of the `judged` tables."""
+    places = {place(row) for rows in judged for _, row in rows.iterrows()}
+    for row in _in_file_order(day.rows("raw_returns")):
+        if place(row) not in places:
+            yield "Not used", f"{place(row)}: {counts(row) or 'no figures'}; an empty or repeated row"
+
+
+def _replaced(day: StoredDay, accepted: pd.DataFrame) -> Iterator[Line]:
+    if "notes" not in day.database.names:
+        return
+    sql = "SELECT message FROM notes WHERE topic = 'return replaced' AND subject = ? AND contains(message, ?)"
+    for file in accepted.file.unique():
+        for message in day.database.read(sql, day.establishment, f"by {file},").message:
+            yield "Replaces", message
+
+
 def _editing(day: StoredDay) -> Iterator[Line]:
     for _, row in day.spanning("corrections_applied").sort_values("row").iterrows():
-        what = {"distrust": "the return is distrusted", "confirm": "confirmed as it stands"}.get(row.action)
-        if what is None:
-            origin = "" if pd.isna(row.origin) else f"origin {row.origin}, "
-            old = "none" if pd.isna(row.old_value) else shown(row.old_value)
-            what = f"{origin}{row.variable.replace('_', ' ')} {old} -> {shown(row.value)}"
         who = "" if pd.isna(row.by) else f", by {row.by}"
-        yield "Corrected", f"{place(row)}{who}: {what}. Reason: {'none given' if pd.isna(row.reason) else row.reason}"
+        reason = "none given" if pd.isna(row.reason) else row.reason
+        yield "Corrected", f"{place(row)}{who}: {_correction(row)}. Reason: {reason}"
     for _, row in day.spanning("review").iterrows():
         if row.kind not in ("rejected", "non_response"):  # the lines above say as much
             yield "To review", f"{row.kind}: {row.message}"
+
+
+def _correction(row: pd.Series) -> str:
+    if row.action == "distrust":
+        return "the return is distrusted"
+    if row.action == "confirm":
+        return "confirmed as it stands"
+    old = "none" if pd.isna(row.old_value) else shown(row.old_value)
+    return f"{origin_of(row)}{row.variable.replace('_', ' ')} {old} -> {shown(row.value)}"
 
 
 def _differs(accepted: pd.DataFrame, filled: pd.Series) -> bool:
@@ -139,26 +171,33 @@ def _model(parts: pd.Series) -> Iterator[Line]:
 
 
 def _donor(day: StoredDay, donor: StoredDay, parts: pd.Series) -> Iterator[Line]:
-    sql = "SELECT rank, kind FROM distances WHERE establishment_id = ? AND donor_id = ? AND abs(distance - ?) < 1e-6"
-    detail = f"{donor.establishment}, at a distance of {parts.distance:.4g}"
-    # Distances measured since the day was filled say nothing about it, so the rank is then left out.
-    for ranked in day.database.read(
-        f"{sql} LIMIT 1", day.establishment, donor.establishment, float(parts.distance)
-    ).itertuples():
-        detail += f" ({ranked.kind}); candidate {ranked.rank}, the nearest that reported the day"
-    yield "Donor", detail
+    yield "Donor", f"{donor.establishment}, at a distance of {parts.distance:.4g}{_rank(day, donor, parts.distance)}"
     if donor.filled is not None:
         rows = donor.rows("returns").sort_values(["file", "row"])
         files = "; ".join(place(part.iloc[0], part.row) for _, part in rows.groupby("file"))
         yield "Donor's day", counts(donor.filled) + (f" ({files})" if files else "")
-    scale, own, its = f"{parts.scale:.4g}", day.listed, donor.listed
-    if own is not None and its is not None and np.isclose(own.beds / its.beds, parts.scale):
-        scale += f" = {shown(own.beds)} beds / {shown(its.beds)} beds"
-        if pd.notna(own.rooms / its.rooms):
-            scale += f"; for rooms, {own.rooms / its.rooms:.4g} = {shown(own.rooms)} / {shown(its.rooms)}"
-    yield "Scale", scale
+    yield "Scale", f"{parts.scale:.4g}{_capacities(day.listed, donor.listed, parts.scale)}"
     if "correction" in parts:
         yield "Correction", f"occupancy moved by {parts.correction:+.1%} of capacity, as the two trajectories differ"
+
+
+def _rank(day: StoredDay, donor: StoredDay, distance: float) -> str:
+    """Distances measured since the day was filled say nothing about it, so the rank is then left out."""
+    sql = "SELECT rank, kind FROM distances WHERE establishment_id = ? AND donor_id = ? AND abs(distance - ?) < 1e-6"
+    found = day.database.read(sql, day.establishment, donor.establishment, float(distance))
+    if found.empty:
+        return ""
+    return f" ({found['kind'][0]}); candidate {found['rank'][0]}, the nearest that reported the day"
+
+
+def _capacities(own: pd.Series | None, donor: pd.Series | None, scale: float) -> str:
+    """The beds and rooms behind a donor's scale, unless the frame has changed since."""
+    if own is None or donor is None or not np.isclose(own.beds / donor.beds, scale):
+        return ""
+    beds = f" = {shown(own.beds)} beds / {shown(donor.beds)} beds"
+    if pd.isna(own.rooms / donor.rooms):
+        return beds
+    return f"{beds}; for rooms, {own.rooms / donor.rooms:.4g} = {shown(own.rooms)} / {shown(donor.rooms)}"
 
 
 def _result(day: StoredDay) -> Iterator[Line]:
@@ -168,18 +207,22 @@ def _result(day: StoredDay) -> Iterator[Line]:
         return
     source = f"{filled.source}: {_MEANINGS[filled.source]}"
     yield "Result", f"{counts(filled)} ({filled.source})" if pd.notna(filled.overnight_stays) else source
-    draws = day.rows("draws").dropna(axis=1, how="all")
-    if count := draw_count(draws):
-        from imputation_pipeline.hotels.results.intervals import interval  # loads SciPy, which most days can spare
-
-        ends = {name: interval(filled[name], draw_values(draws, name, count)[0]) for name in DRAWN}
-        spans = [
-            f"{name.replace('_', ' ')} {shown(low)} to {shown(high)}"
-            for name, (low, high) in ends.items()
-            if low < high
-        ]
-        if spans:
-            yield "90% interval", f"{', '.join(spans)}, from {count} draws"
+    yield from _intervals(day, filled)
     if filled.source != "observed" and len(origins := day.rows("origins")):
         for _, row in origins.sort_values(["overnight_stays", "origin"], ascending=[False, True]).iterrows():
             yield "By origin", f"{row.origin}: {counts(row)}"
+
+
+def _intervals(day: StoredDay, filled: pd.Series) -> Iterator[Line]:
+    draws = day.rows("draws").dropna(axis=1, how="all")
+    if not (count := draw_count(draws)):
+        return
+    from imputation_pipeline.hotels.results.intervals import interval  # loads SciPy, which most days can spare
+
+    spans = []
+    for name in DRAWN:
+        low, high = interval(filled[name], draw_values(draws, name, count)[0])
+        if low < high:
+            spans.append(f"{name.replace('_', ' ')} {shown(low)} to {shown(high)}")
+    if spans:
+        yield "90% interval", f"{', '.join(spans)}, from {count} draws"

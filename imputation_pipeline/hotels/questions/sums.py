@@ -32,7 +32,7 @@ RATED = "rated_rooms"
 
 @dataclass(frozen=True, eq=False)
 class Leaves:
-    """A sum over a figure that is empty is empty."""
+    """The sums of a query's finest cells. A sum is empty if any of its days is empty."""
 
     sums: pd.DataFrame
     """A row per leaf with an open day or a departure, indexed by its number.
@@ -247,7 +247,7 @@ class CutAggregator:
         whole = whole.loc[leaves // width].set_axis(leaves)
         keys = "slot, place, origin"
         parts = [self._grouped({name: self._sum(name) for name in FLOWS}, self.rows("origins"), keys)]
-        for name in ("overnight_stays", "arrivals")[: 1 + bool(count)]:
+        for name in ("overnight_stays", "arrivals") if count else ("overnight_stays",):
             days = f"(SELECT establishment_id, date FROM {self.rows('days')} WHERE {self._is_reported(name)})"
             rows = f"{self.rows('origins')} SEMI JOIN {days} USING (establishment_id, date)"
             parts.append(self._grouped({f"reported_{name}": self._sum(name)}, rows, keys))

@@ -70,13 +70,9 @@ def query(
     parts = [_rows(cut, years, labels, *grouping, database.final) for grouping in groupings.items()]
     table = pd.concat(parts, ignore_index=True)
     if publish:
-        from imputation_pipeline.hotels.questions.disclosure import Protector  # loads SciPy's optimiser
-
-        protectors = (Protector(one, year.sums, labels, groupings) for one, year in zip(evidence, years, strict=True))
-        table = _published(table, cut.by, [protector.pattern() for protector in protectors])
+        table = _published(table, cut.by, _patterns(years, evidence, labels, groupings))
     else:
-        unsafe = np.any([one.any_rule(members(list(groupings.values()))) for one in evidence], axis=0)
-        table.insert(table.columns.get_loc("note"), "sensitive", unsafe & table.overnight_stays.notna())
+        _mark_sensitive(table, evidence, groupings)
     if not (margins or publish):
         table = table.drop(columns="is_total")
     table = table.sort_values(cut.by, na_position="last", ignore_index=True)
@@ -109,12 +105,19 @@ def _groupings(labels: pd.DataFrame, margins: bool) -> "Groupings":
     A set whose rows would only repeat others is left out, such as the stratum alone when strata lie within territories.
     """
     found: Groupings = {}
-    for size in range(labels.shape[1], -1, -1) if margins and len(labels) else [labels.shape[1]]:
+    dimensions = labels.shape[1]
+    fewest = 0 if margins and len(labels) else dimensions
+    for size in range(dimensions, fewest - 1, -1):
         for names in combinations(labels.columns, size):
             row = labels.groupby(list(names)).ngroup().to_numpy() if names else np.zeros(len(labels), int)
-            if not any(set(names) < set(finer) and row.max() == other.max() for finer, other in found.items()):
+            if not _repeats_finer(names, row, found):
                 found[names] = row
     return found
+
+
+def _repeats_finer(names: tuple[str, ...], row: np.ndarray, found: "Groupings") -> bool:
+    """Whether a grouping by more dimensions has just as many rows, which are then the same rows."""
+    return any(set(names) < set(finer) and row.max() == other.max() for finer, other in found.items())
 
 
 def _rows(
@@ -149,20 +152,44 @@ def _spans(cut: Cut, names: list[str], gaps: list[str], final: Sequence[str]) ->
     asked = cut.time.cell >= 0
     days = cut.calendar[asked]
     group = days.groupby(names).ngroup() if names else pd.Series(0, days.index)
-    spans = days.date.groupby(group).agg(first_day="min", last_day="max", days="size").assign(note="")
-    if finest := next((name for name in PERIODS if name in names), None):
-        whole = pd.PeriodIndex(spans.first_day, freq=finest[0].upper())
-        lengths = (whole.end_time - whole.start_time).days + 1
-        for at in np.flatnonzero(spans.days < lengths):
-            spans.loc[at, "note"] = f"only {spans.days[at]} of the {finest}'s {lengths[at]} days"
+    spans = days.date.groupby(group).agg(first_day="min", last_day="max", days="size")
     lacking = days.month[days.month.isin(gaps)].groupby(group).unique()
-    for at, months in lacking.items():
-        spans.loc[at, "note"] = (
-            f"no figures: {', '.join(months)} had no returns or {'is' if len(months) == 1 else 'are'} not filled"
-        )
+    notes = _cut_short(spans, names) | {at: _no_figures(months) for at, months in lacking.items()}
+    spans["note"] = [notes.get(at, "") for at in spans.index]
     spans["has_gap"] = spans.index.isin(lacking.index)
     spans["status"] = np.where(days.month.isin(final).groupby(group).all(), FINAL, PROVISIONAL)
     return spans.iloc[group.groupby(cut.time.cell[asked]).first()]
+
+
+def _cut_short(spans: pd.DataFrame, names: list[str]) -> dict[int, str]:
+    """A note for each span that has only a part of its week, month or year."""
+    finest = next((name for name in PERIODS if name in names), None)
+    if finest is None:
+        return {}
+    whole = pd.PeriodIndex(spans.first_day, freq=finest[0].upper())
+    lengths = (whole.end_time - whole.start_time).days + 1
+    short = np.flatnonzero(spans.days < lengths)
+    return {at: f"only {spans.days[at]} of the {finest}'s {lengths[at]} days" for at in short}
+
+
+def _no_figures(months: Sequence[str]) -> str:
+    return f"no figures: {', '.join(months)} had no returns or {'is' if len(months) == 1 else 'are'} not filled"
+
+
+def _mark_sensitive(table: pd.DataFrame, evidence: list[Evidence], groupings: "Groupings") -> None:
+    """Add the column `sensitive`: the row breaks a rule of confidentiality in either of its years."""
+    rows = members(list(groupings.values()))
+    unsafe = np.any([year.any_rule(rows) for year in evidence], axis=0)
+    table.insert(table.columns.get_loc("note"), "sensitive", unsafe & table.overnight_stays.notna())
+
+
+def _patterns(
+    years: list[Leaves], evidence: list[Evidence], labels: pd.DataFrame, groupings: "Groupings"
+) -> list["Pattern"]:
+    """What must be left empty in the table of each year."""
+    from imputation_pipeline.hotels.questions.disclosure import Protector  # loads SciPy's optimiser
+
+    return [Protector(one, year.sums, labels, groupings).pattern() for one, year in zip(evidence, years, strict=True)]
 
 
 def _published(table: pd.DataFrame, by: list[str], patterns: list["Pattern"]) -> pd.DataFrame:

@@ -21,19 +21,21 @@ def query_workbook(table: pd.DataFrame, by: list[str], scope: str) -> bytes:
     """`scope` says which days and filters the table covers."""
     columns = {name: Column(name.capitalize()) if name in by else _column(name) for name in table}
     data = Sheet("Data", [Column(name, column.form if column else TEXT) for name, column in columns.items()], table)
+    return workbook([data, _for_readers(table, columns, by, scope)], opens_at=1)
 
-    shown = table.assign(**{name: [wording.group_label(name, group) for group in table[name]] for name in by})
+
+def _for_readers(table: pd.DataFrame, columns: dict[str, Column | None], by: list[str], scope: str) -> Sheet:
+    """The table with plain labels and footnotes, and without its flags and empty columns."""
+    shown = table.copy()
+    for name in by:
+        shown[name] = [wording.group_label(name, group) for group in table[name]]
     if "sensitive" in table:
         shown["note"] = table.note.mask(table.sensitive, (table.note + "; ").fillna("") + "not for publication")
-    readable = {
-        name: column for name, column in columns.items() if column and (name in by or shown[name].notna().any())
-    }
+    wanted = {*by, *shown.dropna(axis=1, how="all")}
+    readable = {name: column for name, column in columns.items() if column and name in wanted}
     title = "Hotel occupancy survey" + (f", by {' and '.join(by)}" if by else "")
-    totals = list(table.get("is_total", []))
-    sheet = Sheet(
-        "Table", list(readable.values()), shown[list(readable)], title, scope, _footnotes(list(readable)), totals
-    )
-    return workbook([data, sheet], opens_at=1)
+    footnotes, totals = _footnotes(list(readable)), list(table.get("is_total", []))
+    return Sheet("Table", list(readable.values()), shown[list(readable)], title, scope, footnotes, totals)
 
 
 def _column(name: str) -> Column | None:
@@ -50,7 +52,8 @@ def _column(name: str) -> Column | None:
 
 def _footnotes(names: list[str]) -> list[str]:
     notes = ["Source: hotel occupancy survey, completed by imputation-pipeline.", wording.STATUS]
-    notes += [wording.INTERVAL] * ("overnight_stays_high" in names) + [wording.CHANGE] * (
-        "overnight_stays_change" in names
-    )
+    if "overnight_stays_high" in names:
+        notes.append(wording.INTERVAL)
+    if "overnight_stays_change" in names:
+        notes.append(wording.CHANGE)
     return notes + [f"{one.label}: {one.meaning}" for name, one in INDICATORS.items() if name in names]

@@ -92,7 +92,9 @@ class Edition:
             "Counts are rounded so that groups add up to their total, and months to the year to date. "
             "The establishments of a year to date are the mean of its months.",
         ]
-        return notes + [wording.CONFIDENTIALITY] * bool((self.rows.status == CONFIDENTIAL).any())
+        if (self.rows.status == CONFIDENTIAL).any():
+            notes.append(wording.CONFIDENTIALITY)
+        return notes
 
     @property
     def indicators(self) -> dict[str, wording.Indicator]:

@@ -48,9 +48,7 @@ def issue(project: Project, month: str | None, accept: str | None) -> Issued:
     table, verdict = _stored(view, month, settings)
     reasons = [] if pd.isna(verdict.reasons) else verdict.reasons.split("\n")
     if verdict.verdict == HOLD and accept is None:
-        listed = "".join(f"\n- {reason}" for reason in reasons)
-        remedy = 'Put that right and run again, or release the month as it is with --accept "your reason".'
-        raise InputError(f"{verdict.month} is on hold, so nothing was written:{listed}\n{remedy}")
+        raise _on_hold(verdict.month, reasons)
     if not (table.month == verdict.month).any():
         raise InputError(f"{verdict.month} has no figures to release", remedy="Add its returns and run again.")
 
@@ -81,6 +79,12 @@ def issue(project: Project, month: str | None, accept: str | None) -> Issued:
         _record(issued, now, accept)
         store.outputs.write_index(view.vintage)
         return issued
+
+
+def _on_hold(month: str, reasons: list[str]) -> InputError:
+    listed = "".join(f"\n- {reason}" for reason in reasons)
+    remedy = 'Put that right and run again, or release the month as it is with --accept "your reason".'
+    return InputError(f"{month} is on hold, so nothing was written:{listed}\n{remedy}")
 
 
 def _stored(view: View, month: str | None, settings: ReleaseSettings) -> tuple[pd.DataFrame, pd.Series]:
@@ -141,16 +145,22 @@ def _write(issued: Issued) -> Path | None:
         "release.json": json_stat.json_stat(edition),
         "release.html": release_page(edition),
     }
-    kept = None
-    if earlier := [path for name in FILES if (path := issued.folder / name).is_file()]:
-        archive = issued.folder.parent / "earlier" / edition.month
-        kept = archive / str(
-            1 + max((int(path.name) for path in archive.glob("*") if path.name.isdecimal()), default=0)
-        )
-        kept.mkdir(parents=True)
-        for path in earlier:
-            shutil.copy2(path, kept)
+    kept = _keep_earlier(issued.folder)
     write_outputs(issued.folder, {"release": sdmx_table(edition)}, "csv", files)
+    return kept
+
+
+def _keep_earlier(folder: Path) -> Path | None:
+    """Copy a month's released files, if it has any, to the next numbered folder of its archive."""
+    files = [folder / name for name in FILES if (folder / name).is_file()]
+    if not files:
+        return None
+    archive = folder.parent / "earlier" / folder.name
+    numbers = [int(path.name) for path in archive.glob("*") if path.name.isdecimal()]
+    kept = archive / str(max(numbers, default=0) + 1)
+    kept.mkdir(parents=True)
+    for path in files:
+        shutil.copy2(path, kept)
     return kept
 
 

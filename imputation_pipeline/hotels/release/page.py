@@ -97,22 +97,29 @@ def _revisions(page: Page, revisions: pd.DataFrame) -> None:
 
 def _charts(page: Page, edition: Edition) -> None:
     nights = edition.table.query("indicator == 'overnight_stays' and period == @MONTH")
-    years = nights[(nights.breakdown == "total") & (nights.month >= str(int(edition.month[:4]) - 1))].dropna(
-        subset="value"
-    )
-    if len(years):
-        values = "; ".join(f"{month_name(row.month)}: {row.value:,.0f}" for row in years.itertuples())
-        caption = "Overnight stays by month, this year and last, with any 90% intervals."
-        page.chart(_years_chart(years), caption, f"Bar chart of overnight stays. {values}.")
-    groups = nights[nights.month == edition.month].dropna(subset="change")
+    last_year = str(int(edition.month[:4]) - 1)
+    _show_years(page, nights[(nights.breakdown == "total") & (nights.month >= last_year)].dropna(subset="value"))
+    _show_changes(page, nights[nights.month == edition.month].dropna(subset="change"))
+
+
+def _show_years(page: Page, totals: pd.DataFrame) -> None:
+    if totals.empty:
+        return
+    values = "; ".join(f"{month_name(row.month)}: {row.value:,.0f}" for row in totals.itertuples())
+    caption = "Overnight stays by month, this year and last, with any 90% intervals."
+    page.chart(_years_chart(totals), caption, f"Bar chart of overnight stays. {values}.")
+
+
+def _show_changes(page: Page, groups: pd.DataFrame) -> None:
     groups = groups[groups.groupby("breakdown").value.rank(method="first", ascending=False) <= MOST_GROUPS_CHARTED]
-    if len(groups):
-        labels = [group_label(row.breakdown, row.group) for row in groups.itertuples()]
-        values = "; ".join(f"{label}: {signed(change)}%" for label, change in zip(labels, groups.change, strict=True))
-        caption = (
-            "The change in overnight stays on the year before. If an interval crosses zero, the direction is uncertain."
-        )
-        page.chart(_changes_chart(groups, labels), caption, f"Bar chart of the change in overnight stays. {values}.")
+    if groups.empty:
+        return
+    labels = [group_label(row.breakdown, row.group) for row in groups.itertuples()]
+    values = "; ".join(f"{label}: {signed(change)}%" for label, change in zip(labels, groups.change, strict=True))
+    caption = (
+        "The change in overnight stays on the year before. If an interval crosses zero, the direction is uncertain."
+    )
+    page.chart(_changes_chart(groups, labels), caption, f"Bar chart of the change in overnight stays. {values}.")
 
 
 @charts.styled()

@@ -69,21 +69,29 @@ def standing_tables(sums: pd.DataFrame, final: Collection[str], settings: Settin
 
     periods = [_period(keys, rows).assign(period=name) for name, rows in zip(PERIODS, (monthly, to_date), strict=True)]
     rows = pd.concat([part[listed[part.index].to_numpy()] for part in periods], ignore_index=True)
-    notes = {
-        pair: calendar_note(pair[0], pair[1] != MONTH, settings)
-        for pair in set(zip(rows.month, rows.period, strict=True))
-    }
-    note = pd.Series([notes[pair] for pair in zip(rows.month, rows.period, strict=True)], dtype="str")
-    rows["note"] = note.where((note != "") & rows.change.notna() & ~rows.indicator.isin(OFFERED))
+    rows["note"] = _calendar_notes(rows, settings)
     return in_order(typed(with_status(rows, final), RELEASE))
+
+
+def _calendar_notes(rows: pd.DataFrame, settings: Settings) -> pd.Series:
+    """What the calendar does to each row's change. It does nothing to a change in capacity."""
+    periods = list(zip(rows.month, rows.period, strict=True))
+    notes = {(month, period): calendar_note(month, period != MONTH, settings) for month, period in set(periods)}
+    note = pd.Series([notes[period] for period in periods], dtype="str")
+    return note.where((note != "") & rows.change.notna() & ~rows.indicator.isin(OFFERED))
 
 
 def with_status(rows: pd.DataFrame, final: Collection[str]) -> pd.DataFrame:
     """`rows` with the status that follows from the frozen months. A confidential row stays so."""
-    whole_years = [month for month in final if all(f"{month[:5]}{one:02}" in final for one in range(1, int(month[5:])))]
+    whole_years = [month for month in final if set(_earlier_in_year(month)) <= set(final)]
     is_final = np.where(rows.period == MONTH, rows.month.isin(list(final)), rows.month.isin(whole_years))
     status = np.where(rows.status == CONFIDENTIAL, CONFIDENTIAL, np.where(is_final, FINAL, PROVISIONAL))
     return rows.assign(status=pd.array(status, dtype="str"))
+
+
+def _earlier_in_year(month: str) -> list[str]:
+    year, number = month.split("-")
+    return [f"{year}-{earlier:02}" for earlier in range(1, int(number))]
 
 
 def in_order(rows: pd.DataFrame) -> pd.DataFrame:
@@ -122,12 +130,7 @@ def _period(keys: pd.DataFrame, sums: pd.DataFrame) -> pd.DataFrame:
     earlier, parts = _indicators(before), []
     for name, estimate in _indicators(sums).items():
         hidden, was_hidden = (_is_hidden(rows, name) for rows in (sums, before))
-        if name in COUNTED:
-            value = sums[f"rounded_{name}"].to_numpy()
-        elif name in OFFERED:
-            value = rounded_to_add_up(pd.Series(estimate.value), keys).to_numpy()
-        else:
-            value = estimate.value.round(DECIMALS)
+        value = _rounded(name, estimate, keys, sums)
         ends = _ends_around(value, estimate, 0 if name in (*COUNTED, *OFFERED) else DECIMALS)
         change = estimate.change_on(earlier[name], name in RATES)
         figured = np.column_stack([value, *ends, *np.round([change.value, *change.interval()], DECIMALS) + 0.0])
@@ -135,6 +138,15 @@ def _period(keys: pd.DataFrame, sums: pd.DataFrame) -> pd.DataFrame:
         rows = keys[["month", *_SERIES]].assign(indicator=name, status=np.where(hidden, CONFIDENTIAL, PROVISIONAL))
         parts.append(rows.join(pd.DataFrame(figured, columns=LEVELS + CHANGES))[~np.isnan(value)])
     return pd.concat(parts)
+
+
+def _rounded(indicator: str, estimate: Estimate, keys: pd.DataFrame, sums: pd.DataFrame) -> np.ndarray:
+    """Counts become whole numbers that add up to their totals, and rates keep `DECIMALS`."""
+    if indicator in COUNTED:
+        return sums[f"rounded_{indicator}"].to_numpy()
+    if indicator in OFFERED:
+        return rounded_to_add_up(pd.Series(estimate.value), keys).to_numpy()
+    return estimate.value.round(DECIMALS)
 
 
 def _indicators(sums: pd.DataFrame) -> dict[str, Estimate]:

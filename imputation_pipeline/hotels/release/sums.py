@@ -3,7 +3,7 @@
 A month is protected on its own, with all its breakdowns together, so a later month never changes what it showed.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -59,26 +59,33 @@ def sum_month(
     places = month.by_place(chosen)
     rows = _rows(places, list(places.labels))
     if filled.origins is not None and not chosen.isdisjoint(GUESTS) and len((guests := month.by_origin()).labels):
-        guests.labels["residence"] = residences(pd.Index(guests.labels.origin), resident_origins)
-        has = {"origin": True, "residence": (guests.labels.residence == RESIDENTS).any()}
-        by_guest = _rows(guests, [name for name in GUESTS if name in chosen and has[name]])
+        by_guest = _guest_rows(guests, chosen, resident_origins)
         # The guests' groups add up to the total, so all are hidden if that is.
         by_guest["suppressed"] |= rows.suppressed[0]
         rows = pd.concat([rows, by_guest[1:]], ignore_index=True)
     return rows.assign(month=filled.month, rules=settings.table_rules)
 
 
+def _guest_rows(guests: Leaves, breakdowns: set[str], resident_origins: Sequence[str]) -> pd.DataFrame:
+    """The total and its groups by residence and origin. Residence is left out if no origin counts as resident."""
+    guests.labels["residence"] = residences(pd.Index(guests.labels.origin), resident_origins)
+    if not (guests.labels.residence == RESIDENTS).any():
+        breakdowns = breakdowns - {"residence"}
+    return _rows(guests, [name for name in GUESTS if name in breakdowns])
+
+
 def sum_result(result: Result, settings: ReleaseSettings) -> pd.DataFrame:
     """The table `RELEASE_SUMS` of a survey that was completed in memory."""
     months, parts = list(result.overall.month), []
-    tables = (result.days, result.origins, result.draws)
-    split = [
-        [None] * len(months) if one is None else map(one.take, rows_by_month(one, "date", months)) for one in tables
-    ]
+    split = [_by_month(table, months) for table in (result.days, result.origins, result.draws)]
     for month, days, origins, draws in zip(months, *split, strict=True):
         filled = FilledMonth(month, days, origins, draws, result.settings.seed)
         parts.append(sum_month(result.frame, filled, result.settings.resident_origins, settings).assign(basis=""))
     return joined(parts)
+
+
+def _by_month(table: pd.DataFrame | None, months: list[str]) -> Iterable[pd.DataFrame | None]:
+    return [None] * len(months) if table is None else map(table.take, rows_by_month(table, "date", months))
 
 
 def joined(months: Sequence[pd.DataFrame]) -> pd.DataFrame:

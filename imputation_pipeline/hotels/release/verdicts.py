@@ -90,9 +90,7 @@ def judge(
 
     verdicts, reasons = [], []
     for row in rows.itertuples():
-        # An unread file may hold returns of any month. No input can change a frozen month any more.
-        lacking = [] if row.month in given.final else unread + [BEHIND] * (row.month in given.behind)
-        holds = failed.get(row.month, []) + lacking
+        holds = failed.get(row.month, []) + _input_lacking(row.month, unread, given)
         doubts = [
             *_low_response(row, settings),
             *_unresolved(row, of_month(to_settle, row.month), settings),
@@ -102,6 +100,13 @@ def judge(
         verdicts.append(HOLD if holds else LOOK if doubts else READY)
         reasons.append("\n".join(holds + doubts) or None)
     return typed(rows.assign(verdict=verdicts, reasons=reasons), VERDICTS)
+
+
+def _input_lacking(month: str, unread: list[str], given: Grounds) -> list[str]:
+    """An unread file may hold returns of any month. No input can change a frozen month any more."""
+    if month in given.final:
+        return []
+    return [*unread, BEHIND] if month in given.behind else unread
 
 
 def _response_rate(overall: pd.DataFrame, totals: pd.DataFrame | None) -> pd.Series:
