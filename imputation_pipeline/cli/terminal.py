@@ -6,7 +6,6 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from time import monotonic
 from typing import TYPE_CHECKING, Any
 
 from imputation_pipeline import progress
@@ -14,7 +13,6 @@ from imputation_pipeline import progress
 if TYPE_CHECKING:
     import pandas as pd
 
-SECONDS_BETWEEN_LINES = 5
 MOST_FILES_NAMED = 5
 
 
@@ -45,17 +43,9 @@ def plain_output() -> Iterator[None]:
 
 @contextmanager
 def showing_progress() -> Iterator[None]:
-    """Bars on a terminal; in a log, a line every few seconds."""
+    """Bars on a terminal; in a log, a line now and then."""
     if not sys.stderr.isatty():
-        last = monotonic()
-
-        def line(description: str, done: int, total: int) -> None:
-            nonlocal last
-            if monotonic() - last >= SECONDS_BETWEEN_LINES:
-                last = monotonic()
-                print(f"{description}: {done} of {total}", file=sys.stderr)
-
-        with progress.reported_to(line):
+        with progress.reported_to(progress.Lines(lambda line: print(line, file=sys.stderr, flush=True))):
             yield
         return
 

@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
-from time import monotonic
 from typing import Any, TypeVar, cast
 
 import dagster as dg
@@ -22,7 +21,6 @@ from imputation_pipeline.storage.view import MonthPlan, View
 
 C = TypeVar("C", bound=CheckedSettings)
 Context = dg.AssetExecutionContext | dg.OpExecutionContext
-SECONDS_BETWEEN_LINES = 10
 MOST_ROWS_DRAWN = 100_000
 """A monthly table up to this size is drawn whole. Of a larger one, only the run's months are drawn."""
 
@@ -221,21 +219,9 @@ def work_resource(project: Project, steps: Sequence[dg.AssetsDefinition]) -> dg.
         with ExitStack() as held:
             if not (cluster := turns.CLUSTER_TAG in run.tags):
                 held.enter_context(turns.running(store, instance, run, alone=True))
-            if cluster or turns.TERMINAL_TAG not in run.tags:
-                held.enter_context(progress.reported_to(_log_lines(context)))
+            if context.log and (cluster or turns.TERMINAL_TAG not in run.tags):
+                held.enter_context(progress.reported_to(progress.Lines(context.log.info)))
             held.enter_context(schemas.checked_when_stored([k.schema for k in kinds if isinstance(k, TableType)]))
             yield Work(store, Draft(store, run.run_id), by_name, turns.steps_of(run))
 
     return work
-
-
-def _log_lines(context: dg.InitResourceContext) -> progress.Listener:
-    last = monotonic()
-
-    def line(description: str, done: int, total: int) -> None:
-        nonlocal last
-        if context.log and monotonic() - last >= SECONDS_BETWEEN_LINES:
-            last = monotonic()
-            context.log.info(f"{description}: {done} of {total}")
-
-    return line
