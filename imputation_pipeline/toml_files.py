@@ -1,6 +1,10 @@
-"""TOML as users save it, with an `InputError` for whatever cannot be read."""
+"""TOML as users save it, with an `InputError` for whatever cannot be read.
+
+tomlkit writes it. The standard library reads it, since every command reads settings and should start quickly.
+"""
 
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +37,26 @@ def toml_value(text: str) -> object:
         return _parsed(f"value = {text}")["value"]
     except (tomllib.TOMLDecodeError, RecursionError):
         return text
+
+
+def toml_text(value: object) -> str:
+    """A value as it stands after the `=` of a TOML line."""
+    return _inline(value).as_string()
+
+
+def _inline(value: Any) -> Any:
+    """tomlkit's item for a value, with tables that stay on one line."""
+    import tomlkit
+
+    if isinstance(value, Mapping):
+        table = tomlkit.inline_table()
+        table.update({str(key): _inline(item) for key, item in value.items()})
+        return table
+    if isinstance(value, list | tuple):
+        array = tomlkit.array()
+        array.extend(map(_inline, value))
+        return array
+    return tomlkit.item(str(value) if isinstance(value, Path) else value)
 
 
 def _decoded(data: bytes, path: Path) -> str:

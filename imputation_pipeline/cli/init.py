@@ -1,6 +1,5 @@
 """`impute init`: a new project folder."""
 
-import json
 import textwrap
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,7 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args, get_origin
 
 import typer
 
+from imputation_pipeline import atomic
 from imputation_pipeline.errors import InputError
+from imputation_pipeline.toml_files import toml_text
 
 if TYPE_CHECKING:
     from pydantic.fields import FieldInfo
@@ -49,7 +50,7 @@ def command(
             job(domain).write_sample(project.data(domain))
     if sample and not (note := folder / "data" / "README.md").exists():
         note.write_text(SAMPLE_NOTE, encoding="utf-8")
-    project.settings_file.write_text(settings_text(sample=sample), encoding="utf-8")
+    atomic.write(project.settings_file, settings_text(sample=sample).encode())
     print(f"Made the project {folder}{', with simulated input' if sample else ''}.")
     if not sample:
         print(f"Put your files in its folders under data/: {', '.join(DOMAINS)}. Empty ones are passed over.")
@@ -96,10 +97,4 @@ def _comment(text: str) -> str:
 
 
 def _toml(value: Any) -> str:
-    if value is None:
-        return "..."
-    if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{_toml(str(key))} = {_toml(item)}" for key, item in value.items()) + "}"
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_toml, value)) + "]"
-    return json.dumps(value, ensure_ascii=False, default=str)
+    return "..." if value is None else toml_text(value)

@@ -9,6 +9,7 @@ import typer
 from imputation_pipeline.cli.pipeline_options import ProjectFolder, month, say
 from imputation_pipeline.cli.terminal import print_warnings, showing_progress
 from imputation_pipeline.errors import InputError
+from imputation_pipeline.toml_files import toml_value
 
 if TYPE_CHECKING:
     from imputation_pipeline.storage import Store, Vintage
@@ -103,17 +104,11 @@ def _whom_to_call(store: "Store", vintage: "Vintage") -> None:
 
 
 def _by_asset(assignments: list[str]) -> dict[str, dict[str, Any]]:
-    import tomllib
-
     config: dict[str, dict[str, Any]] = {}
     for assignment in assignments:
         name, sign, text = assignment.partition("=")
         asset, _, key = name.strip().rpartition(".")
         if not (sign and asset):
             raise InputError(f"--config {assignment} cannot be read", remedy="Write ASSET.KEY=VALUE.")
-        try:
-            value = tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
-            value = text
-        config.setdefault(asset, {})[key] = value
+        config.setdefault(asset, {})[key] = toml_value(text)
     return config

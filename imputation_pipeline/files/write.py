@@ -1,8 +1,6 @@
 """Write tables and pages so that a failure leaves earlier output as it was."""
 
-import errno
 import os
-import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -10,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from imputation_pipeline import atomic
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.files.write_formats import WRITERS, check_fits_sheet
 
@@ -23,7 +22,7 @@ def write_table(frame: pd.DataFrame, path: Path) -> None:
     _check(frame, path)
     with _aside(path.parent) as aside:
         WRITERS[path.suffix[1:].lower()](frame, aside / path.name)
-        (aside / path.name).replace(path)
+        atomic.move(aside / path.name, path)
 
 
 def write_outputs(
@@ -42,9 +41,7 @@ def write_outputs(
             WRITERS[format](frame, aside / f"{name}.{format}")
         for name, content in (pages or {}).items():
             (aside / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        names = sorted(path.name for path in aside.iterdir())
-        _swap(aside, folder, names, [f"{name}.{format}" for name in set(outdated) - set(tables)])
-    return [folder / name for name in names]
+        return atomic.move_all(aside, folder, [f"{name}.{format}" for name in set(outdated) - set(tables)])
 
 
 @contextmanager
@@ -82,31 +79,14 @@ def _check(frame: pd.DataFrame, path: Path) -> None:
 
 @contextmanager
 def _aside(folder: Path) -> Iterator[Path]:
-    """A hidden folder on the same disk, from which a move is atomic."""
+    """`atomic.aside`, with a message for the user if the folder cannot be written."""
     check_writable(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as aside:
-            yield Path(aside)
+        with atomic.aside(folder) as aside:
+            yield aside
     except OSError as error:
         raise _unwritable(folder, error.strerror or str(error)) from None
-
-
-def _swap(aside: Path, folder: Path, names: list[str], outdated: list[str]) -> None:
-    """Move the old files out and the new ones in. If one cannot be moved, as when it is open in Excel, undo all."""
-    earlier = Path(tempfile.mkdtemp(dir=aside))
-    moves = [(folder / name, earlier / name) for name in (*names, *outdated) if os.path.lexists(folder / name)]
-    if blocking := next((source for source, _ in moves if source.is_dir()), None):
-        raise IsADirectoryError(errno.EISDIR, f"{blocking.name} is a folder")
-    done = []
-    try:
-        for source, target in [*moves, *((aside / name, folder / name) for name in names)]:
-            source.replace(target)
-            done.append((source, target))
-    except BaseException:
-        for source, target in reversed(done):
-            target.replace(source)
-        raise
 
 
 def _unwritable(folder: Path, why: str) -> InputError:

@@ -9,12 +9,13 @@ from urllib.parse import urlsplit
 import dagster as dg
 from filelock import FileLock, Timeout
 
+from imputation_pipeline import atomic
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.orchestration.cluster import profile
 from imputation_pipeline.orchestration.event_log import EventLog
 from imputation_pipeline.orchestration.internals import InstanceRef
 from imputation_pipeline.project import Project
-from imputation_pipeline.storage import Store, atomic
+from imputation_pipeline.storage import Store
 
 SETTINGS = """\
 telemetry:

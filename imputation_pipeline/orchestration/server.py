@@ -10,10 +10,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from imputation_pipeline import atomic
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.processes import LOOPBACK, Service, listening
 from imputation_pipeline.project import Project
-from imputation_pipeline.storage import atomic
 
 PROJECT_VARIABLE, CLUSTER_VARIABLE = "IMPUTE_PROJECT", "IMPUTE_CLUSTER"
 WORKSPACE = """\

@@ -10,9 +10,10 @@ import pandas as pd
 from filelock import FileLock
 from pydantic import ValidationError
 
+from imputation_pipeline import atomic
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.project import Project
-from imputation_pipeline.storage import atomic, checksums, parquet
+from imputation_pipeline.storage import checksums, parquet
 from imputation_pipeline.storage.checksums import Damaged
 from imputation_pipeline.storage.vintage import FORMAT, Vintage, require_known_format
 

@@ -3,8 +3,8 @@
 import hashlib
 from pathlib import Path
 
+from imputation_pipeline import atomic
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.storage import atomic
 
 RESTORE = "Restore it from a backup. `impute verify` lists every damaged file, and how to make it again."
 

@@ -10,7 +10,8 @@ from typing import Any
 
 import pandas as pd
 
-from imputation_pipeline.storage import atomic, checksums, parquet
+from imputation_pipeline import atomic
+from imputation_pipeline.storage import checksums, parquet
 from imputation_pipeline.storage.archive import Archive
 from imputation_pipeline.storage.vintage import Change, Record, Vintage
 

@@ -6,7 +6,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from imputation_pipeline.storage import atomic, checksums, reports, warehouse
+from imputation_pipeline import atomic
+from imputation_pipeline.storage import checksums, reports, warehouse
 from imputation_pipeline.storage.archive import Archive
 from imputation_pipeline.storage.vintage import Record, Vintage, domain_of
 

@@ -9,8 +9,8 @@ import pandas as pd
 
 import imputation_pipeline
 from imputation_pipeline import schemas
+from imputation_pipeline.atomic import digest
 from imputation_pipeline.project import DOMAINS, Project
-from imputation_pipeline.storage.atomic import digest
 from imputation_pipeline.storage.view import checksum_of
 
 INPUT_FILES = schemas.table(

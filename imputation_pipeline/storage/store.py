@@ -4,7 +4,6 @@ Writing the vintage's file is the commit. The warehouse is built aside before it
 disk stops a run before anything changed, and a kill leaves at worst a warehouse that is one vintage behind.
 """
 
-import tempfile
 from collections.abc import Callable, Iterable, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
@@ -12,8 +11,9 @@ from pathlib import Path
 import pandas as pd
 from filelock import FileLock
 
+from imputation_pipeline import atomic
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.storage import atomic, checksums, outdated, parquet, unchanged, warehouse
+from imputation_pipeline.storage import checksums, outdated, parquet, unchanged, warehouse
 from imputation_pipeline.storage.archive import Archive
 from imputation_pipeline.storage.checksums import Damaged
 from imputation_pipeline.storage.draft import Draft
@@ -115,9 +115,9 @@ class Store(Archive):
 
     def export(self, vintage: Vintage, path: Path) -> None:
         """Write the warehouse as it was at some vintage."""
-        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".writing-") as aside:
-            warehouse.update(Path(aside, "vintage.duckdb"), Vintage(), vintage, self.file)
-            atomic.move(Path(aside, "vintage.duckdb"), path)
+        with atomic.aside(path.parent) as aside:
+            warehouse.update(aside / "vintage.duckdb", Vintage(), vintage, self.file)
+            atomic.move(aside / "vintage.duckdb", path)
 
     def restore_outputs(self) -> None:
         """Bring the warehouse and the reports up to the latest vintage, after a kill or if they were changed."""

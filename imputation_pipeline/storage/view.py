@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from imputation_pipeline.storage.atomic import digest
+from imputation_pipeline.atomic import digest
 from imputation_pipeline.storage.checksums import Damaged
 from imputation_pipeline.storage.vintage import Vintage, domain_of
 

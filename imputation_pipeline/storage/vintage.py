@@ -6,8 +6,8 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict
 
+from imputation_pipeline import atomic
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.storage import atomic
 
 FORMAT = 1
 WHOLE = "all"

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from imputation_pipeline import atomic
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.storage import Conflict, Store, atomic, open_warehouse, parquet, quoted, stored_settings
+from imputation_pipeline.storage import Conflict, Store, open_warehouse, parquet, quoted, stored_settings
 from imputation_pipeline.storage.revisions import Comparison
 from imputation_pipeline_tests.storage.conftest import drafted, numbers, publish, rows
 

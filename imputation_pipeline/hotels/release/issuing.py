@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 from filelock import FileLock
 
+from imputation_pipeline import atomic
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.files import check_writable, write_outputs
 from imputation_pipeline.hotels.release import json_stat
@@ -21,7 +22,7 @@ from imputation_pipeline.hotels.release.verdicts import HOLD
 from imputation_pipeline.hotels.release.workbook import release_workbook
 from imputation_pipeline.months import described
 from imputation_pipeline.project import Project
-from imputation_pipeline.storage import Store, atomic, cautions, sources
+from imputation_pipeline.storage import Store, cautions, sources
 from imputation_pipeline.storage.view import View
 
 FILES = ("release.xlsx", "release.csv", "release.json", "release.html")

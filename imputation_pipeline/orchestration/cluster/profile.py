@@ -6,9 +6,9 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from imputation_pipeline import atomic
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.project import Project
-from imputation_pipeline.storage import atomic
 
 
 def home(project: Project) -> Path:
