@@ -44,7 +44,7 @@ def command(
     rounds: Annotated[int | None, _option("chained: rounds per chain; 10 unless set.", "N", _METHODS)] = None,
 ) -> None:
     """Fill the gaps in a table of numbers and categories, and make it obey edit rules."""
-    from imputation_pipeline.tables import Settings, folder, imputation, reading, report
+    from imputation_pipeline.tables import Settings, folder, reading, report, steps
     from imputation_pipeline.tables.rules import accounts, inputs, screening
 
     settings = common.settings(
@@ -76,7 +76,7 @@ def command(
     if common.settings_file:
         settings = folder.with_paths(settings, common.settings_file.parent / "data" / "tables", Path())
     table = reading.read(file, settings)
-    result = imputation.complete(table, settings, inputs.given(table, settings))
+    result = steps.complete(table, settings, inputs.given(table, settings))
     pages = {}
     if not settings.rules and (result.rules is not None or (common.output / screening.FOUND_RULES).exists()):
         pages[screening.FOUND_RULES] = screening.rule_file(result.rules)

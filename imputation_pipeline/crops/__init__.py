@@ -1,11 +1,17 @@
 """Crop and livestock production: area, yield and production for every country and year."""
 
+import sys
+
 from imputation_pipeline.crops.backtesting import backtest
-from imputation_pipeline.crops.imputation import Result, impute
+from imputation_pipeline.crops.result import Result
 from imputation_pipeline.crops.settings import Settings
 from imputation_pipeline.crops.simulation import simulate
+from imputation_pipeline.crops.steps import impute
 
 __all__ = ["Result", "Settings", "backtest", "impute", "report", "simulate"]
+
+# A result that an earlier release pickled looks for its class in this module.
+sys.modules[f"{__name__}.imputation"] = sys.modules[Result.__module__]
 
 
 def report(result: Result) -> str:

@@ -8,14 +8,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from scipy.stats import norm
 
+from imputation_pipeline.crops.diagnostics import SIZES
 from imputation_pipeline.crops.elements import HECTARES
 from imputation_pipeline.crops.schemas import AS_GIVEN, ESTIMATE, OBSERVED, VARIABLES, WORLD
 from imputation_pipeline.crops.summing import is_imputed
 from imputation_pipeline.reporting import charts
 
 COLUMNS, MOST_WORLD_PANELS, MOST_COMPARED = 4, 12, 6
+MOST_RESIDUAL_COUNTRIES = 30
 KEPT = "#8C8C8C"
 POINTS: dict[str, dict[str, Any]] = {
     "reported": {"marker": "o", "color": charts.REPORTED, "linestyle": ""},
@@ -192,3 +195,72 @@ def _short(value: float) -> str:
         ((size, suffix) for size, suffix in [(1e9, "bn"), (1e6, "M"), (1e3, "k")] if value >= size), (1, "")
     )
     return f"{value / size:.3g}{suffix}"
+
+
+@charts.styled()
+def missingness_chart(missingness: pd.DataFrame) -> Figure:
+    drawing, (panel,) = charts.figure(height=2.5)
+    years = missingness.groupby("size").cells.sum().reindex(SIZES)
+    for offset, variable in zip((-0.2, 0.2), VARIABLES, strict=True):
+        missing = (missingness[f"{variable}_missing"] * missingness.cells).groupby(missingness["size"]).sum()
+        shares = missing.reindex(SIZES) / years
+        bars = panel.bar(np.arange(len(SIZES)) + offset, shares.fillna(0), 0.38, label=variable)
+        panel.bar_label(bars, ["" if np.isnan(share) else f"{share:.0%}" for share in shares], padding=2, fontsize=8)
+    panel.set(xticks=range(len(SIZES)), xticklabels=SIZES, xlabel="Size of the producer", ylabel="Not reported")
+    panel.margins(y=0.15)
+    panel.set_ylim(bottom=0)
+    charts.percent(panel.yaxis)
+    drawing.legend(loc="outside upper right", ncols=2)
+    return drawing
+
+
+@charts.styled()
+def fit_chart(fitted: pd.DataFrame) -> Figure:
+    drawing, (yields, quantiles) = charts.figure(1, 2, height=3.4)
+    _points_and_diagonal(yields, fitted.fitted.to_numpy(), fitted["yield"].to_numpy())
+    yields.set(xlabel="Fitted yield (t per hectare or head)", ylabel="Reported yield")
+    if fitted.fitted.min() > 0 and fitted["yield"].max() > 30 * fitted["yield"].min():
+        yields.set(xscale="log", yscale="log")
+        for axis in (yields.xaxis, yields.yaxis):
+            axis.set_major_locator(LogLocator(subs=(1, 3)))
+            charts.thousands(axis)
+            axis.set_minor_formatter(NullFormatter())
+    expected = norm.ppf((np.arange(len(fitted)) + 0.5) / len(fitted))
+    _points_and_diagonal(quantiles, expected, np.sort(fitted.residual))
+    quantiles.set(xlabel="Quantile of a normal distribution", ylabel="Residual (standard deviations)")
+    return drawing
+
+
+def _points_and_diagonal(panel: Axes, x: np.ndarray, y: np.ndarray) -> None:
+    panel.plot(x, y, "o", markersize=2.2, alpha=0.5, markeredgewidth=0)
+    panel.plot([x.min(), x.max()], [x.min(), x.max()], color="#555555", linewidth=0.8)
+
+
+@charts.styled()
+def residuals_chart(fitted: pd.DataFrame, residuals: pd.DataFrame) -> Figure:
+    worst = residuals.nlargest(MOST_RESIDUAL_COUNTRIES, "spread")
+    rows = fitted[fitted.area_code.isin(worst.area_code)]
+    drawing, (panel,) = charts.figure(height=3.6)
+    panel.axhspan(*norm.ppf([0.05, 0.95]), color="#EEEEEE")
+    places = pd.Index(worst.area_code).get_indexer(rows.area_code)
+    panel.plot(places, rows.residual, "o", markersize=3, alpha=0.5, markeredgewidth=0)
+    names = [name if len(name) <= 20 else f"{name[:19]}…" for name in worst.area]
+    panel.set_xticks(range(len(worst)), names, rotation=50, ha="right", rotation_mode="anchor", fontsize=8)
+    panel.set(ylabel="Residual (standard deviations)", xlim=(-0.7, len(worst) - 0.3))
+    return drawing
+
+
+@charts.styled()
+def hidden_share_chart(draws: pd.DataFrame) -> Figure:
+    measures = {"error": "Mean relative error", "filled": "Hidden values filled", "inside": "Inside their 90% interval"}
+    measures = {name: label for name, label in measures.items() if draws[name].notna().any()}
+    drawing, panels = charts.figure(1, len(measures), height=2.9)
+    for panel, (name, label) in zip(panels, measures.items(), strict=True):
+        for (method, scores), marker in zip(draws.groupby("method", sort=False), "os^v", strict=False):
+            panel.plot(scores.hidden, scores[name], marker=marker, markersize=3.5, linewidth=0.8, label=method)
+        top = min(1.1 * draws.error.max(), 1) if name == "error" else 1.03
+        panel.set(xlabel="Share of reported figures hidden", ylabel=label, xlim=(0, 1), ylim=(0, top or 1))
+        charts.percent(panel.xaxis)
+        charts.percent(panel.yaxis)
+    panels[0].legend()
+    return drawing

@@ -2,17 +2,13 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
-from scipy.stats import norm
 
-from imputation_pipeline.crops.diagnostics import SIZES
+from imputation_pipeline.crops import report_charts
 from imputation_pipeline.crops.schemas import VARIABLES
-from imputation_pipeline.reporting import Page, charts
+from imputation_pipeline.reporting import Page
 
-MOST_ITEMS, MOST_COUNTRIES = 2, 30
-"""The commodities whose fit is drawn, and the countries whose residuals are."""
+MOST_ITEMS = 2
+"""The commodities whose fit is drawn."""
 SIGNIFICANT = 0.05
 FITTED_MEANS = {
     "joint": "the yield that the model expects from all other years and countries, without that year's own figures",
@@ -27,7 +23,7 @@ def what_is_missing(report: Page, missingness: pd.DataFrame, flag_counts: pd.Dat
     )
     if len(missingness):
         report.chart(
-            _missingness_chart(missingness),
+            report_charts.missingness_chart(missingness),
             "The share of years in which a figure is a gap or an estimate, by the size of the producer. Each"
             " commodity's countries are split into quarters by their mean production.",
         )
@@ -59,12 +55,12 @@ def fit_of_yields(report: Page, fitted: pd.DataFrame, residuals: pd.DataFrame, l
     for item in [item for item in largest_first if item in with_fit][:MOST_ITEMS]:
         rows = fitted[fitted["item"] == item]
         report.chart(
-            _fit_chart(rows),
+            report_charts.fit_chart(rows),
             f"{item}: reported against fitted yields, and the residuals against those of a normal distribution."
             " In a good fit, the points of both lie along the line.",
         )
         report.chart(
-            _countries_chart(rows, residuals[residuals["item"] == item]),
+            report_charts.residuals_chart(rows, residuals[residuals["item"] == item]),
             f"{item}: each year's residual in the countries whose yields fit worst. "
             "In a good fit, about 9 in 10 lie in the grey band.",
         )
@@ -84,78 +80,9 @@ def simulation(report: Page, draws: pd.DataFrame) -> None:
     first = draws.iloc[0]
     report.section("Error against the share hidden")
     report.chart(
-        _simulation_chart(draws),
+        report_charts.hidden_share_chart(draws),
         f"Reported areas and productions of {first['item']}, {first.first_year} to {first.last_year}, were hidden at"
         f" random and imputed again without other commodities, {draws.hidden.nunique()} times. The error is measured on"
         " the productions that were filled, so a method that leaves the hardest ones empty looks better in the"
         " left panel.",
     )
-
-
-@charts.styled()
-def _missingness_chart(missingness: pd.DataFrame) -> Figure:
-    drawing, (panel,) = charts.figure(height=2.5)
-    years = missingness.groupby("size").cells.sum().reindex(SIZES)
-    for offset, variable in zip((-0.2, 0.2), VARIABLES, strict=True):
-        missing = (missingness[f"{variable}_missing"] * missingness.cells).groupby(missingness["size"]).sum()
-        shares = missing.reindex(SIZES) / years
-        bars = panel.bar(np.arange(len(SIZES)) + offset, shares.fillna(0), 0.38, label=variable)
-        panel.bar_label(bars, ["" if np.isnan(share) else f"{share:.0%}" for share in shares], padding=2, fontsize=8)
-    panel.set(xticks=range(len(SIZES)), xticklabels=SIZES, xlabel="Size of the producer", ylabel="Not reported")
-    panel.margins(y=0.15)
-    panel.set_ylim(bottom=0)
-    charts.percent(panel.yaxis)
-    drawing.legend(loc="outside upper right", ncols=2)
-    return drawing
-
-
-@charts.styled()
-def _fit_chart(fitted: pd.DataFrame) -> Figure:
-    drawing, (yields, quantiles) = charts.figure(1, 2, height=3.4)
-    _points_and_diagonal(yields, fitted.fitted.to_numpy(), fitted["yield"].to_numpy())
-    yields.set(xlabel="Fitted yield (t per hectare or head)", ylabel="Reported yield")
-    if fitted.fitted.min() > 0 and fitted["yield"].max() > 30 * fitted["yield"].min():
-        yields.set(xscale="log", yscale="log")
-        for axis in (yields.xaxis, yields.yaxis):
-            axis.set_major_locator(LogLocator(subs=(1, 3)))
-            charts.thousands(axis)
-            axis.set_minor_formatter(NullFormatter())
-    expected = norm.ppf((np.arange(len(fitted)) + 0.5) / len(fitted))
-    _points_and_diagonal(quantiles, expected, np.sort(fitted.residual))
-    quantiles.set(xlabel="Quantile of a normal distribution", ylabel="Residual (standard deviations)")
-    return drawing
-
-
-def _points_and_diagonal(panel: Axes, x: np.ndarray, y: np.ndarray) -> None:
-    panel.plot(x, y, "o", markersize=2.2, alpha=0.5, markeredgewidth=0)
-    panel.plot([x.min(), x.max()], [x.min(), x.max()], color="#555555", linewidth=0.8)
-
-
-@charts.styled()
-def _countries_chart(fitted: pd.DataFrame, residuals: pd.DataFrame) -> Figure:
-    worst = residuals.nlargest(MOST_COUNTRIES, "spread")
-    rows = fitted[fitted.area_code.isin(worst.area_code)]
-    drawing, (panel,) = charts.figure(height=3.6)
-    panel.axhspan(*norm.ppf([0.05, 0.95]), color="#EEEEEE")
-    places = pd.Index(worst.area_code).get_indexer(rows.area_code)
-    panel.plot(places, rows.residual, "o", markersize=3, alpha=0.5, markeredgewidth=0)
-    names = [name if len(name) <= 20 else f"{name[:19]}…" for name in worst.area]
-    panel.set_xticks(range(len(worst)), names, rotation=50, ha="right", rotation_mode="anchor", fontsize=8)
-    panel.set(ylabel="Residual (standard deviations)", xlim=(-0.7, len(worst) - 0.3))
-    return drawing
-
-
-@charts.styled()
-def _simulation_chart(draws: pd.DataFrame) -> Figure:
-    measures = {"error": "Mean relative error", "filled": "Hidden values filled", "inside": "Inside their 90% interval"}
-    measures = {name: label for name, label in measures.items() if draws[name].notna().any()}
-    drawing, panels = charts.figure(1, len(measures), height=2.9)
-    for panel, (name, label) in zip(panels, measures.items(), strict=True):
-        for (method, scores), marker in zip(draws.groupby("method", sort=False), "os^v", strict=False):
-            panel.plot(scores.hidden, scores[name], marker=marker, markersize=3.5, linewidth=0.8, label=method)
-        top = min(1.1 * draws.error.max(), 1) if name == "error" else 1.03
-        panel.set(xlabel="Share of reported figures hidden", ylabel=label, xlim=(0, 1), ylim=(0, top or 1))
-        charts.percent(panel.xaxis)
-        charts.percent(panel.yaxis)
-    panels[0].legend()
-    return drawing

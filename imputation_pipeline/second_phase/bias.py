@@ -57,3 +57,8 @@ def notes(waves: Waves, sample: Sample, biases: pd.DataFrame | None) -> Iterator
             f"times the squared error of a random sample, with a bias of about {row.bias:.2g}."
         )
         yield Note("warning", "biased coefficient", row.term, f"{message} {remedy}")
+
+
+def most_precise_set_aside(bias: pd.DataFrame | None) -> bool:
+    """Whether the most precise sample was given up for one with less bias."""
+    return bias is not None and bool(bias.most_precise_bias.notna().any())

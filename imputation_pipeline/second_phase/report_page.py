@@ -1,18 +1,15 @@
 """The report of a selection: its gain, its bias, the sample beside the first phase, and its risks."""
 
-import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from pandas.api.types import is_numeric_dtype
 
-from imputation_pipeline.reporting import Page, charts
+from imputation_pipeline.reporting import Page
 from imputation_pipeline.second_phase.backtesting import ONE_TERM, RATIO, SQUARED_ERROR
+from imputation_pipeline.second_phase.bias import most_precise_set_aside
 from imputation_pipeline.second_phase.precision import equivalent_size
-from imputation_pipeline.second_phase.steps import Result
-from imputation_pipeline.stats.formula import label
+from imputation_pipeline.second_phase.report_charts import MOST_BARS, bias_chart, ratio_chart, sample_chart
+from imputation_pipeline.second_phase.result import Result
 
-MOST_BARS, MOST_PANELS, MOST_CATEGORIES = 40, 6, 12
+MOST_PANELS = 6
 _AIMS = {
     "A": "the coefficients as precise as possible on average (criterion A)",
     "D": "the coefficients as precise as possible taken together (criterion D)",
@@ -57,12 +54,8 @@ def _how(result: Result) -> str:
         return f"The units were drawn at random, with higher chances for those that make {aim}."
     drawn = (result.units.source == "drawn").sum() / result.waves.size
     rest = f" {drawn:.0%} of the sample was then drawn at random." if drawn else ""
-    allowed = ", once their bias is allowed for" if _set_aside(result.bias) else ""
+    allowed = ", once their bias is allowed for" if most_precise_set_aside(result.bias) else ""
     return f"Units were swapped in and out of the sample to make {aim}{allowed}.{rest}"
-
-
-def _set_aside(bias: pd.DataFrame | None) -> bool:
-    return bias is not None and bool(bias.most_precise_bias.notna().any())
 
 
 def _headline(result: Result) -> dict[str, object]:
@@ -111,7 +104,7 @@ def _bias(report: Page, result: Result) -> None:
         )
         return
     verdict = "The previous wave's response shows where the formula fits badly, and so what to expect of this sample."
-    if _set_aside(result.bias):
+    if most_precise_set_aside(result.bias):
         verdict += (
             " The most precise sample could have served some coefficient clearly worse than a random one, so it was "
             "set aside for one with less bias."
@@ -150,7 +143,7 @@ def _sample(report: Page, result: Result) -> None:
     report.section("The sample")
     known = result.waves.first_phase[result.waves.predictors[:MOST_PANELS]]
     caption = "The selected units beside the whole first phase. Where the two differ, so will unweighted means."
-    report.chart(_shape_chart(known, result.units.selected.to_numpy()), caption)
+    report.chart(sample_chart(known, result.units.selected.to_numpy()), caption)
     first = result.selected.iloc[:, :12]
     report.table(
         first,
@@ -193,66 +186,3 @@ def _risks(report: Page, result: Result) -> None:
         )
         caption = "Terms that the formula lacks. Break even is the share that would use up the gain, if any would."
         report.table(result.risks, caption, shares=["break_even"])
-
-
-@charts.styled()
-def ratio_chart(variances: pd.DataFrame) -> Figure:
-    variances = variances.head(MOST_BARS)
-    drawing, (axes,) = charts.figure(height=1.3 + 0.27 * len(variances))
-    places = np.arange(len(variances))
-    for cost, colour in (("cheap", charts.REPORTED), ("expensive", charts.IMPUTED)):
-        rows = (variances.cost == cost).to_numpy()
-        if rows.any():
-            bars = axes.barh(places[rows], variances.ratio[rows], color=colour, label=f"{cost} term")
-            axes.bar_label(bars, fmt="%.2f", label_type="center", color="white" if cost == "cheap" else "black")
-    return _against_random(drawing, axes, variances.term, "Expected variance")
-
-
-@charts.styled()
-def bias_chart(bias: pd.DataFrame) -> Figure:
-    bias = bias.head(MOST_BARS)
-    drawing, (axes,) = charts.figure(height=1.3 + 0.27 * len(bias))
-    places = np.arange(len(bias))
-    bars = axes.barh(places, bias.error_ratio, color=charts.REPORTED, label="this sample")
-    axes.bar_label(bars, fmt="%.2f", label_type="center", color="white")
-    if _set_aside(bias):
-        axes.plot(bias.most_precise_error_ratio, places, "D", color=charts.WARNING, label="most precise sample")
-    return _against_random(drawing, axes, bias.term, "Expected squared error")
-
-
-def _against_random(drawing: Figure, axes: Axes, terms: pd.Series, measure: str) -> Figure:
-    axes.axvline(1, color="#333333", linewidth=1, label="random sampling")
-    axes.set_yticks(np.arange(len(terms)), [_short(term, 40) for term in terms])
-    axes.set(xlabel=f"{measure}, as a ratio to simple random sampling", ylim=(len(terms) - 0.4, -0.6))
-    drawing.legend(loc="outside upper right", ncols=3)
-    return drawing
-
-
-@charts.styled()
-def _shape_chart(known: pd.DataFrame, selected: np.ndarray) -> Figure:
-    columns = min(3, known.shape[1])
-    rows = -(-known.shape[1] // columns)
-    drawing, panels = charts.figure(rows, columns, height=0.4 + 2.6 * rows)
-    for axes, (name, cells) in zip(panels, known.items(), strict=False):
-        if is_numeric_dtype(cells) and cells.nunique() > MOST_CATEGORIES:
-            edges = np.histogram_bin_edges(cells.to_numpy(float), 24)
-            everyone, chosen = (np.histogram(part, edges)[0] / len(part) for part in (cells, cells[selected]))
-        else:
-            levels = cells.value_counts().head(MOST_CATEGORIES).sort_index().index
-            edges = np.arange(len(levels) + 1) - 0.5
-            everyone, chosen = (
-                part.value_counts(normalize=True).reindex(levels, fill_value=0) for part in (cells, cells[selected])
-            )
-            axes.set_xticks(range(len(levels)), [_short(label(level), 14) for level in levels], rotation=45, ha="right")
-        axes.stairs(everyone, edges, fill=True, color=charts.MISSING, label="first phase")
-        axes.stairs(chosen, edges, color=charts.REPORTED, linewidth=1.8, label="selected")
-        axes.set(xlabel=_short(str(name), 40), ylabel="Share of units")
-        charts.percent(axes.yaxis)
-    for unused in panels[known.shape[1] :]:
-        unused.set_visible(False)
-    drawing.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
-    return drawing
-
-
-def _short(text: str, most: int) -> str:
-    return text if len(text) <= most else f"{text[: most - 1]}…"

@@ -1,17 +1,17 @@
 """Select the second phase, from edited waves to the tables that go out."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from imputation_pipeline import schemas
 from imputation_pipeline.errors import CheckFailed
-from imputation_pipeline.results import BaseResult, Note, internal, notes_table
+from imputation_pipeline.results import Note, notes_table
 from imputation_pipeline.second_phase import best_of, bias, exchange, precision, probability, reading, risks
 from imputation_pipeline.second_phase.information import Criterion
 from imputation_pipeline.second_phase.problem import Problem, Sample
+from imputation_pipeline.second_phase.result import Result
 from imputation_pipeline.second_phase.schemas import SELECTED, UNITS
 from imputation_pipeline.second_phase.settings import Settings
 from imputation_pipeline.second_phase.waves import Waves, edit
@@ -29,24 +29,6 @@ UNUSED = {
 }
 PROBABILITY = "inclusion_probability"
 MOST_INESTIMABLE, WORSE_THAN_RANDOM = 0.01, 1.1
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Result(BaseResult):
-    """A second-phase sample, with what it gains and what it risks."""
-
-    selected: pd.DataFrame = field(repr=False)
-    """The chosen rows of the first phase, with `inclusion_probability` where the method has one."""
-    units: pd.DataFrame = field(repr=False)
-    """Every unit that could be chosen: whether and how it was, its probability and its score."""
-    variances: pd.DataFrame = field(repr=False)
-    """Each coefficient's expected variance against simple random sampling, and the units that this saves."""
-    risks: pd.DataFrame = field(repr=False)
-    """How large an omitted term may be before the gain is lost."""
-    bias: pd.DataFrame | None = field(default=None, repr=False)
-    """Each coefficient's expected bias and squared error; None unless the previous wave has the response."""
-    settings: Settings
-    waves: Waves = internal()
 
 
 def select(previous: pd.DataFrame, first_phase: pd.DataFrame, settings: Settings | None = None) -> Result:

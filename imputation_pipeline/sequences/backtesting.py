@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from imputation_pipeline import progress, schemas
 from imputation_pipeline.results import BACKTEST
-from imputation_pipeline.sequences.edits import edit
 from imputation_pipeline.sequences.encoding import encode
 from imputation_pipeline.sequences.filling import sampler
+from imputation_pipeline.sequences.input_checks import check_input
 from imputation_pipeline.sequences.panel import MISSING, Panel
 from imputation_pipeline.sequences.reading import Data
 from imputation_pipeline.sequences.schemas import finished
@@ -32,7 +32,7 @@ def backtest(data: Data, settings: Settings | None = None) -> pd.DataFrame:
     """
     settings = settings or Settings()
     sequences = encode(data, settings)
-    edit(sequences, settings)
+    check_input(sequences, settings)
     random = np.random.default_rng([settings.seed, 1])
     panel = sequences.panel.subset(np.sort(random.permutation(len(sequences.panel.units))[:MOST_UNITS]))
     hidden = _hide(panel, settings, random)

@@ -8,8 +8,8 @@ from imputation_pipeline import jobs
 from imputation_pipeline.files import write_table
 from imputation_pipeline.results import notes_table
 from imputation_pipeline.sequences.backtesting import backtest
-from imputation_pipeline.sequences.edits import edit
 from imputation_pipeline.sequences.encoding import encode
+from imputation_pipeline.sequences.input_checks import check_input
 from imputation_pipeline.sequences.reading import read
 from imputation_pipeline.sequences.settings import Settings
 from imputation_pipeline.sequences.simulation import simulate
@@ -34,7 +34,7 @@ def _write_sample(folder: Path) -> None:
 
 def _inspect(folder: Path, settings: Settings) -> tuple[pd.DataFrame, pd.DataFrame]:
     sequences = encode(read(folder, settings), settings)
-    return sequences.rejected, notes_table(edit(sequences, settings))
+    return sequences.rejected, notes_table(check_input(sequences, settings))
 
 
 JOB = jobs.Job(

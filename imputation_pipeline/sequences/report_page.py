@@ -1,16 +1,14 @@
 """The report on a run: the gaps, the imputations, and any typology with its regression."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from imputation_pipeline.reporting import Page
+from imputation_pipeline.sequences import report_charts
 from imputation_pipeline.sequences.panel import MISSING, PADDING
-from imputation_pipeline.sequences.steps import Result
-
-if TYPE_CHECKING:
-    from imputation_pipeline.reporting import Page
+from imputation_pipeline.sequences.result import Result
 
 _MOST_PANELS = 12
 _METHODS = {
@@ -47,15 +45,13 @@ _BACKTEST = (
 )
 
 
-def report(result: Result, backtest: pd.DataFrame | None = None) -> str:
+def page(result: Result, backtest: pd.DataFrame | None = None) -> str:
     """One HTML page that needs no other file. It shows a `backtest` table too, if given one."""
-    from imputation_pipeline.reporting import Page
-
     panel, settings = result.sequences.panel, result.settings
     missing = panel.codes == MISSING
     subtitle = f"{Path(result.sequences.sheet.name).name}, {panel.periods[0]} to {panel.periods[-1]}, {settings.method}"
-    page = Page("Categorical sequences", subtitle)
-    page.headline(
+    report = Page("Categorical sequences", subtitle)
+    report.headline(
         {
             "units": len(panel.units),
             "periods": len(panel.periods),
@@ -65,69 +61,65 @@ def report(result: Result, backtest: pd.DataFrame | None = None) -> str:
             "imputations": settings.imputations,
         }
     )
-    _gaps(page, result)
-    _imputations(page, result)
-    _typology(page, result)
-    _regression(page, result)
-    _sensitivity(page, result)
+    _gaps(report, result)
+    _imputations(report, result)
+    _typology(report, result)
+    _regression(report, result)
+    _sensitivity(report, result)
     if backtest is not None and len(backtest):
-        page.section("Backtest", _BACKTEST)
-        page.backtest(backtest)
-    page.closing(result.rejected, result.notes, settings)
-    return page.html()
+        report.section("Backtest", _BACKTEST)
+        report.backtest(backtest)
+    report.closing(result.rejected, result.notes, settings)
+    return report.html()
 
 
-def _gaps(page: "Page", result: Result) -> None:
-    from imputation_pipeline.sequences import plots
-
+def _gaps(report: Page, result: Result) -> None:
     if result.filled.empty:
-        page.section("Gaps", "No state is missing, so every imputation equals the input.")
+        report.section("Gaps", "No state is missing, so every imputation equals the input.")
         return
-    page.section("Gaps", "A gap is a run of periods in which a unit's state is missing. A cell is one such period.")
+    report.section("Gaps", "A gap is a run of periods in which a unit's state is missing. A cell is one such period.")
     caption = (
         "The gaps by type. An initial gap starts a sequence, a terminal gap ends one, and an internal gap lies "
         "between. Left, right and both lie too near the start, the end or both for the periods that MICT looks at "
         f"(`past` = {result.settings.past}, `future` = {result.settings.future}). Lengths are in periods."
     )
-    page.table(result.gaps, caption)
-    page.chart(plots.gap_index(result), "Each unit's gaps, sorted from the last period. Drop-outs gather at the top.")
-    page.chart(plots.gap_patterns(result, with_complete=False), "The ten commonest patterns of gaps.")
+    report.table(result.gaps, caption)
+    report.chart(
+        report_charts.gap_index(result), "Each unit's gaps, sorted from the last period. Drop-outs gather at the top."
+    )
+    report.chart(report_charts.gap_patterns(result, with_complete=False), "The ten commonest patterns of gaps.")
     if not (result.sequences.panel.codes == MISSING).any(axis=1).all():
         caption = (
             "The states that are typical of units with a gap, and of those without. Above the dashed line, a state is "
             "more common in the group than chance explains (at the 5% level), so the gaps do not fall by pure chance."
         )
-        page.chart(plots.implication(result), caption)
+        report.chart(report_charts.implication(result), caption)
 
 
-def _imputations(page: "Page", result: Result) -> None:
-    from imputation_pipeline.sequences import plots
-
+def _imputations(report: Page, result: Result) -> None:
     method = result.settings.method
     text = f"An imputation is one completed copy of the data. {_METHODS[method]}"
-    page.section("Imputations", text if method == "semi-markov" else f"{text} {_IMPROPER}")
-    page.chart(plots.states(result), "The states over time, before and after imputation.")
+    report.section("Imputations", text if method == "semi-markov" else f"{text} {_IMPROPER}")
+    report.chart(report_charts.states(result), "The states over time, before and after imputation.")
     if result.filled.empty:
         return
     sources = result.filled.groupby(["source", "gap_type"]).agreement.agg(cells="size", agreement="mean")
     caption = "The imputed cells. Agreement is the mean share of imputations that drew a cell's commonest state."
-    page.table(sources.reset_index(), f"{caption} The table `filled` has every cell.", shares=["agreement"])
-    _complete_cases(page, result)
+    report.table(sources.reset_index(), f"{caption} The table `filled` has every cell.", shares=["agreement"])
+    _complete_cases(report, result)
 
 
-def _complete_cases(page: "Page", result: Result) -> None:
-    from imputation_pipeline.sequences import plots
-
+def _complete_cases(report: Page, result: Result) -> None:
     panel = result.sequences.panel
     complete = ~(panel.codes == MISSING).any(axis=1)
     if not panel.weights[complete].any():
-        page.section(
+        report.section(
             "Complete cases", "Every unit has a gap, so an analysis without imputation would have no unit left."
         )
         return
     text = "The complete cases are the units without any gap. An analysis that does not impute would use only them."
-    page.section("Complete cases", text)
-    page.chart(plots.complete_cases(result), "Where the outer panels differ, complete cases would mislead.")
+    report.section("Complete cases", text)
+    report.chart(report_charts.complete_cases(result), "Where the outer panels differ, complete cases would mislead.")
 
     def shares(codes: np.ndarray, weights: np.ndarray) -> np.ndarray:
         time = np.array([((codes == state).sum(axis=-1) * weights).sum() for state in range(len(panel.states))])
@@ -139,16 +131,14 @@ def _complete_cases(page: "Page", result: Result) -> None:
         "imputed": shares(result.sequences.unstacked(result.imputations), panel.weights),
     }
     caption = "Each state's share of the time, leaving out periods that are missing."
-    page.table(pd.DataFrame({"state": panel.states} | columns), caption, shares=list(columns))
+    report.table(pd.DataFrame({"state": panel.states} | columns), caption, shares=list(columns))
 
 
-def _typology(page: "Page", result: Result) -> None:
-    from imputation_pipeline.sequences import plots
-
+def _typology(report: Page, result: Result) -> None:
     if result.clusters is None:
         return
     settings = result.settings
-    page.section(
+    report.section(
         "Typology",
         "A typology sorts the sequences into clusters of like ones. The distance between two sequences is "
         f"{_DISTANCES[settings.distance]}. Groups were merged two at a time, keeping them as tight as possible "
@@ -158,16 +148,16 @@ def _typology(page: "Page", result: Result) -> None:
         "How well each number of clusters fits, by four measures that the Terms below explain. A good number is a peak "
         "of silhouette, ranking and correlation, and a dip of looseness."
     )
-    page.chart(plots.cluster_quality(result), caption)
-    page.terms(_INDICES)
-    page.chart(plots.clusters(result), "The states over time in each cluster.")
+    report.chart(report_charts.cluster_quality(result), caption)
+    report.terms(_INDICES)
+    report.chart(report_charts.clusters(result), "The states over time in each cluster.")
     caption = (
         "The clusters. The medoid is a cluster's most central sequence, with the number of periods spent in each state."
     )
-    page.table(result.clusters, caption, shares=["share", "main_state_share"])
+    report.table(result.clusters, caption, shares=["share", "main_state_share"])
     if result.consensus is not None:
         agreed = result.consensus.assign(certain=result.consensus.agreement == 1).groupby("cluster")
-        page.table(
+        report.table(
             agreed.agg(
                 units=("unit", "size"), agreement=("agreement", "mean"), certain=("certain", "mean")
             ).reset_index(),
@@ -177,9 +167,7 @@ def _typology(page: "Page", result: Result) -> None:
         )
 
 
-def _regression(page: "Page", result: Result) -> None:
-    from imputation_pipeline.sequences import plots
-
+def _regression(report: Page, result: Result) -> None:
     if result.pooled is None:
         return
     text = (
@@ -188,9 +176,9 @@ def _regression(page: "Page", result: Result) -> None:
     )
     if (result.pooled.model == "logit").any():
         text += " The estimates are log odds: 0 means no effect, 0.7 twice the odds, and −0.7 half the odds."
-    page.section("Pooled regression", text)
-    page.chart(plots.pooled(result), "Estimates with their 95% intervals.")
-    page.table(
+    report.section("Pooled regression", text)
+    report.chart(report_charts.pooled(result), "Estimates with their 95% intervals.")
+    report.table(
         result.pooled[
             ["outcome", "term", "estimate", "std_error", "low", "high", "df", "p_value", "missing_information"]
         ],
@@ -200,14 +188,12 @@ def _regression(page: "Page", result: Result) -> None:
     )
 
 
-def _sensitivity(page: "Page", result: Result) -> None:
-    from imputation_pipeline.sequences import plots
-
+def _sensitivity(report: Page, result: Result) -> None:
     table, turns = result.sensitivity, result.turning_points
     if table is None or turns is None:
         return
     state, in_gaps = table.state.iloc[0], table.groupby("shift").share_of_gaps.first()
-    page.section(
+    report.section(
         "If the gaps hide something else",
         f"The imputations assume that a missing period is like a reported one in the same situation. But '{state}' may "
         "be reported less readily than other states, or more so, and the data cannot show that. So the gaps were "
@@ -220,10 +206,10 @@ def _sensitivity(page: "Page", result: Result) -> None:
     shown = (
         f" Only {_MOST_PANELS} estimates are drawn, with those that turn first." if conclusions > _MOST_PANELS else ""
     )
-    page.chart(plots.sensitivity(result, most=_MOST_PANELS), f"{caption}{shown}")
-    page.text(f"Conclusions that hold at every shift: {len(turns) - len(turning):,} of {conclusions:,}.")
+    report.chart(report_charts.sensitivity(result, most=_MOST_PANELS), f"{caption}{shown}")
+    report.text(f"Conclusions that hold at every shift: {len(turns) - len(turning):,} of {conclusions:,}.")
     if len(turning):
-        page.table(
+        report.table(
             turning.drop(columns="state").sort_values("shift", key=lambda shifts: np.abs(np.log(shifts))),
             "The conclusions that turn, the most fragile first. Trust one only if its shift is too large to believe.",
         )

@@ -98,7 +98,7 @@ class _Chain:
 
     def model(self, odds: Odds, shift: Shift | None = None) -> Model:
         """A shift acts as one more covariate, whose two levels are the reported cells and the missing ones."""
-        model = Model(*odds.tables(), self.profile, self.stacked_levels)
+        model = Model(*odds.multiplied_out(), self.profile, self.stacked_levels)
         if shift is None:
             return model
         factors = np.ones((2, *model.by_level.shape[1:]))

@@ -63,7 +63,7 @@ class Moves(NamedTuple):
     """(situations, states): the weight that went to each state, staying included."""
 
 
-class Tables(NamedTuple):
+class OddsArrays(NamedTuple):
     """The factors multiplied out, as `semi_markov_paths` takes them."""
 
     by_period: NDArray
@@ -127,7 +127,7 @@ class Odds:
                 factor.values = factor.values * change
                 multiply(odds, level, change)
 
-    def tables(self) -> Tables:
+    def multiplied_out(self) -> OddsArrays:
         states = np.arange(self.none + 1)
         period, state = np.ix_(np.arange(self.periods), states)
         by_period = self.possible * self._product(self.period_factors, self._traits(state, period, state, 0 * state))
@@ -139,7 +139,7 @@ class Odds:
             level, state = np.ix_(np.arange(count), states)
             traits = {"state": state, "started": state < self.none, f"covariate {index}": level}
             by_level.append(self._product(factors, traits))
-        return Tables(by_period, np.ascontiguousarray(by_history), np.concatenate(by_level))
+        return OddsArrays(by_period, np.ascontiguousarray(by_history), np.concatenate(by_level))
 
     def _traits(self, state: NDArray, period: NDArray, previous: NDArray, band: NDArray) -> dict[str, NDArray]:
         return {

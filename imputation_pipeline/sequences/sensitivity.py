@@ -19,7 +19,7 @@ from imputation_pipeline.sequences.clustering import labels_after_change
 from imputation_pipeline.sequences.encoding import Sequences
 from imputation_pipeline.sequences.filling import sampler
 from imputation_pipeline.sequences.panel import MISSING, Shift
-from imputation_pipeline.sequences.regression import covariate_terms, regress
+from imputation_pipeline.sequences.pooled_regression import covariate_terms, regress
 from imputation_pipeline.sequences.schemas import SENSITIVITY, TURNING_POINTS, finished
 from imputation_pipeline.sequences.settings import Settings
 from imputation_pipeline.sequences.transitions import state_number

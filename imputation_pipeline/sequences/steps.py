@@ -1,6 +1,6 @@
 """The paper's four steps: describe the gaps, impute, build a typology, and pool a regression on it."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,15 +8,16 @@ import pandas as pd
 
 from imputation_pipeline import schemas
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.results import BaseResult, Note, internal, notes_table
+from imputation_pipeline.results import Note, notes_table
 from imputation_pipeline.sequences.clustering import Clustering, cluster, unit_labels
 from imputation_pipeline.sequences.describing import count_gaps
-from imputation_pipeline.sequences.edits import edit
 from imputation_pipeline.sequences.encoding import Sequences, encode
 from imputation_pipeline.sequences.filling import fill
+from imputation_pipeline.sequences.input_checks import check_input
 from imputation_pipeline.sequences.panel import Shift
+from imputation_pipeline.sequences.pooled_regression import Regression, regress
 from imputation_pipeline.sequences.reading import Data
-from imputation_pipeline.sequences.regression import Regression, regress
+from imputation_pipeline.sequences.result import Result
 from imputation_pipeline.sequences.schemas import MIDS
 from imputation_pipeline.sequences.sensitivity import Sensitivity, analyse
 from imputation_pipeline.sequences.settings import Settings
@@ -34,25 +35,6 @@ TYPOLOGY_SETTINGS = (
 _TYPOLOGY_TOPICS = ("typology", "regression", "separation", "sensitivity")
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Result(BaseResult):
-    """The tables of a run. Those of the typology and of the sensitivity analysis are None unless the settings ask."""
-
-    gaps: pd.DataFrame = field(repr=False)
-    imputations: pd.DataFrame = field(repr=False)
-    filled: pd.DataFrame = field(repr=False)
-    typology: pd.DataFrame | None = field(default=None, repr=False)
-    clusters: pd.DataFrame | None = field(default=None, repr=False)
-    cluster_quality: pd.DataFrame | None = field(default=None, repr=False)
-    consensus: pd.DataFrame | None = field(default=None, repr=False)
-    pooled: pd.DataFrame | None = field(default=None, repr=False)
-    sensitivity: pd.DataFrame | None = field(default=None, repr=False)
-    turning_points: pd.DataFrame | None = field(default=None, repr=False)
-    mids: pd.DataFrame | None = field(default=None, repr=False)
-    settings: Settings
-    sequences: Sequences = internal()
-
-
 def impute(data: Data, settings: Settings | None = None) -> Result:
     """Fill the gaps in categorical sequences several times over, and analyse the copies if the settings ask for it.
 
@@ -64,7 +46,7 @@ def impute(data: Data, settings: Settings | None = None) -> Result:
     """
     settings = settings or Settings()
     sequences = encode(data, settings)
-    notes = edit(sequences, settings)
+    notes = check_input(sequences, settings)
     gaps = count_gaps(sequences.panel, settings)
     imputations, filled, fill_notes = fill(sequences, settings)
     result = Result(
@@ -84,7 +66,7 @@ def add_typology(result: Result, **changes: Any) -> Result:
     for name in changes.keys() - TYPOLOGY_SETTINGS:
         raise InputError(f"'{name}' is no setting of the typology", remedy=f"They are {', '.join(TYPOLOGY_SETTINGS)}.")
     settings = result.settings.replace(**{"clusters": result.settings.clusters or "auto"} | changes)
-    edit(result.sequences, settings)
+    check_input(result.sequences, settings)
     notes = result.notes[~result.notes.topic.isin(_TYPOLOGY_TOPICS)]
     return _analysed(replace(result, settings=settings, notes=notes))
 

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 from imputation_pipeline.stats.pooling import pool
 from imputation_pipeline.tables.backtesting import backtest
 from imputation_pipeline.tables.criteria import criterion_d, criterion_q, rv_coefficient
-from imputation_pipeline.tables.imputation import impute
 from imputation_pipeline.tables.result import Result
 from imputation_pipeline.tables.settings import Settings
 from imputation_pipeline.tables.simulation import simulate
+from imputation_pipeline.tables.steps import impute
 
 if TYPE_CHECKING:
     from imputation_pipeline.tables.transformer import TableImputer

@@ -8,7 +8,7 @@ import pandas as pd
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.files.labels import label
 from imputation_pipeline.stats.chained_compatible import Analysis
-from imputation_pipeline.tables import analysis, angles, kinds
+from imputation_pipeline.tables import angles, kinds, pooled_regression
 from imputation_pipeline.tables.methods.base import Coded, Floats, Indices
 from imputation_pipeline.tables.methods.context import Context
 from imputation_pipeline.tables.reading import Table
@@ -39,7 +39,7 @@ class Codebook:
         """
         method, categories = settings.method, {}
         formula = settings.formula if method == "chained" else None
-        analysed, modelled = analysis.columns_of(formula), table.of_kind(*MODELLED)
+        analysed, modelled = pooled_regression.columns_of(formula), table.of_kind(*MODELLED)
         further = [name for name in table.of_kind("identifier", "passed") if name in analysed]
         texts = [name for name in further if not pd.api.types.is_numeric_dtype(table.frame[name])]
         for name in (*table.of_kind("category", *(["binary"] if method in ("auto", "chained") else [])), *texts):
@@ -54,7 +54,7 @@ class Codebook:
                 remedy="Leave some columns out with `keep`.",
             )
         surroundings = Surroundings.of(table, names, settings.date_order)
-        compatible = analysis.for_imputation(formula, table.frame, names, categories) if formula else None
+        compatible = pooled_regression.for_imputation(formula, table.frame, names, categories) if formula else None
         spared = analysed | set(table.columns.column[table.columns.reason == kinds.NAMED_NUMERIC])
         return cls(tuple(names), categories, surroundings, angles.periods(table), spared, compatible)
 

@@ -10,7 +10,7 @@ from imputation_pipeline import files, schemas
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.project import input_files
 from imputation_pipeline.results import NO_GAP, Note, notes_table
-from imputation_pipeline.tables import backtesting, imputation, reading
+from imputation_pipeline.tables import backtesting, reading, steps
 from imputation_pipeline.tables.coding import labels
 from imputation_pipeline.tables.result import Result
 from imputation_pipeline.tables.rules import editing, inputs
@@ -37,7 +37,7 @@ def read(folder: Path, settings: Settings) -> dict[str, pd.DataFrame]:
         members, relative = files.members(path), path.relative_to(folder).as_posix()
         for member in members:
             table = with_weights(reading.read(member, settings), settings)
-            imputation.check_draws(table, settings)
+            steps.check_draws(table, settings)
             if INPUT_FILE in table.frame:
                 remedy = f'Set `rename = {{ {INPUT_FILE} = "file" }}`.'
                 raise InputError("has a name that is reserved", file=member, column=INPUT_FILE, remedy=remedy)
@@ -68,7 +68,7 @@ def complete(
 ) -> dict[str, pd.DataFrame]:
     """The tables of each file's `Result`, but for those that reading gave. `aids` are `rule_files` and `previous`."""
     results = {
-        table.name: imputation.complete(table, settings, _edits(table, settings, aids)).tables()
+        table.name: steps.complete(table, settings, _edits(table, settings, aids)).tables()
         for table in _tables(reported, columns)
     }
     return {name: frame for name, frame in _stacked(results).items() if name not in ("columns", "rejected")}

@@ -21,9 +21,9 @@ from imputation_pipeline.crops import (
 )
 from imputation_pipeline.crops.comparison import COMPARISON, MIXED_MODEL, compare, fit_published
 from imputation_pipeline.crops.drivers import DRIVERS
-from imputation_pipeline.crops.imputation import closing_notes
 from imputation_pipeline.crops.review import departures
 from imputation_pipeline.crops.settings import Settings
+from imputation_pipeline.crops.steps import closing_notes
 from imputation_pipeline.orchestration.defs.remarks import gathered
 from imputation_pipeline.orchestration.publishing import Context, WorkResource
 from imputation_pipeline.orchestration.types import READ_FIRST, inputs, page, table, tables

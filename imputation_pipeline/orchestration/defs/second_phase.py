@@ -11,7 +11,7 @@ from imputation_pipeline.orchestration.publishing import WorkResource
 from imputation_pipeline.orchestration.types import READ_FIRST, inputs, page, table, tables
 from imputation_pipeline.reporting.charts import backtest_chart
 from imputation_pipeline.results import BACKTEST, notes_table
-from imputation_pipeline.second_phase import Result, Settings, reading, report_page
+from imputation_pipeline.second_phase import Result, Settings, reading, report_charts, report_page
 from imputation_pipeline.second_phase.backtesting import backtest_on
 from imputation_pipeline.second_phase.schemas import BIAS, FIRST_PHASE, PREVIOUS, RISKS, SELECTED, UNITS, VARIANCES
 from imputation_pipeline.second_phase.steps import select_from
@@ -43,8 +43,8 @@ def waves(context: dg.AssetExecutionContext, work: WorkResource) -> Iterator[Any
     ins=inputs(DOMAIN, "previous", "first_phase"),
     outs=tables(DOMAIN, "results", SELECTED)
     | tables(DOMAIN, "method/more", UNITS, RISKS)
-    | tables(DOMAIN, "method/more", VARIANCES, chart=report_page.ratio_chart)
-    | tables(DOMAIN, "diagnostics", BIAS, optional=True, chart=report_page.bias_chart),
+    | tables(DOMAIN, "method/more", VARIANCES, chart=report_charts.ratio_chart)
+    | tables(DOMAIN, "diagnostics", BIAS, optional=True, chart=report_charts.bias_chart),
     deps=[SETTINGS],
     can_subset=True,
 )

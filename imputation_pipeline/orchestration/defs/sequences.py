@@ -16,10 +16,10 @@ from imputation_pipeline.results import BACKTEST, REJECTED, notes_table
 from imputation_pipeline.schemas import empty
 from imputation_pipeline.sequences import Settings, plots, schemas
 from imputation_pipeline.sequences.clustering import cluster
-from imputation_pipeline.sequences.edits import edit
 from imputation_pipeline.sequences.encoding import Sequences, encode
 from imputation_pipeline.sequences.filling import fill
-from imputation_pipeline.sequences.regression import regress
+from imputation_pipeline.sequences.input_checks import check_input
+from imputation_pipeline.sequences.pooled_regression import regress
 from imputation_pipeline.sequences.sensitivity import analyse
 from imputation_pipeline.sequences.steps import mids_table
 
@@ -41,7 +41,7 @@ def raw(context: dg.AssetExecutionContext, work: WorkResource) -> Iterator[Any]:
             settings = work.settings(DOMAIN, Settings)
             read = sequences.read(work.project.data(DOMAIN), settings)
             encoded = encode(read, settings)
-            notes = notes_table(edit(encoded, settings))
+            notes = notes_table(check_input(encoded, settings))
         work.remark(context, "01-raw", encoded.rejected, notes)
         yield from work.outputs(context, {"raw": read.frame})
 

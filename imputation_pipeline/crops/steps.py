@@ -1,7 +1,5 @@
 """The crops job from input to result."""
 
-from dataclasses import dataclass, field
-
 import pandas as pd
 
 from imputation_pipeline.crops import diagnostics, estimation, items, review
@@ -10,45 +8,12 @@ from imputation_pipeline.crops.cleaning import observed_yields, read_cells
 from imputation_pipeline.crops.export import faostat_table
 from imputation_pipeline.crops.ledger import Ledger
 from imputation_pipeline.crops.reading import Data, Table
+from imputation_pipeline.crops.result import Result
 from imputation_pipeline.crops.schemas import OBSERVED
 from imputation_pipeline.crops.settings import Settings
 from imputation_pipeline.crops.summing import is_unfilled, totals
 from imputation_pipeline.files import check_room
-from imputation_pipeline.results import NO_GAP, BaseResult, internal
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Result(BaseResult):
-    """The tables of the crops job."""
-
-    completed: pd.DataFrame = field(repr=False)
-    """Area, yield and production for every commodity, country and year, with sources and intervals."""
-    totals: pd.DataFrame = field(repr=False)
-    """Sums by region and for the world."""
-    faostat: pd.DataFrame = field(repr=False)
-    """`completed` in FAOSTAT's long layout."""
-    cells: pd.DataFrame = field(repr=False)
-    """The input as understood: each figure's file, row, flag and status."""
-    yields: pd.DataFrame = field(repr=False)
-    """Reported yields, with suspicious jumps marked."""
-    estimates: pd.DataFrame = field(repr=False)
-    """The method's estimate for each gap, and its parts."""
-    fits: pd.DataFrame = field(repr=False)
-    """How the method ended for each commodity."""
-    review: pd.DataFrame | None = field(default=None, repr=False)
-    """Totals that differ from the sum of the input's own figures and estimates."""
-    fitted: pd.DataFrame | None = field(default=None, repr=False)
-    """Each reported yield beside the model's value for it."""
-    residuals: pd.DataFrame | None = field(default=None, repr=False)
-    """Each country's residuals of yield, and whether they look normal."""
-    missingness: pd.DataFrame | None = field(default=None, repr=False)
-    """How often figures are not reported, by the size of the producer."""
-    flag_counts: pd.DataFrame | None = field(default=None, repr=False)
-    """The input's figures by their original flag."""
-    simulation: pd.DataFrame | None = field(default=None, repr=False)
-    """The paper's simulation. It is slow, so `impute` leaves it to the report."""
-    drivers: pd.DataFrame | None = internal()
-    settings: Settings
+from imputation_pipeline.results import NO_GAP
 
 
 def impute(

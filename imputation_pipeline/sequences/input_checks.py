@@ -9,7 +9,7 @@ from imputation_pipeline.files import check_room
 from imputation_pipeline.results import NO_GAP, Note
 from imputation_pipeline.sequences.encoding import Sequences
 from imputation_pipeline.sequences.panel import MISSING, Panel
-from imputation_pipeline.sequences.regression import planned_formula
+from imputation_pipeline.sequences.pooled_regression import planned_formula
 from imputation_pipeline.sequences.settings import Settings
 from imputation_pipeline.sequences.transitions import allowed_transitions, contradictions, state_number
 
@@ -18,7 +18,7 @@ MOST_DRAWN_CELLS = 1_000_000_000
 _MICT_ONLY = ("model", "trees", "radius", "past_distribution", "future_distribution", "use_imputed")
 
 
-def edit(sequences: Sequences, settings: Settings) -> list[Note]:
+def check_input(sequences: Sequences, settings: Settings) -> list[Note]:
     """Refuse what cannot be imputed, and note what can but deserves a look."""
     sheet, panel = sequences.sheet, sequences.panel
     own = ["imputation", *(["cluster"] if settings.builds_typology else []), *([".imp", ".id"] * settings.mids)]

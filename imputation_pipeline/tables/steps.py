@@ -10,7 +10,7 @@ from imputation_pipeline.errors import CheckFailed, InputError
 from imputation_pipeline.files import check_room
 from imputation_pipeline.results import NO_GAP, Note, notes_table
 from imputation_pipeline.stats import formula
-from imputation_pipeline.tables import analysis, doubts, limits, skips
+from imputation_pipeline.tables import doubts, limits, pooled_regression, skips
 from imputation_pipeline.tables.coding import Codebook, labels
 from imputation_pipeline.tables.filling import Filler
 from imputation_pipeline.tables.methods.chained import DEFAULT_IMPUTATIONS
@@ -99,7 +99,7 @@ def complete(table: Table, settings: Settings, edits: Edits | None = None) -> Re
                 tables = tables | chains.tables
             if settings.formula:
                 applicable = _applicable(imputations, settings.formula, notes)
-                pooled, regression_notes = analysis.pooled_regression(applicable, settings.formula)
+                pooled, regression_notes = pooled_regression.regress(applicable, settings.formula)
                 notes += regression_notes
 
     shown = {
@@ -140,7 +140,7 @@ def check_draws(table: Table, settings: Settings) -> None:
         raise InputError(cause, file=table.name, remedy="Ask for fewer `imputations`.")
     if settings.formula:
         with naming(table.name):
-            analysis.check(table, settings.formula)
+            pooled_regression.check(table, settings.formula)
 
 
 def _accounts(account: Account, filled: pd.DataFrame) -> dict[str, pd.DataFrame]:

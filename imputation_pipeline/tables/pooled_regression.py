@@ -41,7 +41,7 @@ def check(table: Table, formula: str) -> None:
             raise InputError("is in the formula, but has gaps that are not filled", column=header)
 
 
-def pooled_regression(imputations: pd.DataFrame, formula: str) -> regression.Regression:
+def regress(imputations: pd.DataFrame, formula: str) -> regression.Regression:
     """A `POOLED` table with a row per term, and what the reader should know about it."""
     parsed, numbered = formulas.parse(formula), imputations.set_axis(imputations.groupby("imputation").cumcount() + 1)
     pooled, notes = regression.pooled_regression(numbered, parsed)
