@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run ui test test-system test-servers lint benchmark
+.PHONY: run ui test test-system test-servers lint reference benchmark
 
 run: .venv/installed
 	$(BIN)/impute run
@@ -23,6 +23,9 @@ lint: .venv/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+reference: .venv/installed
+	$(BIN)/python -m tools.reference
 
 benchmark: .venv/installed
 	$(BIN)/python -m benchmarks

@@ -68,8 +68,9 @@ def accuracy() -> Iterator[Figure]:
 def _scores(mask: Path, method: str) -> dict[str, float]:
     """The `MEASURES` on one mask. Each statistic is averaged over the imputations before it is compared."""
     truth = pd.read_csv(mask.with_name(f"{mask.stem.split('_')[0]}_complete.csv"), dtype=str, index_col="id")
-    is_hidden = pd.read_csv(mask, dtype=str, index_col="id").isna().to_numpy()
-    imputed = sequences.impute(mask, Settings(method=method, id="id", imputations=IMPUTATIONS)).imputations
+    masked = pd.read_csv(mask, dtype=str, index_col="id")
+    is_hidden, settings = masked.isna().to_numpy(), Settings(method=method, id="id", imputations=IMPUTATIONS)
+    imputed = sequences.impute(masked.reset_index(), settings).imputations
     copies = np.array([copy[truth.columns].astype(str).to_numpy(str) for _, copy in imputed.groupby("imputation")])
     states = np.unique(truth.to_numpy(str))
     drawn, true = copies[..., None] == states, truth.to_numpy(str)[..., None] == states

@@ -36,19 +36,19 @@ class Reading(CheckedSettings):
     """What the table reader cannot always tell from a file. Whatever is left unset is detected."""
 
     encoding: str | None = None
-    """Text encoding of the files, such as "cp1250"."""
+    """The encoding of text files that are not Unicode, such as "cp1250"."""
     delimiter: str | None = Field(default=None, min_length=1)
-    """Column separator of text files."""
+    """The sign between the columns of a text file, such as ";" or "tab"."""
     decimal: Literal[".", ","] | None = None
-    """Decimal mark; settles whether 1.234 is about one or over a thousand."""
+    """The decimal mark. With ".", 1.234 is a little over one; with ",", it is over a thousand."""
     date_order: Literal["dmy", "mdy"] | None = None
-    """Order of day and month; settles whether 03/04/2016 is in April or March."""
+    """The order of day and month. With "dmy", 03/04/2016 is in April; with "mdy", it is in March."""
     sheet: str | None = None
     """The sheet to read in a workbook that has several."""
     missing: tuple[str, ...] = ()
     """Further marks for a missing value, such as "-99"."""
     rename: dict[str, str] = Field(default_factory=dict)
-    """Your column names and ours, as { "Pernoctaciones" = "overnight_stays" }. "unused" leaves a column out."""
+    """Our name for each of your columns, as { "Noches" = "overnight_stays" }. The name "unused" leaves a column out."""
     words: str | None = None
     """A TOML file with further words for headers, totals, origins and months."""
 
@@ -86,7 +86,7 @@ class JobSettings(Reading):
     """What every job can be told."""
 
     seed: int = Field(default=1, ge=0)
-    """Seed of all random draws. The same input, settings and seed give the same figures."""
+    """The seed of all random draws. The same input, settings and seed give the same figures."""
 
 
 def _explained(error: ValidationError, model: type[BaseModel]) -> InputError:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from imputation_pipeline import atomic
 from imputation_pipeline.crops.explanation import Line, explain_cell, find_series
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.hotels.questions.database import project_of
@@ -51,7 +52,6 @@ def _draw(cells: pd.DataFrame, completed: pd.DataFrame, year: int | None, path: 
     with styled():
         series_chart(cells, completed, year).savefig(image, format=path.suffix[1:].lower(), dpi=130)
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(image.getvalue())
+        atomic.write(path, image.getvalue())
     except OSError as error:
         raise InputError(f"cannot be written: {error.strerror}", file=path, remedy="Choose another place.") from None

@@ -78,14 +78,14 @@ def _table(name: str, kind: type["CheckedSettings"], given: Mapping[str, Any], a
     fields = sorted(kind.model_fields.items(), key=lambda item: item[0] == "seed")
     for key, field in fields:
         if key in given:
-            lines += [_comment(_described(field)), f"{key} = {_toml(given[key])}", ""]
+            lines += [_comment(described(field)), f"{key} = {_toml(given[key])}", ""]
         elif key not in Reading.model_fields:
             default = None if field.is_required() else field.get_default(call_default_factory=True)
-            lines += [_comment(_described(field)), f"# {key} = {_toml(default)}", ""]
+            lines += [_comment(described(field)), f"# {key} = {_toml(default)}", ""]
     return "\n".join(lines)
 
 
-def _described(field: "FieldInfo") -> str:
+def described(field: "FieldInfo") -> str:
     choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
     unnamed = any(str(choice) not in (field.description or "") for choice in choices)
     listed = f" One of {', '.join(map(_toml, choices))}." if unnamed else ""
