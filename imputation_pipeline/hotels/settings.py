@@ -12,26 +12,26 @@ class Settings(JobSettings):
     """How a hotel survey is edited, filled and summed."""
 
     method: Literal["model", "donor", "expansion"] = "model"
-    """model (ours, with intervals), donor (the published method) or expansion (the method that it replaces)."""
+    """How missing days are filled: model (with intervals), donor (copies a similar establishment) or expansion."""
     imputations: int = Field(default=20, ge=0, le=200)
-    """Draws of the model, from which the intervals come; 0 for none."""
+    """How many values the model draws for each missing day. Intervals come from these draws; 0 gives none."""
     cores: int | None = Field(default=None, ge=1)
-    """Cores that the model works on; by default all, up to 8. The result does not depend on it."""
+    """The number of processor cores that the model uses; by default all, up to 8. The figures do not depend on it."""
     round: bool = False
-    """Fill with whole guests and rooms."""
+    """Whether to fill with whole numbers of guests and rooms."""
     empty_months: Literal["leave", "fill"] = "leave"
-    """A month in which nobody reported is left without figures, or filled from the other months."""
+    """What to do with a month in which nobody reported: leave it without figures, or fill it from the other months."""
     comparison: bool = True
-    """In a project, also fill `donor_days` by the published method and compare the methods in `comparison`."""
+    """Whether a project also makes `donor_days`, by the published donor method, and the table `comparison`."""
 
     max_rejected: float = Field(default=0.2, ge=0, le=1)
-    """The run fails if more than this share of the rows or files is rejected, in all or in one month."""
+    """A run stops if more than this share of the rows or files is rejected, over all months or in one month."""
     max_gap_months: int = Field(default=24, ge=0)
-    """The most months in a row without any return. A longer gap is taken for a mistyped year."""
+    """A run stops if more months than this lie between two returns, since that suggests a mistyped year."""
     seasonal_closures: Literal["assume", "impute"] = "assume"
-    """Months that are silent every year are taken as closed, or imputed like any other non-response."""
+    """If an establishment misses the same months every year: assume that it is closed, or impute those months."""
     days_asked: int = Field(default=7, ge=1, le=31)
-    """Days a month asked of an establishment that does not report daily; the rest are skipped by design."""
+    """How many days a month the survey asks of an establishment that does not report daily."""
     resident_origins: tuple[str, ...] = ("ES[0-9][0-9][0-9]", "resident*", "domestic")
     """The origins that count as residents, such as ["PRT"]; * and [0-9] are wildcards."""
 
@@ -39,26 +39,26 @@ class Settings(JobSettings):
     """The country or region whose public holidays the model learns, as an ISO code such as "PT" or "ES-PV"."""
 
     spline_df: float = Field(default=12, ge=1, le=40)
-    """Equivalent degrees of freedom of a trajectory's seasonal spline."""
+    """Degrees of freedom of the seasonal spline in a trajectory, which is an establishment's usual occupancy."""
     easter_before: int = Field(default=3, ge=0, le=30)
     """The Easter effect starts this many days before Easter Sunday."""
     easter_after: int = Field(default=0, ge=0, le=30)
     """The Easter effect ends this many days after Easter Sunday."""
     shortest_series: int = Field(default=56, ge=14)
-    """Reported days needed for a trajectory. A shorter series finds its donors by geography."""
+    """The reported days needed to fit a trajectory. With fewer, donors are found by municipality and category."""
     trajectory_scale: Literal["linear", "logit"] = "linear"
-    """Fit occupancy as it is, or its logit, which keeps a trajectory between 0 and 1."""
+    """Whether a trajectory fits occupancy itself (linear), or its logit, which keeps it between 0 and 1."""
 
     distance: Literal["mean", "sum"] = "mean"
-    """Squared differences are averaged over the days that two trajectories share, or summed as published."""
+    """Whether the distance of two trajectories is the mean of their squared differences, or the sum, as published."""
     distance_arrivals: bool = False
-    """Also compare trajectories of arrivals per bed, so that donors have a like turnover of guests."""
+    """Whether to compare arrivals per bed too, so that a donor has a similar turnover of guests."""
     candidates: int = Field(default=300, ge=1)
     """The most donor candidates kept for an establishment, nearest first."""
     trajectory_correction: bool = False
-    """Shift a donor's occupancy by the difference between the receiver's trajectory and its own."""
+    """Whether to shift a copied occupancy by the difference between the trajectories of receiver and donor."""
     own_mix: float = Field(default=0.8, ge=0, le=1)
-    """Weight of the receiver's own origin mix against the donor's."""
+    """In dividing a copied day among origins, the weight of the receiver's own mix; the donor's mix has the rest."""
 
     @field_validator("holidays")
     @classmethod

@@ -56,7 +56,8 @@ def test_adjustments_give_the_figure_before_and_after(result):
 def test_closed_days_are_told_as_such(result):
     assert story(result, "R", "2024-01-25")["Result"].endswith("(closing)")
     told = story(result, "R", "2024-01-26")
-    assert (told["Closed"], told["Result"]) == ("from 2024-01-25 to 2024-01-28", "no guests, so no row")
+    assert told["Closed"] == "from 2024-01-25 to 2024-01-28"
+    assert told["Result"] == "the establishment was closed, so the table `days` has no row for this day"
 
 
 def test_a_day_filled_from_other_returns_gets_a_warning(result):

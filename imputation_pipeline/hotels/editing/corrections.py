@@ -186,7 +186,7 @@ def correction_notes(
     for (correction, at), (_, near) in pairs:
         if not len(at) and not overlapping(settled, correction).any():
             when = span(correction.first_day, correction.last_day)
-            trouble: str | None = f"has no effect, since there is no return {when}, nor a whole item of `review`."
+            trouble: str | None = f"has no effect: there is no return {when}, and it covers no item of `review`."
         else:
             upheld = corrected.rows.date.iloc[at[corrected.action[at] != DISTRUST]]
             trouble = _still_rejected(lost.iloc[near], upheld) if len(near) and len(upheld) else None

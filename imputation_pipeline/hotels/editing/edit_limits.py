@@ -65,7 +65,7 @@ def check_rejected_share(rejected: pd.DataFrame, rows: pd.DataFrame, limit: floa
             value = "" if pd.isna(example.value) else f" ({example.value})"
             raise InputError(
                 f"{commonest}{value}. In all, {len(lost):,} of {count:,} rows{scope} were rejected "
-                f"({len(lost) / count:.0%}), {reasons[commonest]:,} of them for this reason, which is too many",
+                f"({len(lost) / count:.0%}), which is too many; {reasons[commonest]:,} of them have this fault",
                 file=example.file,
                 row=_row(example),
                 column=None if pd.isna(example.column) else example.column,

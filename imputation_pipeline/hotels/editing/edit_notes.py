@@ -20,18 +20,17 @@ def survey_notes(survey: Survey, settings: Settings) -> list[Note]:
     done = "left without figures" if settings.empty_months == "leave" else "filled from the other months"
     for month in survey.months:
         if not survey.has_returns(month):
-            message = f"nobody reported, so the month is {done} (setting `empty_months`)."
+            message = f"Nobody reported, so the month is {done}. The setting `empty_months` decides this."
             notes.append(Note("warning", "month without returns", str(month), message))
     whole = survey.whole
     answered = whole.reported.any(axis=0) | survey.has_total.any(axis=0)
     for name in survey.ids[whole.is_open[1:-1].any(axis=0) & ~answered]:
-        notes.append(
-            Note("warning", "never reported", name, "is open but has no accepted return; all of it is imputed.")
-        )
+        message = "The establishment is open but has no accepted return, so all its days are imputed."
+        notes.append(Note("warning", "never reported", name, message))
     for day, unit in zip(*np.nonzero(survey.recoded), strict=True):
         message = (
-            f"its origins are coded otherwise from {survey.dates[day].date()}. The totals agree, and `origins` shows "
-            "the guests who change origin as `reclassified`."
+            f"The establishment changes its codes for origins on {survey.dates[day].date()}. The totals agree. In the "
+            "table `origins`, the column `reclassified` counts the guests who move from one code to another."
         )
         notes.append(Note("warning", "origins recoded", survey.ids[unit], message))
     if survey.has_origins and not is_resident(survey.origins, settings).any():
@@ -61,8 +60,8 @@ def _over_capacity(survey: Survey) -> list[Note]:
             "warning",
             "more guests than beds",
             survey.ids[worst.unit],
-            f"more guests than beds on {counts[worst.unit]:,} of its nights, at most {worst.nights:g} in "
-            f"{worst.beds:g} beds on {survey.dates[worst.day].date()}. The figures are kept.",
+            f"The establishment has more guests than beds on {counts[worst.unit]:,} of its nights, at most "
+            f"{worst.nights:g} in {worst.beds:g} beds on {survey.dates[worst.day].date()}. The figures are kept.",
         )
         for worst in found.loc[(found.nights / found.beds).groupby(found.unit).idxmax()].itertuples()
     ]

@@ -47,8 +47,9 @@ NO_ROOM = Rule("occupied_rooms", "guests but no occupied room", "Leave the rooms
 ROOMS_OVER_CAPACITY = Rule(
     "occupied_rooms",
     "more occupied rooms than the establishment has",
-    "Correct the return, or the rooms among the establishments.",
+    "Correct the return, or the number of rooms in the file of establishments.",
 )
+NEGATIVE_REMEDY = "Correct it. If it stands for a missing value, add it to the setting `missing`."
 
 
 def row_faults(rows: pd.DataFrame, is_known: np.ndarray) -> Iterator[tuple[Rule, np.ndarray]]:
@@ -58,7 +59,7 @@ def row_faults(rows: pd.DataFrame, is_known: np.ndarray) -> Iterator[tuple[Rule,
     yield Rule("establishment_id", "unknown establishment", "Add it to the establishments, or correct it."), ~is_known
     for name in VARIABLES:
         counts = rows[name].to_numpy()
-        yield Rule(name, "negative count", "Correct it. If it marks a missing value, set `missing`."), counts < 0
+        yield Rule(name, "negative count", NEGATIVE_REMEDY), counts < 0
         yield Rule(name, "count too large to be true", "Correct it."), counts > LARGEST_COUNT
     more_arrivals = rows.arrivals.to_numpy() > rows.overnight_stays.to_numpy() + TOLERANCE
     yield Rule("arrivals", "broken identity: more arrivals than overnight stays", "Correct one of them."), more_arrivals

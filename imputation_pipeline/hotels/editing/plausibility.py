@@ -98,15 +98,16 @@ class Plausibility:
         for run in runs(self._impossible, self._same_month):
             nights, usual = reports.nights[run], self.expected.from_history(run)
             what = (
-                f"reports {'up to ' * (len(nights) > 1)}{nights.max():,.0f} guests in {reports.beds[run.start]:,.0f} "
-                f"beds {{when}}, where about {usual[nights.argmax()]:,.0f} were expected."
+                f"The establishment reports {'up to ' * (len(nights) > 1)}{nights.max():,.0f} guests in "
+                f"{reports.beds[run.start]:,.0f} beds {{when}}, where about {usual[nights.argmax()]:,.0f} "
+                "were expected."
             )
             self._add(run, "impossible", "rejected", np.abs(nights - usual).sum(), what)
 
     def _find_zeros(self) -> None:
         for whole_run, usual, is_doubted in zero_runs(self.expected):
             for run in self._open_runs(whole_run):
-                what = f"reports no guest {{when}}, where a night usually has about {usual:,.0f}."
+                what = f"The establishment reports no guest {{when}}, but usually has about {usual:,.0f} a night."
                 days = self._stands_for(run).sum()
                 treatment, effect = "doubted" if is_doubted else "kept", usual * days * _risk(days > LASTING_DAYS)
                 self._add(run, "zeros", treatment, effect, what, "If it was closed, list the days in closures.csv.")
@@ -123,7 +124,8 @@ class Plausibility:
         for whole_run, is_doubted in stuck_runs(self.reports):
             for run in self._open_runs(whole_run):
                 figure, days = self.reports.nights[run.start], run.stop - run.start
-                what = f"reports the same figure, {figure:,g} nights, on {days:,} reported days in a row {{when}}."
+                what = f"The returns give the same figure, {figure:,g} nights, on {days:,} reported days in a row"
+                what += " {when}."
                 treatment, lasts = "doubted" if is_doubted else "kept", self._stands_for(run).sum() > LASTING_DAYS
                 self._add(run, "stuck", treatment, self._uncounted(run) * _risk(lasts and not is_doubted), what)
 
@@ -136,7 +138,7 @@ class Plausibility:
             if unit != reports.unit[whole_run.start]:
                 source = f"those of {survey.ids[unit]}".replace("{", "{{").replace("}", "}}")
             for run in self._open_runs(whole_run):
-                what = f"its figures {{when}} are the same as {source}."
+                what = f"The establishment's figures {{when}} are the same as {source}."
                 self._add(run, "copied", "doubted", self._uncounted(run), what)
 
     def _find_level_changes(self) -> None:
@@ -162,13 +164,14 @@ class Plausibility:
         offset = OFFSET_GUESTS + OFFSET_SHARE * self.reports.monthly_beds.take(cell)
         usual = max((night + offset) * np.exp(-self._changes.size.take(cell)) - offset, 0)
         effect = abs(night - usual) * self.reports.open_days.take(cell) * _risk(self._changes.stays.take(cell))
-        return effect, f"reports {night:,.0f} guests a night {{when}}, where about {usual:,.0f} were expected."
+        reported = f"The establishment reports {night:,.0f} guests a night {{when}}"
+        return effect, f"{reported}, where about {usual:,.0f} were expected."
 
     def _find_unusual(self, unusual: np.ndarray) -> None:
         for at in np.flatnonzero(unusual & ~self._settled).tolist():
             run = slice(at, at + 1)
             nights, usual = self.reports.nights[at], self.expected.in_month(run)[0]
-            what = f"reports {nights:,.0f} guests {{when}}, where about {usual:,.0f} were expected."
+            what = f"The establishment reports {nights:,.0f} guests {{when}}, where about {usual:,.0f} were expected."
             self._add(run, "unusual_day", "doubted", abs(nights - usual), what)
 
 

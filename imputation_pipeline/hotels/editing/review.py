@@ -107,7 +107,8 @@ def first_calls(review: pd.DataFrame, month: str | pd.Period, count: int = 5) ->
     calls = of_month(review, month).dropna(subset="establishment_id")
     if calls.empty:
         return []
-    lines = [f"To review for {month}, largest effect first ({min(count, len(calls))} of {len(calls):,} in `review`):"]
+    which = f" ({count} of the {len(calls):,} items in `review`)" if len(calls) > count else ""
+    lines = [f"To review for {month}, largest effect first{which}:"]
     for item in calls.head(count).itertuples():
         contact = "" if pd.isna(item.contact) else f" ({item.contact})"
         lines.append(f"  {item.establishment_id}{contact}, {item.effect:,.0f} nights at stake: {item.message}")
@@ -124,7 +125,7 @@ def review_notes(review: pd.DataFrame) -> list[Note]:
             "warning",
             WARNED[item.kind],
             item.establishment_id,
-            item.message + (f" `review` lists {item.further:,} more of its kind." if item.further else ""),
+            item.message + (f" `review` lists {item.further:,} more like this one." if item.further else ""),
         )
         for item in warned.assign(further=further).drop_duplicates(["establishment_id", "kind"]).itertuples()
     ]
@@ -137,10 +138,11 @@ def _stale_capacity(survey: Survey) -> Iterator[Finding]:
             given, nights = counts[days, unit], whole.nights[days, unit]
             above = (nights * (1 - listed / given.clip(listed)))[~np.isnan(given)]
             what = (
-                f"is listed with {listed:,g} {name}, but reports more on {np.count_nonzero(above):,} of "
-                f"{len(above):,} days. Its imputed days may fill up to {in_use:,g} {name}."
+                f"The establishment is listed with {listed:,g} {name}, but its reports exceed them on "
+                f"{np.count_nonzero(above):,} of {len(above):,} days. Its imputed days may therefore fill up to "
+                f"{in_use:,g} {name}."
             )
-            advice = f"Occupancy rates rest on the listed {name}: correct them in establishments.csv."
+            advice = f"Occupancy rates still use the listed {name}, so correct them in establishments.csv."
             first, last = max(days.start, 1), min(days.stop - 1, len(survey.dates) - 2)
             effect = STALE_RISK * above.mean() * whole.is_open[days, unit].sum()
             yield Finding(unit, first, last, f"stale_{name}", "kept", effect, what, advice)
@@ -166,7 +168,7 @@ def _broken_days(rejected: pd.DataFrame, survey: Survey) -> Iterator[Finding]:
     )
     for (unit, _), first, last, days, reason in months.itertuples():
         when = span(survey.dates[first], survey.dates[last])
-        what = f"has {days} day{'s' * (days > 1)} {when} that broke an edit rule ({reason})."
+        what = f"The return breaks an edit rule ({reason}) {f'on {days} days ' * (days > 1)}{when}."
         yield Finding(unit, first, last, "rejected", "rejected", IMPUTED_RISK * days * night[unit], what)
 
 
@@ -179,7 +181,7 @@ def _broken_totals(rejected: pd.DataFrame, survey: Survey) -> Iterator[Finding]:
         if survey.has_total[survey.months.get_loc(total.month), total.unit]:
             continue  # only its arrivals or rooms were set aside
         days = survey.rows_of(total.month)
-        what = f"gave a total for {total.month} that broke an edit rule ({total.reason})."
+        what = f"The total for {total.month} breaks an edit rule ({total.reason})."
         effect = TOTAL_RISK * night[total.unit] * (days.stop - days.start)
         yield Finding(total.unit, days.start, days.stop - 1, "rejected", "rejected", effect, what)
 
@@ -206,7 +208,7 @@ def _few_reporters(survey: Survey) -> pd.DataFrame:
             stratum, first = divmod(run.start, len(panel.dates))
             days, most = panel.dates[[first, first + run.stop - run.start - 1]], reporters[run].max()
             who = ("no reporter", "at most one reporter", "at most two reporters")[most]
-            message = f"Stratum {strata[stratum]} has {who} a day {span(*days)}, so its daily figures are weak."
+            message = f"Stratum {strata[stratum]} has {who} a day {span(*days)}, so its daily figures are uncertain."
             rows.append((strata[stratum], *days, message, IMPUTED_RISK * imputed[run].sum()))
     table = pd.DataFrame(rows, columns=["stratum", "first_day", "last_day", "message", "effect"])
     return typed(table.assign(kind="few_reporters", treatment="imputed"), schemas.REVIEW)

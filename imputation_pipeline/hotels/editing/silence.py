@@ -87,8 +87,8 @@ class Silence:
             if implied is not None and implied[last + 1, unit] > TOLERANCE:
                 last -= 1  # the first report after the break has guests who came the night before
             named = self._named(months)
-            what = f"sent no return {named}, as in the same months of other years."
-            advice = "If it was open, overrule this with `distrust` for these days in corrections.csv."
+            what = f"The establishment sent no return {named}, as in the same months of other years."
+            advice = "If it was open, add a row to corrections.csv with the action `distrust` for these days."
             effect = CLOSURE_RISK * self.nights[unit, months].sum()
             yield Finding(unit, first, last, "seasonal_closure", "closed", effect, what, advice)
 
@@ -101,13 +101,13 @@ class Silence:
             nights, last = sum(self.nights[unit, months].tolist()), last_return[unit]
             named = self._named(months)
             kind, risk, advice = "non_response", GAP_RISK, ""
-            what = f"sent no return {named}, for about {nights:,.0f} nights."
+            what = f"The establishment sent no return {named}, when about {nights:,.0f} nights were expected."
             if last < 0:
                 risk, what = LATEST_RISK, f"{what} It has never sent one."
             elif last < months.start and has_stopped[unit]:
                 kind, risk = "stopped_answering", STOPPED_RISK
                 what = f"{what} Its last return was for {self._labels[last]}."
-                advice = "Has it closed? If so, give it a valid_to in establishments.csv."
+                advice = "Has it closed? If so, give its last day as valid_to in establishments.csv."
             elif last < months.start:
                 risk = LATEST_RISK
             yield Finding(unit, *self.reports.days_of(months), kind, "imputed", risk * nights, what, advice)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from imputation_pipeline.hotels import schemas
 from imputation_pipeline.hotels.arrays import or_else, positions, ratio
-from imputation_pipeline.hotels.editing.edit_rules import LARGEST_COUNT, Rule
+from imputation_pipeline.hotels.editing.edit_rules import LARGEST_COUNT, NEGATIVE_REMEDY, Rule
 from imputation_pipeline.hotels.monthly_totals import TOTALLED, MonthTotals, month_ordinals
 from imputation_pipeline.hotels.survey import Survey
 from imputation_pipeline.hotels.vocabulary import TOLERANCE, UNKNOWN_ORIGIN
@@ -82,7 +82,7 @@ def _row_faults(rows: pd.DataFrame, ids: pd.Index) -> Iterator[tuple[Rule, pd.Se
     unknown = Rule("establishment_id", "unknown establishment", "Add it to the establishments, or correct it.")
     yield unknown, ~rows.establishment_id.isin(ids)
     for name in TOTALLED:
-        yield Rule(name, "negative count", "Correct it. If it marks a missing value, set `missing`."), rows[name] < 0
+        yield Rule(name, "negative count", NEGATIVE_REMEDY), rows[name] < 0
         yield Rule(name, "count too large to be true", "Correct it."), rows[name] > LARGEST_COUNT
     yield DUPLICATE, rows.duplicated([*KEY, "origin"], keep=False)
     unclear = Rule("origin", "a row without an origin beside rows with one", "Write `unknown`, or delete a total.")
@@ -185,7 +185,7 @@ def _warnings(survey: Survey) -> list[Note]:
     ):
         for unit in np.flatnonzero(found.any(axis=0)):
             *earlier, last = np.flatnonzero(found[:, unit])
-            more = f", and so in {len(earlier)} of its earlier months" if earlier else ""
-            message = f"its total of {total[last, unit]:,.0f} for {survey.months[last]} {what}{more}. It is kept."
+            more = f", as in {len(earlier)} of its earlier months" if earlier else ""
+            message = f"Its total of {total[last, unit]:,.0f} for {survey.months[last]} {what}{more}. It is kept."
             notes.append(Note("warning", topic, survey.ids[unit], message))
     return notes

@@ -21,14 +21,14 @@ from imputation_pipeline.hotels.survey import Survey
 from imputation_pipeline.hotels.vocabulary import Source
 
 PARTS = {
-    "usual_level": "its usual level in the years around",
-    "trajectory": "its stored trajectory, and those of similar establishments",
-    "calendar": "its own pattern of weekdays, seasons and Easter, beyond the others'",
+    "usual_level": "the establishment's usual level in these years",
+    "trajectory": "the trajectories (usual patterns) of this establishment and of similar ones",
+    "calendar": "how its weekdays, seasons and Easter differ from those trajectories",
     "special_days": "a public holiday, a listed event, or a peak that its town has every year",
     "other_establishments": "what other establishments reported on and around the day",
     "own_reports": "its own reports before and after the day",
     "monthly_totals": "its own monthly totals, and the season in those of the others",
-    "limits": "kept between no guests and a full house",
+    "limits": "the adjustment that keeps the sum between no guests and a full house",
     "std_error": "the standard error of the model's estimate",
 }
 """The model's columns in the table `proposals`, in overnight stays. All but the last add up to the proposal."""

@@ -109,6 +109,6 @@ def _rooms(day: StoredDay, filled: pd.Series, proposal: pd.Series, done: Adjustm
         limit = np.nan if day.listed is None else day.listed.rooms
         limits = {"capped at the rooms": limit, "capped at the nights": filled.overnight_stays}
         reached = (why for why, most in limits.items() if abs(final - most) <= TOLERANCE)
-        yield _change(rooms, final, next(reached, "they follow the nights, at the proposed guests per room"))
+        yield _change(rooms, final, next(reached, "moved with the nights, to keep the proposed guests per room"))
     else:
         yield from _rounding(rooms, done)

@@ -98,7 +98,7 @@ def make_cut(
     )
     if (cells := int(np.prod(cut.shape))) > MOST_CELLS:
         remedy = "Shorten the range, or cut by fewer dimensions."
-        raise InputError(f"the table would have {cells:,} rows, and the most is {MOST_CELLS:,}", remedy=remedy)
+        raise InputError(f"the table would have {cells:,} rows, but the limit is {MOST_CELLS:,}", remedy=remedy)
     return cut
 
 
@@ -128,7 +128,7 @@ def year_before(cut: Cut, stored: pd.DatetimeIndex) -> Cut:
         at[(dates.strftime("%m-%d") == "02-29") & ("day" in cut.by)] = -1
     cell = np.where(at >= 0, cut.time.cell[at], -1)
     if not dates[cell >= 0].isin(stored).any():
-        remedy = f"They start on {stored[0].date()}. Ask for a later period, or leave out the change."
+        remedy = f"The data start on {stored[0].date()}. Ask for a later period, or leave out the change."
         raise InputError("the data do not hold the same period a year before", remedy=remedy)
     return replace(cut, calendar=_calendar(dates).assign(date=dates), time=Axis(cell, cut.time.labels))
 
@@ -185,7 +185,7 @@ def _guests(database: SurveyDatabase, asked: set[str]) -> pd.DataFrame:
         return guests
     residence = residences(pd.Index(guests.origin), database.settings["resident_origins"])
     if RESIDENTS not in residence:
-        remedy = 'Name them in `[hotels]`, as resident_origins = ["PRT"], and run the project again.'
+        remedy = 'Name the residents\' origins in `[hotels]`, as resident_origins = ["PRT"], and run the project again.'
         raise InputError("no origin counts as resident", remedy=remedy)
     return guests.assign(residence=residence)
 

@@ -203,7 +203,12 @@ def _capacities(own: pd.Series | None, donor: pd.Series | None, scale: float) ->
 def _result(day: StoredDay) -> Iterator[Line]:
     filled = day.filled
     if filled is None:
-        yield "Result", "no figures: this day has not been filled" if day.is_open else "no guests, so no row"
+        yield (
+            "Result",
+            "no figures: this day has not been filled"
+            if day.is_open
+            else "the establishment was closed, so the table `days` has no row for this day",
+        )
         return
     source = f"{filled.source}: {_MEANINGS[filled.source]}"
     yield "Result", f"{counts(filled)} ({filled.source})" if pd.notna(filled.overnight_stays) else source

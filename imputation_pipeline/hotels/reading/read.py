@@ -207,7 +207,7 @@ def read_frame(folder: Path, settings: Settings) -> tuple[Frame, list[Note]]:
         frame = with_corrections(frame, corrections)
     for path in beside:
         if _stem(path) not in STEMS:
-            message = "was not read. Returns belong in returns.csv or under returns/."
+            message = "The file was not read. Returns belong in returns.csv or under returns/."
             notes.append(Note("warning", "file not read", path.name, message))
     return frame, remarks + notes
 

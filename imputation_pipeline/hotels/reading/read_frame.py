@@ -47,7 +47,10 @@ def build_frame(
     pairs = empty(schemas.NEIGHBOURS) if neighbours is None else _neighbours(neighbours)
     if len(pairs):
         for name in sorted(set(listed.municipality.dropna()) - set(pairs.municipality) - set(pairs.neighbour)):
-            message = "is not in the table of neighbours, so a short series there finds donors only in the same place"
+            message = (
+                "The municipality is not in the table of neighbours. An establishment there that has few reports "
+                "therefore finds its donors only in the same municipality."
+            )
             notes.append(Note("warning", "municipality without neighbours", name, message))
     special, unused = (empty(schemas.EVENTS), []) if events is None else listed_events(events, listed)
     return Frame(listed, closed, pairs, special), notes + unused + weight_notes(listed)
@@ -97,7 +100,7 @@ def _closures(table: InputTable, establishments: pd.DataFrame) -> tuple[pd.DataF
     notes: list[Note] = []
     for row, name in rows.establishment_id[~known].drop_duplicates().items():
         hint = suggestion(name, establishments.establishment_id) if len(notes) < 20 else None
-        message = f"{table.name}, row {row}: not among the establishments, so its closures are unused. {hint or ''}"
+        message = f"{table.name}, row {row}: this establishment is unknown, so its closures are unused. {hint or ''}"
         notes.append(Note("warning", "closure of an unknown establishment", name, message.strip()))
     ordered = rows[known].sort_values(list(rows.columns), ignore_index=True)
     return checked(ordered, schemas.CLOSURES), notes

@@ -58,7 +58,9 @@ def _orders_shown(outcome: Outcome) -> set[str]:
 def _read_as_others(
     file: Member, name: str, columns: Sequence[Column], settings: Settings, order: str
 ) -> dict[str, Outcome]:
-    message = f"Its dates were read with {DATE_ORDER.names[order]}, like the other returns. If not, set `date_order`."
+    message = (
+        f"Its dates were read with {DATE_ORDER.names[order]}, like the other returns. `date_order` overrules this."
+    )
     note = Note("warning", "`date_order` assumed", name, message)
     outcomes = read_returns(file, name, columns, settings.replace(date_order=order))
     return {
@@ -101,7 +103,7 @@ def totals_in_other_files(rows: pd.DataFrame) -> tuple[np.ndarray, list[Note]]:
             level = "info" if equal == own.sum() else "warning"
             notes.append(Note(level, "totals row passed over", name, f"{message} They count once, by origin."))
         else:
-            message += " They were added, as guests of unknown origin. If they are totals, take the file out."
+            message += " They were added, as guests of unknown origin. If they are totals, remove this file."
             notes.append(Note("warning", "days in two files", name, message))
     return is_total, notes
 

@@ -45,7 +45,7 @@ def as_totals(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[Note]]:
     for name, own in totals.groupby("establishment_id"):
         first, more = own.iloc[0], own.month.nunique() - 1
         message = (
-            f"its only day in {first.month} ({first.file}, row {first.row}) is taken for the month's total"
+            f"Its only day in {first.month} ({first.file}, row {first.row}) is taken for the month's total"
             f"{f', and likewise in {more} more of its months' if more else ''}, since no night has so many guests. "
             "Give such figures in monthly_totals.csv."
         )

@@ -138,33 +138,34 @@ def _remarks(
         yield (
             "warning",
             "closed days assumed",
-            f"says {sent.days_open} days open, but not which. The empty days {spans(_runs(closed))} were taken as "
-            "closed; list the true ones in closures.csv.",
+            f"The return says {sent.days_open} days open, but not which. The empty days {spans(_runs(closed))} were "
+            "taken as closed. List the days that really were closed in closures.csv.",
         )
     elif is_open.sum() < sent.days_open:
-        message = f"says {sent.days_open} days open, and the frame {is_open.sum()}. The frame's days were used."
+        message = f"The return says {sent.days_open} days open. The frame has {is_open.sum()}, which were used."
         yield "info", "days open differ", message
     empty = [run for run in _runs(is_open & ~closed & ~sent.has_movements) if run[1] - run[0] >= SUSPECT_RUN]
     if empty and sent.days_open == len(is_open):
         yield (
             "warning",
             "open but empty",
-            f"claims the whole month open, but has no guest from {spans(empty)}. These empty days lower the "
-            "occupancy rate; if they are a seasonal closure, list them in closures.csv.",
+            f"The return claims the whole month open, but has no guest from {spans(empty)}. These empty days lower "
+            "the occupancy rate. If they are a seasonal closure, list them in closures.csv.",
         )
     for what, stated, listed in (("beds", sent.beds, beds), ("rooms", sent.rooms, rooms)):
         known = listed[~np.isnan(listed)]
         if len(known) and stated not in known:
-            yield "warning", "capacity differs", f"gives {stated} {what}, and the frame {known[-1]:g}, which was used."
+            message = f"The return gives {stated} {what}. The frame has {known[-1]:g}, which were used."
+            yield "warning", "capacity differs", message
     if sent.recoded:
         codes = "; ".join(f"'{written[:20]}' as {meaning(origin)}" for written, origin in sent.recoded.items())
         yield (
             "warning",
             "origin code not standard",
-            f"has origin codes that the format lacks. They were read so: {codes}.",
+            f"The return has origin codes that the format lacks. They were read as follows: {codes}.",
         )
     if sent.room_use is None:
-        yield "warning", "no rooms in a return", "has no occupied rooms, so they count as not reported."
+        yield "warning", "no rooms in a return", "The return has no occupied rooms, so they count as not reported."
 
 
 def _room_faults(sent: MonthlyReturn) -> Iterator[tuple[str, np.ndarray]]:

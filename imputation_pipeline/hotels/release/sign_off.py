@@ -94,7 +94,9 @@ def _basis(
     if row.overnight_stays_low < row.overnight_stays_high:
         sentences.append("The figures in brackets are 90% intervals.")
     sentences.append(
-        calendar_note(month, False, settings) if has_change else "The year before has no figures to compare."
+        calendar_note(month, False, settings)
+        if has_change
+        else "No change is shown, because the year before has no figures."
     )
     return " ".join(sentences).strip()
 
@@ -110,7 +112,7 @@ def _revisions(verdicts: pd.DataFrame) -> list[str]:
         for row in revised.head(MOST_REVISIONS).itertuples()
     ]
     if more := len(revised) - len(lines):
-        lines[-1] += f" Smaller revisions: {more} more. `impute revisions` lists them."
+        lines[-1] += f" `impute revisions` lists the smaller revisions of {more} more of the months."
     return lines
 
 

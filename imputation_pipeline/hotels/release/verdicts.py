@@ -161,7 +161,7 @@ def _unusual_change(row: Any, year_before: float, settings: ReleaseSettings, fil
 def _wide_interval(row: Any, settings: ReleaseSettings) -> Iterator[str]:
     margin = max(row.overnight_stays_high - row.overnight_stays, row.overnight_stays - row.overnight_stays_low)
     if row.overnight_stays > 0 and (share := margin / row.overnight_stays) > settings.max_margin:
-        yield f"The 90% interval reaches {share:.1%} from the nights; {_limit(settings.max_margin)}."
+        yield f"The 90% interval reaches {share:.1%} above or below the nights; {_limit(settings.max_margin)}."
 
 
 def _limit(share: float) -> str:

@@ -133,7 +133,7 @@ def _monthly_results(
     if empty := ", ".join(overall.month[overall.overnight_stays.isna()]):
         shown.text(f"Nobody reported in {empty}. No figures are given for that time.", warning=True)
     if overall.overnight_stays_low.isna().all():
-        shown.text("This run gives no intervals. The method `model`, with its imputations, does.")
+        shown.text("This run gives no intervals. They need the method `model`, with `imputations` above 0.")
     shown.chart(
         report_charts.monthly(overall),
         "Overnight stays and occupancy in the whole survey. Closed days do not count as on offer.",
@@ -147,7 +147,7 @@ def _monthly_results(
         rows = _shown(table[table.month == month].sort_values(key), [key], RESULT_COLUMNS)
         shown.table(
             rows,
-            f"The results of {month} by {key}. They are not protected, so they are not for publication.",
+            f"The results of {month} by {key}. Confidential figures are not hidden here, so do not publish them.",
             shares=SHARES,
         )
     shown.chart(report_charts.strata(aggregates), "Bed occupancy by stratum.")
@@ -159,10 +159,12 @@ def _imputation_rates(
     from imputation_pipeline.hotels.results import report_charts
 
     shown.section("Imputation rates", _rates_text(settings.days_asked))
-    shown.chart(report_charts.rates(overall), "Open days by what became of them, in the whole survey.")
+    shown.chart(
+        report_charts.rates(overall), "The shares of the open days that were reported and imputed, in the whole survey."
+    )
     rows = _shown(latest.sort_values("stratum"), ["stratum"], RATE_COLUMNS)
     shown.table(rows, f"How much of {latest.month.max()} was imputed, by stratum.", shares=SHARES)
-    shown.table(_sources(sources), "Where the days of all months came from.", shares=["share"])
+    shown.table(_sources(sources), "How the days of all months were filled.", shares=["share"])
 
 
 def _comparison(shown: "Page", comparison: pd.DataFrame) -> None:
@@ -188,8 +190,8 @@ def _trajectories(shown: "Page", establishments: pd.DataFrame, fitted: Trajector
     short = establishments.establishment_id.nunique() - len(effects.fits)
     shown.terms(TRAJECTORY_TERMS)
     shown.text(
-        f"{len(effects.fits):,} establishments have a fitted trajectory. {short:,} reported fewer than "
-        f"{settings.shortest_series} days, so those most like them are found by municipality and category."
+        f"{len(effects.fits):,} establishments have a fitted trajectory. {short:,} have none, because they reported "
+        f"fewer than {settings.shortest_series} days. For these, similarity is judged by municipality and category."
     )
     if effects.fits.empty:
         return
@@ -205,13 +207,14 @@ def _trajectories(shown: "Page", establishments: pd.DataFrame, fitted: Trajector
     shown.chart(
         report_charts.horizons(effects, strata),
         "The weekday and seasonal effects, with a strip for each establishment. Blue is above the establishment's mean "
-        "and orange is below it. Each darker band is one more step.",
+        "and orange is below it. Each darker band adds one step, whose size the chart gives.",
         "Horizon plot: a strip for each establishment, shaded by its effect on each day of the week and of the year.",
     )
     shown.chart(
         report_charts.distance_map(effects, strata),
-        "The distances between trajectories. Dark is close, and white means that two series do not overlap. A dark "
-        f"square on the diagonal is a stratum whose members behave alike. {USE_OF_DISTANCES[settings.method]}",
+        "The distances between trajectories. Two establishments are the more alike, the darker their cell. White means "
+        "that their reports cover different periods. A dark square on the diagonal is a stratum whose members behave "
+        f"alike. {USE_OF_DISTANCES[settings.method]}",
     )
 
 

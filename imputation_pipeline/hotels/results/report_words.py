@@ -24,8 +24,8 @@ HOW_IT_WORKS = {
     ),
 }
 USE_OF_DISTANCES = {
-    "model": "The model leans most on an establishment's nearest neighbours within its square.",
-    "donor": "Donors come only from within a square.",
+    "model": "The model relies most on the closest establishments of the same stratum.",
+    "donor": "Donors come only from the same stratum.",
 }
 COMPARISON_TEXT = (
     "The same returns are summed in two other ways. The donor method copies each missing day from the most similar "

@@ -37,10 +37,10 @@ def unmet_notes(survey: Survey, days: pd.DataFrame) -> list[Note]:
     notes = []
     for month, rows in unmet_totals(survey, days).groupby("month"):
         worst = rows.loc[(rows.given - rows.filled).abs().idxmax()]
-        others = f" {len(rows) - 1:,} other totals of the month are missed by no more." if len(rows) > 1 else ""
+        others = f" {len(rows) - 1:,} further totals of the month are missed, none by more." if len(rows) > 1 else ""
         message = (
-            f"the {worst.variable.replace('_', ' ')} of {worst.establishment_id} add up to {worst.filled:,.1f} instead "
-            f"of the {worst.given:,g} given, which do not fit its filled nights.{others}"
+            f"The {worst.variable.replace('_', ' ')} of {worst.establishment_id} add up to {worst.filled:,.1f} instead "
+            f"of the {worst.given:,g} given, because that total does not fit its filled nights.{others}"
         )
         notes.append(Note("warning", "total not met", str(month), message))
     return notes
