@@ -15,6 +15,7 @@ SHEET_ROWS, SHEET_COLUMNS, CELL_CHARACTERS = 1_048_576, 16_384, 32_767
 _FIRST_SHEET_MONTH = (1900, 3)
 """Excel has no dates before 1900, and counts a 29 February in that year. Earlier dates are written as text."""
 _BATCH_CELLS = 2_000_000
+_SAMPLED_CELLS = 20_000
 
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
@@ -38,7 +39,11 @@ def write_parquet(frame: pd.DataFrame, path: Path) -> None:
     frame = frame.copy(deep=False)
     for name, cells in mixed.items():
         frame[name] = cells
-    frame.rename(columns=str).to_parquet(path, index=False)
+    frame = frame.rename(columns=str)
+    # Codes for values that seldom repeat, and the range of any column but a date, would double the time for no use.
+    coded = [name for name, cells in frame.items() if cells.dtype.kind != "f" or _repeats_often(cells)]
+    dates = [name for name, cells in frame.items() if cells.dtype.kind == "M"]
+    frame.to_parquet(path, index=False, use_dictionary=coded, write_statistics=dates)
 
 
 def write_xlsx(frame: pd.DataFrame, path: Path) -> None:
@@ -88,6 +93,11 @@ def check_fits_sheet(rows: int, columns: int, path: Path) -> None:
             file=path,
             remedy="Write CSV or Parquet instead (--format).",
         )
+
+
+def _repeats_often(cells: pd.Series) -> bool:
+    sample = cells.iloc[:: 1 + len(cells) // _SAMPLED_CELLS]
+    return bool(2 * sample.nunique() < sample.count())
 
 
 def _is_mixed(cells: pd.Series) -> bool:

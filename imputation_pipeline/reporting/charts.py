@@ -9,7 +9,8 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.collections import PolyCollection
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, PercentFormatter
@@ -47,6 +48,29 @@ def figure(rows: int = 1, columns: int = 1, *, height: float = 3.2, **grid: Any)
 def colours(count: int) -> Sequence[Any]:
     """As many distinct colours. Past the palette they come from an evenly lit ramp."""
     return PALETTE[:count] if count <= len(PALETTE) else list(mpl.colormaps["viridis"](np.linspace(0, 1, count)))
+
+
+class Bars(PolyCollection):
+    """A series of upright bars as one artist. `Axes.bar` makes an artist for each bar, which is slow for hundreds."""
+
+    def __init__(self, middles: np.ndarray, width: float, bottoms: np.ndarray, tops: np.ndarray, **style: Any) -> None:
+        left, right = middles - width / 2, middles + width / 2
+        corners = np.array([(left, bottoms), (left, tops), (right, tops), (right, bottoms)]).transpose(2, 0, 1)
+        super().__init__(list(corners[~np.isnan(tops)]), linewidth=0, **style)
+        self.tops = tops
+        self.sticky_edges.y.append(0)
+
+
+def stacked_bars(axes: Axes, dates: pd.Series, days: float, layers: Sequence[tuple[str, pd.Series, str]]) -> None:
+    """A bar that is `days` wide at each date. Each layer is a label, heights and a colour, from the bottom up."""
+    axes.xaxis_date()
+    middles, bottoms = date2num(dates), np.zeros(len(dates))
+    axes.update_datalim([(middles.min() - days / 2, 0), (middles.max() + days / 2, 0)])
+    for label, heights, colour in layers:
+        tops = bottoms + heights.to_numpy(float)
+        axes.add_collection(Bars(middles, days, bottoms, tops, facecolor=colour, label=label))
+        bottoms = tops
+    axes.autoscale_view()
 
 
 def date_axis(axes: Axes) -> None:

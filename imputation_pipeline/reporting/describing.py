@@ -5,6 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.container import BarContainer
 from matplotlib.figure import Figure
 
+from imputation_pipeline.reporting.charts import Bars
+
 MOST_PANELS, MOST_NAMES = 4, 8
 
 
@@ -37,6 +39,8 @@ def _panel(axes: Axes) -> str:
         numbers = [one.datavalues for one in bars]
     elif bars:
         kind, numbers = "Bar chart", [[bar.get_y() + bar.get_height() for bar in one] for one in bars[-1:]]
+    elif layers := [one for one in axes.collections if isinstance(one, Bars)]:
+        kind, numbers = "Bar chart", [layers[-1].tops]
     elif axes.images:
         colours = axes.images[0].colorbar
         shown: np.ndarray = np.ma.asarray(axes.images[0].get_array())

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from dateutil.easter import easter
-from scipy.interpolate import BSpline
 from scipy.special import expit, logit
 
 from imputation_pipeline.hotels import schemas
@@ -166,7 +165,7 @@ def seasonal_basis(knots: int) -> np.ndarray:
     """
     day = np.insert(np.arange(365.0), LEAP_DAY, LEAP_DAY - 0.5)
     offset = (day[:, None] * knots / 365 - np.arange(knots)) % knots
-    bumps = np.nan_to_num(BSpline.basis_element(np.arange(5), extrapolate=False)(offset))
+    bumps = _cubic_bump(offset)
     # The penalty is circulant, so sines and cosines of the knot number diagonalise it.
     angle = 2 * np.pi * np.arange(1, knots // 2 + 1) / knots
     penalty = (2 - 2 * np.cos(angle)) ** 2 * (2 + np.cos(angle)) / 3
@@ -174,6 +173,12 @@ def seasonal_basis(knots: int) -> np.ndarray:
     waves = np.hstack([np.cos(phase), np.sin(phase)])[:, : knots - 1]
     basis = bumps @ (waves / np.linalg.norm(waves, axis=0) / np.sqrt(np.tile(penalty, 2)[: knots - 1]))
     return basis - np.delete(basis, LEAP_DAY, axis=0).mean(axis=0)
+
+
+def _cubic_bump(x: np.ndarray) -> np.ndarray:
+    """The cubic B-spline on the knots 0 to 4. It is written out, since SciPy's splines take long to import."""
+    from_middle = np.abs(x - 2)
+    return ((2 - from_middle).clip(0) ** 3 - 4 * (1 - from_middle).clip(0) ** 3) / 6
 
 
 def _solve(

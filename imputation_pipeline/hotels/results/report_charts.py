@@ -1,8 +1,11 @@
 """The hotel report's charts, among them the paper's three figures."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from imputation_pipeline.hotels.donor.distances import trajectory_distances
@@ -32,9 +35,8 @@ def _month_axis(axes: Axes, months: pd.Series) -> None:
 def monthly(overall: pd.DataFrame) -> Figure:
     drawing, (nights, occupancy) = charts.figure(1, 2, height=3.4)
     months, imputed = _dates(overall), overall.overnight_stays * overall.imputed_share
-    reported = overall.overnight_stays - imputed
-    nights.bar(months, reported, BAR_DAYS, color=charts.REPORTED, label="reported")
-    nights.bar(months, imputed, BAR_DAYS, bottom=reported.fillna(0), color=charts.IMPUTED, label="imputed")
+    layers = [("reported", overall.overnight_stays - imputed, charts.REPORTED), ("imputed", imputed, charts.IMPUTED)]
+    charts.stacked_bars(nights, months, BAR_DAYS, layers)
     if overall.overnight_stays_low.notna().any():
         nights.vlines(months, overall.overnight_stays_low, overall.overnight_stays_high, "black", label="90% interval")
     nights.set(ylabel="Overnight stays per month")
@@ -66,14 +68,13 @@ def strata(aggregates: pd.DataFrame) -> Figure:
 @charts.styled()
 def rates(overall: pd.DataFrame) -> Figure:
     drawing, (axes,) = charts.figure(height=2.7)
-    months, below = _dates(overall), np.zeros(len(overall))
-    for label, share, colour in (
+    months = _dates(overall)
+    layers = [
         ("reported", 1 - overall.imputed_days_share, charts.REPORTED),
         ("non-response", overall.nonresponse_share, charts.WARNING),
         ("skipped by design", overall.design_share, charts.MISSING),
-    ):
-        axes.bar(months, share, BAR_DAYS, bottom=below, color=colour, label=label)
-        below = below + share.to_numpy()
+    ]
+    charts.stacked_bars(axes, months, BAR_DAYS, layers)
     axes.set(ylabel="Share of open days", ylim=(0, 1))
     axes.legend(ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
     charts.percent(axes.yaxis)
@@ -130,6 +131,15 @@ def _spread_over_strata(strata: np.ndarray, most: int) -> np.ndarray:
     return order[np.linspace(0, len(order) - 1, min(most, len(order))).astype(int)]
 
 
+def _bands(along: np.ndarray, steps: np.ndarray) -> Iterator[np.ndarray]:
+    """The outline of each band that a row of `steps` reaches, standing on the lower edge of that row's strip."""
+    there_and_back = np.r_[along[0], along, along[-1]]
+    for strip, series in enumerate(steps):
+        for band in range(min(BANDS, int(np.ceil(series.max())))):
+            height = np.r_[0, 0.92 * np.clip(series - band, 0, 1), 0]
+            yield np.column_stack([there_and_back, strip + 0.5 - height])
+
+
 @charts.styled()
 def horizons(effects: Effects, strata: np.ndarray) -> Figure:
     """The paper's figure 2: a strip per establishment, with larger effects folded into darker bands."""
@@ -140,11 +150,9 @@ def horizons(effects: Effects, strata: np.ndarray) -> Figure:
     season = effects.season[rows, ::3], np.arange(SEASON_DAYS)[::3]
     for axes, (values, along), title in zip(panels, (weekday, season), ("Day of week", "Day of year"), strict=True):
         step = max(float(np.quantile(np.abs(values), 0.99)) / BANDS, 1e-9)
-        for strip, series in enumerate(values):
-            for sign, colour in ((1, charts.REPORTED), (-1, charts.WARNING)):
-                for band in range(min(BANDS, int(np.ceil((sign * series).max() / step)))):
-                    height = 0.92 * np.clip(sign * series / step - band, 0, 1)
-                    axes.fill_between(along, strip + 0.5, strip + 0.5 - height, color=colour, alpha=0.38, linewidth=0)
+        for sign, colour in ((1, charts.REPORTED), (-1, charts.WARNING)):
+            outlines = list(_bands(along, sign * values / step))
+            axes.add_collection(PolyCollection(outlines, facecolor=colour, alpha=0.38, linewidth=0), autolim=False)
         axes.set(xlabel=title, title=f"One step: {factor * step:.2g} {unit}", xlim=(along[0], along[-1]))
     panels[0].set_xticks(range(7), WEEKDAYS)
     firsts = pd.date_range("2000-01-01", periods=12, freq="MS")
