@@ -1,6 +1,5 @@
 """`impute hotels`."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -25,7 +24,7 @@ def command(
     from imputation_pipeline.hotels.editing.review import first_calls
 
     settings = common.settings("hotels", Settings, method=method, imputations=imputations, round=round)
-    result = impute_folder(folder, settings)
-    common.finish(result if draws else replace(result, draws=None), report(result))
+    result = impute_folder(folder, settings, keep_draws=draws)
+    common.finish(result, lambda: report(result))
     for line in first_calls(result.review, result.overall.month.max()) if len(result.overall) else ():
         print(line)

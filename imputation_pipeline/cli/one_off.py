@@ -1,8 +1,12 @@
 """The options and the ending that the five one-off commands share."""
 
+import atexit
 import functools
+import gc
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from enum import StrEnum
 from pathlib import Path
@@ -19,6 +23,7 @@ if TYPE_CHECKING:
     from imputation_pipeline.settings import JobSettings
 
 S = TypeVar("S", bound="JobSettings")
+OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 class Format(StrEnum):
@@ -72,12 +77,18 @@ class Common:
         given = {name: value for name, value in (shared | own).items() if value is not None}
         return kind.parse({key.replace("-", "_"): value for key, value in (stored | assigned).items()} | given)
 
-    def finish(self, result: "BaseResult", report: str, texts: dict[str, str] | None = None) -> None:
-        """Write the result's tables, its report and any further texts by file name, and say where they are."""
+    def finish(
+        self, result: "BaseResult", report: str | Callable[[], str], texts: dict[str, str] | None = None
+    ) -> None:
+        """Write the result's tables, its report and any further texts by file name, and say where they are.
+
+        A report that is given as a function is drawn while the tables are written.
+        """
         from imputation_pipeline.files import write_outputs
 
-        pages = {"report.html": report, **(texts or {})}
-        written = write_outputs(self.output, result.tables(), self.format.value, pages, result.table_names())
+        with ThreadPoolExecutor(1) as drawing:
+            pages = {"report.html": drawing.submit(report) if callable(report) else report, **(texts or {})}
+            written = write_outputs(self.output, result.tables(), self.format.value, pages, result.table_names())
         print_warnings(result.rejected, result.notes)
         print(f"Wrote to {self.output}: {', '.join(path.name for path in written)}")
 
@@ -91,6 +102,7 @@ def one_off(command: Callable[..., None]) -> Callable[..., None]:
     ]
 
     @functools.wraps(command)
+    @_seldom_collecting()
     def with_shared_options(**options: Any) -> None:
         from imputation_pipeline.files import bound_for
 
@@ -101,6 +113,18 @@ def one_off(command: Callable[..., None]) -> Callable[..., None]:
     with_shared_options.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
     with_shared_options.__annotations__ = {parameter.name: parameter.annotation for parameter in [*own, *shared]}
     return with_shared_options
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Spare Python's search for garbage among the libraries' objects, which takes half a second and finds none."""
+    usual = gc.get_threshold()
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _pairs(given: list[str] | None, option: str) -> dict[str, str]:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import Future
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -29,17 +30,21 @@ def write_outputs(
     folder: Path,
     tables: Mapping[str, pd.DataFrame],
     format: str = "csv",
-    pages: Mapping[str, str | bytes] | None = None,
+    pages: Mapping[str, str | bytes | Future[str]] | None = None,
     outdated: Iterable[str] = (),
 ) -> list[Path]:
-    """Write all files aside, then move them in. Tables named in `outdated` that this run did not make are removed."""
+    """Write all files aside, then move them in. Tables named in `outdated` that this run did not make are removed.
+
+    A page that is still being made is waited for after the tables are written.
+    """
     folder = Path(folder)
     for name, frame in tables.items():
         _check(frame, folder / f"{name}.{format}")
     with _aside(folder) as aside:
         for name, frame in tables.items():
             WRITERS[format](frame, aside / f"{name}.{format}")
-        for name, content in (pages or {}).items():
+        for name, page in (pages or {}).items():
+            content = page.result() if isinstance(page, Future) else page
             (aside / name).write_bytes(content.encode() if isinstance(content, str) else content)
         return atomic.move_all(aside, folder, [f"{name}.{format}" for name in set(outdated) - set(tables)])
 

@@ -1,5 +1,6 @@
 """The whole job, as the paper's list of steps."""
 
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -41,22 +42,25 @@ def impute(
     return impute_edited(edit(raw, settings), settings)
 
 
-def impute_folder(folder: str | PathLike[str], settings: Settings | None = None) -> Result:
-    """`impute` on the files in a folder, spreadsheets and XML returns alike, as `impute hotels` reads them."""
+def impute_folder(folder: str | PathLike[str], settings: Settings | None = None, *, keep_draws: bool = True) -> Result:
+    """`impute` on the files in a folder, spreadsheets and XML returns alike, as `impute hotels` reads them.
+
+    Without `keep_draws` the result has the same intervals but no table `draws`, which saves time and memory.
+    """
     settings = settings or Settings()
-    return impute_edited(edit(read_folder(Path(folder), settings), settings), settings)
+    return impute_edited(edit(read_folder(Path(folder), settings), settings), settings, keep_draws)
 
 
-def impute_edited(edited: Edited, settings: Settings) -> Result:
+def impute_edited(edited: Edited, settings: Settings, keep_draws: bool = True) -> Result:
     survey = edited.survey
     check_room("days", int(survey.whole.is_open[1:-1].sum()))
     check_room("origins", int((survey.returns.overnight_stays > 0).sum()))
     trajectories = fit_trajectories(survey, settings)
     distances = measure_distances(survey.frame, trajectories, settings)
-    completed = complete(survey, trajectories, distances, settings)
+    completed = complete(survey, trajectories, distances, settings, draw_nights_only=not keep_draws)
     totals = aggregate(survey, completed.days, completed.origins, completed.draws, settings)
     return Result(
-        **vars(completed),
+        **vars(completed if keep_draws else replace(completed, draws=None)),
         **vars(totals),
         **vars(trajectories),
         distances=distances,

@@ -51,11 +51,13 @@ def complete(
     months: Sequence[pd.Period] | None = None,
     before: Neighbour | None = None,
     after: Neighbour | None = None,
+    *,
+    draw_nights_only: bool = False,
 ) -> Completed:
     """Complete consecutive `months` of the survey, by default all. A month comes out the same alone as among all.
 
     Stored months `before` and `after` are left as they are and the new ones are joined to them, which needs
-    `seams.conflicts` to be empty.
+    `seams.conflicts` to be empty. With `draw_nights_only`, the draws hold just what the monthly intervals need.
     """
     months = list(survey.months if months is None else months)
     if settings.round:
@@ -69,7 +71,7 @@ def complete(
     propose: Method = import_module(METHOD_MODULES[settings.method]).propose
     proposals = propose(survey.trusted, trajectories, distances, settings, list(filter(is_filled, lead + months)))
     mix, tables = OriginMix(survey, settings.own_mix, settings.method == "model"), CompletedBuilder(survey, len(months))
-    draws = DrawsBuilder(survey, settings, mix, list(filter(is_filled, months)), before, after)
+    draws = DrawsBuilder(survey, settings, mix, list(filter(is_filled, months)), before, after, draw_nights_only)
     unknown = np.full((len(survey.ids), max(1, len(survey.origins))), np.nan)
     opening = unknown if before is None else before.last_night(survey, months[0])
 

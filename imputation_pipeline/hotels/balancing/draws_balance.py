@@ -7,6 +7,7 @@ who could have stayed on, and its rooms a share of its nights, so the identities
 """
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -46,12 +47,12 @@ class DrawsBuilder:
         months: Sequence[pd.Period],
         before: Neighbour | None,
         after: Neighbour | None,
+        nights_only: bool = False,
     ) -> None:
         self.survey, self.settings, self.mix, self.months = survey, settings, mix, months
         self.before, self.after = before, after
-        self.variables = [
-            name for name, has in zip(DRAWN, (True, survey.has_flows, survey.has_rooms), strict=True) if has
-        ]
+        has = (True, survey.has_flows, survey.has_rooms)
+        self.variables = list(DRAWN[:1] if nights_only else compress(DRAWN, has))
         self.keys, self.filled = Columns(), 0
         self.values: np.ndarray | None = None
         self.last_night: dict[pd.Period, np.ndarray] = {}
@@ -67,32 +68,15 @@ class DrawsBuilder:
         self.last_night = {month: nights[-1]}
         if month not in self.months:
             return
-        if self.values is None:
-            rows = sum(int(self._has_draws(each).sum()) for each in self.months)
-            columns = len(self.variables) * self.settings.imputations
-            self.values = allocate(columns * rows, np.float32, 4 * columns * rows).reshape(columns, rows)
-
         day, unit = np.nonzero(self._has_draws(month))
-        mix_is_known = given.panel.reported | (balanced.source == Source.deduced)
-        dispersion = np.where(mix_is_known, 0, self.mix.dispersion(self.survey.rows_of(month)))
-        dates = given.panel.dates.to_numpy()[day]
-        self.keys.extend(
-            {"unit": unit.astype(np.int32), "date": dates, "mix": dispersion[day, unit].astype(np.float32)}
-        )
-        variables = _Variables(self.survey, self.settings, month, proposal.uncertainty, balanced, given)
-        padded = np.concatenate([opening[None], nights]).reshape(-1, nights.shape[2])
-        cells, at_once = day * nights.shape[1] + unit, max(1, VALUES_AT_ONCE // nights.shape[2])
-        stored = self.values[:, self.filled : self.filled + len(cells)]
-
-        def draw(start: int) -> None:
-            at = cells[start : start + at_once]
-            drawn = variables.of(at, padded.take(at + nights.shape[1], axis=0), padded.take(at, axis=0))
-            stored[:, start : start + at_once] = np.hstack(drawn).T
-
-        in_threads(draw, range(0, len(cells), at_once), self.settings.cores)
-        if totals:
-            self._fit_arrivals_and_rooms(stored, (day, unit), nights, opening, totals)
-        self.filled += len(cells)
+        stored = self._new_rows(month, day, unit, balanced, given)
+        if len(self.variables) == 1:
+            stored[:] = nights.reshape(-1, nights.shape[2]).take(day * nights.shape[1] + unit, axis=0).T
+        else:
+            variables = _Variables(self.survey, self.settings, month, proposal.uncertainty, balanced, given)
+            self._draw_variables(stored, (day, unit), nights, opening, variables)
+            if totals:
+                self._fit_arrivals_and_rooms(stored, (day, unit), nights, opening, totals)
         release_pages()
 
     def table(self) -> pd.DataFrame | None:
@@ -103,6 +87,43 @@ class DrawsBuilder:
         table = checked(pd.DataFrame(keys | {"origin_dispersion": arrays["mix"]}, copy=False), schemas.DRAWS)
         names = [column for name in self.variables for column in draw_columns(name, self.settings.imputations)]
         return pd.concat([table, pd.DataFrame(self.values[:, : self.filled].T, columns=names, copy=False)], axis=1)
+
+    def _new_rows(
+        self, month: pd.Period, day: np.ndarray, unit: np.ndarray, balanced: Balanced, given: Constraints
+    ) -> np.ndarray:
+        """Add a row for each of these days and establishments. Returns their values, (variables × draws) × rows."""
+        if self.values is None:
+            rows = sum(int(self._has_draws(each).sum()) for each in self.months)
+            columns = len(self.variables) * self.settings.imputations
+            self.values = allocate(columns * rows, np.float32, 4 * columns * rows).reshape(columns, rows)
+        mix_is_known = given.panel.reported | (balanced.source == Source.deduced)
+        dispersion = np.where(mix_is_known, 0, self.mix.dispersion(self.survey.rows_of(month)))
+        dates = given.panel.dates.to_numpy()[day]
+        self.keys.extend(
+            {"unit": unit.astype(np.int32), "date": dates, "mix": dispersion[day, unit].astype(np.float32)}
+        )
+        self.filled += len(day)
+        return self.values[:, self.filled - len(day) : self.filled]
+
+    def _draw_variables(
+        self,
+        stored: np.ndarray,
+        cells: tuple[np.ndarray, np.ndarray],
+        nights: np.ndarray,
+        opening: np.ndarray,
+        variables: "_Variables",
+    ) -> None:
+        """Fill `stored` with the nights of these days and establishments, and the arrivals and rooms that follow."""
+        _, units, count = nights.shape
+        padded = np.concatenate([opening[None], nights]).reshape(-1, count)
+        numbers, at_once = cells[0] * units + cells[1], max(1, VALUES_AT_ONCE // count)
+
+        def draw(start: int) -> None:
+            at = numbers[start : start + at_once]
+            drawn = variables.of(at, padded.take(at + units, axis=0), padded.take(at, axis=0))
+            stored[:, start : start + at_once] = np.hstack(drawn).T
+
+        in_threads(draw, range(0, len(numbers), at_once), self.settings.cores)
 
     def _has_draws(self, month: pd.Period) -> np.ndarray:
         panel = self.survey.panel(self.survey.rows_of(month))
