@@ -37,7 +37,12 @@ def _options(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Turn incomplete statistical returns into complete, coherent, traceable tables."""
+    """Turn incomplete statistical returns into complete, coherent, traceable tables.
+
+    For monthly work, start with `impute init DIR`; add --tutorial to practise on a simulated hotel survey.
+
+    `impute COMMAND --help` lists a command's options.
+    """
 
 
 def _is_not_about_cache_folder(record: logging.LogRecord) -> bool:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from imputation_pipeline.cli.one_off import Format
-from imputation_pipeline.cli.pipeline_options import ProjectFolder
+from imputation_pipeline.cli.pipeline_options import Domains, ProjectFolder
 from imputation_pipeline.cli.terminal import showing_progress
 from imputation_pipeline.errors import InputError
 
@@ -20,17 +20,18 @@ TOO_SMALL = "There are too few reported values to hide some and score the method
 
 
 def command(
-    domains: Annotated[
-        list[str] | None, typer.Argument(metavar="[DOMAIN]...", help="By default, every domain that has input.")
-    ] = None,
+    domains: Domains = None,
     folder: ProjectFolder = Path(),
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="DIR", help="Folder for the results; else output/reports.")
+        Path | None,
+        typer.Option("--output", "-o", metavar="DIR", help="The folder for the results; by default output/reports."),
     ] = None,
-    format: Annotated[Format, typer.Option(help="Format of the tables.")] = Format.csv,
-    seed: Annotated[int | None, typer.Option(metavar="N", help="Decides which values are hidden.")] = None,
+    format: Annotated[Format, typer.Option(help="The file format of the tables.")] = Format.csv,
+    seed: Annotated[
+        int | None, typer.Option(metavar="N", help="The seed of the random choice of values to hide.")
+    ] = None,
 ) -> None:
-    """Hide reported values, fill them by every method, and compare errors and interval coverage."""
+    """Measure each method's error on your own data, by hiding reported values and filling them again."""
     from imputation_pipeline import jobs
     from imputation_pipeline.files.write import check_writable, write_outputs
     from imputation_pipeline.project import Project
@@ -84,8 +85,10 @@ def _print(domain: str, scores: "pd.DataFrame") -> None:
         print(f"{domain}: {measure}")
         print_table(["target", "scored", *methods], rows, labels=1)
         print()
-    coverage = " In brackets: the share of true values inside their 90% interval."
-    print(f"Lower is better.{coverage if scores.coverage.notna().any() else ''}\n")
+    coverage = " The share of true values inside their 90% interval is in brackets."
+    print(
+        f"Each method's column gives its error. Lower is better.{coverage if scores.coverage.notna().any() else ''}\n"
+    )
 
 
 def _page(domain: str, scores: "pd.DataFrame", seed: int) -> str:

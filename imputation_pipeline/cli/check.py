@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from imputation_pipeline.cli.pipeline_options import ProjectFolder
+from imputation_pipeline.cli.pipeline_options import Domains, ProjectFolder
 from imputation_pipeline.cli.terminal import showing_progress
 from imputation_pipeline.errors import InputError, suggestion
 
@@ -21,22 +21,22 @@ if TYPE_CHECKING:
 
 MOST_FORMS = 12
 """Ways of saving a file that are described for one domain."""
+SAID_OTHERWISE = ("file set aside", "headers translated")
+"""Topics of notes that would only repeat other lines."""
 _PARTICULARS = re.compile(r"'[^']*'|(?<![\w])-?\d[\d,.-]*")
 _CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f-\x9f]")
 
 
 def command(
-    domains: Annotated[
-        list[str] | None, typer.Argument(metavar="[DOMAIN]...", help="By default, all that have input.")
-    ] = None,
+    domains: Domains = None,
     project: ProjectFolder = Path(),
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", metavar="FILE", help="List every fault and note in a .csv, .xlsx or .parquet."),
+        typer.Option("--output", "-o", metavar="FILE", help="Write every fault to this .csv, .xlsx or .parquet file."),
     ] = None,
-    strict: Annotated[bool, typer.Option("--strict", help="Also end with status 2 if any row is set aside.")] = False,
+    strict: Annotated[bool, typer.Option("--strict", help="Fail, with status 2, if any row is set aside.")] = False,
 ) -> None:
-    """Read the settings and inputs without imputing: say how each file is understood, and list every problem."""
+    """Check the settings and input files: say how each file is understood, and list its faults. Imputes nothing."""
     from imputation_pipeline.jobs import domain_named
     from imputation_pipeline.project import Project
 
@@ -145,7 +145,7 @@ class _Check:
         rejected, notes = outcome
         is_fatal = notes.topic == STOPS_A_RUN
         is_unread = is_whole_file(rejected)
-        others = notes[~is_fatal & (notes.topic != "file set aside")]
+        others = notes[~is_fatal & ~notes.topic.isin(SAID_OTHERWISE)]
         for line in [
             *_fault_lines(rejected[is_unread], "Whole file not read"),
             *_fault_lines(rejected[~is_unread], "Set aside"),
@@ -202,7 +202,7 @@ def _understood(accounts: Sequence["Account"]) -> Iterator[str]:
         if first.ignored:
             yield f"    not used: {_some(first.ignored, 15)}"
     if rest := [account.file for alike in list(forms.values())[MOST_FORMS:] for account in alike]:
-        yield f"  In other ways: {_some(rest, 3)}"
+        yield f"  Further files, saved in other ways: {_some(rest, 3)}"
 
 
 def _fault_lines(rejected: "pd.DataFrame", heading: str) -> Iterator[str]:

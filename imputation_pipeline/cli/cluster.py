@@ -11,23 +11,30 @@ from imputation_pipeline.errors import InputError
 
 def command(
     folder: ProjectFolder = Path(),
-    workers: Annotated[int, typer.Option(metavar="N", min=0, help="Workers on this machine.")] = 2,
+    workers: Annotated[int, typer.Option(metavar="N", min=0, help="How many workers to start on this machine.")] = 2,
     port: Port = 3000,
     ui: Annotated[bool, typer.Option(help="Also serve the UI, and run the schedule and the sensor.")] = True,
     redis: Annotated[
-        str | None, typer.Option(metavar="URL", envvar="IMPUTE_REDIS", help="Your Redis; else one is started here.")
+        str | None,
+        typer.Option(
+            metavar="URL", envvar="IMPUTE_REDIS", help="Your own Redis server. Without it, one is started here."
+        ),
     ] = None,
     postgres: Annotated[
         str | None,
-        typer.Option(metavar="URL", envvar="IMPUTE_POSTGRES", help="Your PostgreSQL; else one is started here."),
+        typer.Option(
+            metavar="URL", envvar="IMPUTE_POSTGRES", help="Your own PostgreSQL. Without it, one is started here."
+        ),
     ] = None,
-    elsewhere: Annotated[int, typer.Option(metavar="N", min=0, help="Workers that will join from other machines.")] = 0,
+    elsewhere: Annotated[
+        int, typer.Option(metavar="N", min=0, help="How many workers will join from other machines.")
+    ] = 0,
     join: Annotated[bool, typer.Option("--join", help="Only add workers to the project's running cluster.")] = False,
     lost_after: Annotated[
-        float, typer.Option(metavar="SECONDS", min=3, help="Silence after which a worker's step goes to another.")
+        float, typer.Option(metavar="SECONDS", min=3, help="If a worker is silent this long, another takes its step.")
     ] = 60,
 ) -> None:
-    """Start workers, PostgreSQL, Redis and the UI, so that runs spread over processes or machines."""
+    """Start workers, PostgreSQL, Redis and the UI, so that a run can use several processes or machines."""
     from imputation_pipeline import processes
     from imputation_pipeline.orchestration import options
     from imputation_pipeline.orchestration.cluster import services

@@ -21,10 +21,15 @@ USAGE = (
 def command(
     words: Annotated[
         list[str],
-        typer.Argument(metavar="[DOMAIN] WHO WHEN", help="An establishment and a day, or a country and a year."),
+        typer.Argument(
+            metavar="[DOMAIN] WHO WHEN",
+            help="An establishment and a day (H001 2024-03-31), or a country and a year (ESP 2015).",
+        ),
     ],
     source: Stored = Path(),
-    item: Annotated[str | None, typer.Option(metavar="NAME", help="The commodity, where there are several.")] = None,
+    item: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The crop, such as Wheat, if there are several.")
+    ] = None,
     chart: Annotated[
         Path | None,
         typer.Option(
@@ -34,7 +39,7 @@ def command(
         ),
     ] = None,
 ) -> None:
-    """Say where a hotel's day or a crop figure came from: the input row, the method, and each adjustment."""
+    """Say where one day of a hotel, or one crop figure, came from: the input row, the method and each adjustment."""
     if chart is not None and words[:-1] in ([], ["crops"]) and not _is_year(words[-1]):
         _explain_crop(source, words[-1], item, None, chart)
         return

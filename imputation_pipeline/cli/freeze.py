@@ -13,19 +13,22 @@ if TYPE_CHECKING:
     from imputation_pipeline.storage import Store, Vintage
 
 DOMAIN = "hotels"
+MOST_LISTED = 4
+"""More months than this are named as ranges."""
 
 
 def command(
     months: Annotated[
-        list[str] | None, typer.Argument(metavar="YYYY-MM...", help="The months. Without any, lists the frozen ones.")
+        list[str] | None,
+        typer.Argument(metavar="YYYY-MM...", help="The months to freeze. Without any, the frozen months are listed."),
     ] = None,
     folder: ProjectFolder = Path(),
     through: Annotated[
-        str | None, typer.Option(metavar="YYYY-MM", help="Every published month up to this one.")
+        str | None, typer.Option(metavar="YYYY-MM", help="Freeze every stored month up to and including this one.")
     ] = None,
-    undo: Annotated[bool, typer.Option("--undo", help="Let runs change these months again.")] = False,
+    undo: Annotated[bool, typer.Option("--undo", help="Unfreeze, so that runs may change the months again.")] = False,
 ) -> None:
-    """Make published months of the hotel survey final, so that no run changes their figures."""
+    """Make months of the hotel survey final, so that no later run changes their figures."""
     from imputation_pipeline.project import Project
     from imputation_pipeline.storage import Store
 
@@ -54,7 +57,7 @@ def _freeze(store: "Store", vintage: "Vintage", months: set[str]) -> None:
     _require_up_to_date(vintage, months)
     final = vintage.frozen.get(DOMAIN, {}) | dict.fromkeys(months, vintage.number)
     recorded = _set_frozen(store, final, f"froze {', '.join(sorted(months))}")
-    print(f"Froze {', '.join(sorted(months))}, as vintage {recorded.number} records.")
+    print(f"Froze {_named(months)}. Vintage {recorded.number} records this.")
 
 
 def _unfreeze(store: "Store", frozen: dict[str, int], months: set[str]) -> None:
@@ -64,8 +67,12 @@ def _unfreeze(store: "Store", frozen: dict[str, int], months: set[str]) -> None:
         raise InputError(f"{min(others)} is not frozen", remedy="`impute freeze` lists the months that are.")
     final = {name: number for name, number in frozen.items() if name not in months}
     recorded = _set_frozen(store, final, f"unfroze {', '.join(sorted(months))}")
-    print(f"Unfroze {', '.join(sorted(months))}, as vintage {recorded.number} records.")
+    print(f"Unfroze {_named(months)}. Vintage {recorded.number} records this.")
     print("The figures stay as they are until a run fills those months again.")
+
+
+def _named(months: set[str]) -> str:
+    return ", ".join(sorted(months)) if len(months) <= MOST_LISTED else described(months)
 
 
 def _set_frozen(store: "Store", final: dict[str, int], reason: str) -> "Vintage":

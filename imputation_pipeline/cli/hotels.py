@@ -12,14 +12,21 @@ from imputation_pipeline.cli.one_off import Common, one_off
 def command(
     common: Common,
     folder: Annotated[
-        Path, typer.Argument(metavar="DIR", help="Holds establishments.csv, and returns.csv or files under returns/.")
+        Path,
+        typer.Argument(metavar="DIR", help="The folder with establishments.csv, and returns.csv or a folder returns/."),
     ],
-    method: Annotated[str | None, typer.Option(help="model (the default), donor or expansion.", metavar="NAME")] = None,
-    imputations: Annotated[int | None, typer.Option(help="Draws of the model; 20 unless set.", metavar="M")] = None,
-    round: Annotated[bool | None, typer.Option("--round", help="Fill with whole guests and rooms.")] = None,
-    draws: Annotated[bool, typer.Option("--draws", help="Also write the draws, which are large.")] = False,
+    method: Annotated[
+        str | None, typer.Option(help="How to fill the days: model (the default), donor or expansion.", metavar="NAME")
+    ] = None,
+    imputations: Annotated[
+        int | None, typer.Option(help="How many draws the model makes for its intervals; 20 unless set.", metavar="M")
+    ] = None,
+    round: Annotated[bool | None, typer.Option("--round", help="Fill with whole numbers of guests and rooms.")] = None,
+    draws: Annotated[
+        bool, typer.Option("--draws", help="Also write the table of the model's draws, which is large.")
+    ] = False,
 ) -> None:
-    """Complete a hotel survey's establishment × day table, and sum it by month."""
+    """Fill the days that hotels did not report, and sum the completed table by month."""
     from imputation_pipeline.hotels import Settings, impute_folder, report
     from imputation_pipeline.hotels.editing.review import first_calls
 

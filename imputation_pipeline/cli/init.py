@@ -1,5 +1,6 @@
 """`impute init`: a new project folder."""
 
+import shlex
 import textwrap
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,47 +15,72 @@ from imputation_pipeline.toml_files import toml_text
 if TYPE_CHECKING:
     from pydantic.fields import FieldInfo
 
+    from imputation_pipeline.project import Project
     from imputation_pipeline.settings import CheckedSettings
 
 HEADING = """\
-# Settings of this project. All are optional: a line that starts with # shows the default, or ... where there is none.
-# To change one, remove the # and edit its value.
+# The settings of this project. All are optional. Each is shown with its default, or with ... if it has none.
+# To change a setting, remove the # before its name and edit its value.
 """
-SAMPLE_NOTE = "The files in these folders are simulated by `impute init --sample`. Replace them with your own.\n"
+SAMPLE_NOTE = "The files in these folders are simulated by `impute init {}`. Replace them with your own.\n"
 
 
 def command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The project folder. It may exist already.")],
-    sample: Annotated[bool, typer.Option("--sample", help="Add simulated input for every domain.")] = False,
+    sample: Annotated[bool, typer.Option("--sample", help="Add simulated input for all five domains.")] = False,
+    tutorial: Annotated[
+        bool, typer.Option("--tutorial", help="Add the tutorial's simulated hotel survey, which has faults to find.")
+    ] = False,
 ) -> None:
-    """Make a project folder with a commented imputation.toml."""
-    from imputation_pipeline.jobs import job
+    """Make a project: a folder for the input of each domain, and imputation.toml, which explains every setting."""
     from imputation_pipeline.project import DOMAINS, Project
 
+    if sample and tutorial:
+        raise InputError("--sample and --tutorial both add a hotel survey", remedy="Give only one of them.")
     project = Project(folder)
+    _require_new(project, folder, "--sample" if sample else "--tutorial" if tutorial else None)
+    for domain in DOMAINS:
+        project.data(domain).mkdir(parents=True, exist_ok=True)
+    if sample or tutorial:
+        _simulate(project, tutorial)
+    atomic.write(project.settings_file, settings_text(sample=sample).encode())
+    if sample or tutorial:
+        print(f"Made the project {folder}, with simulated input.")
+    else:
+        print(f"Made the project {folder}.")
+        print(f"Put your files in its folders under data/: {', '.join(DOMAINS)}. Empty ones are passed over.")
+    print(f"Next: impute {'run' if sample else 'check'} --project {shlex.quote(str(folder))}")
+
+
+def _require_new(project: "Project", folder: Path, simulating: str | None) -> None:
+    """`simulating` is the option that asks for simulated input, if one was given."""
     if any(path.is_file() for path in (folder, *folder.parents, folder / "data")):
         raise InputError("a file stands where a folder is needed", file=folder, remedy="Choose another name.")
     if project.settings_file.exists():
         raise InputError(
             "exists already, and was left as it is", file=project.settings_file, remedy="Name a new folder."
         )
-    if sample and project.domains():
+    if simulating and project.domains():
         raise InputError(
             "holds input already, which the sample would mix with",
             file=project.data(project.domains()[0]),
-            remedy="Leave out --sample, or name a new folder.",
+            remedy=f"Leave out {simulating}, or name a new folder.",
         )
-    for domain in DOMAINS:
-        project.data(domain).mkdir(parents=True, exist_ok=True)
-        if sample:
+
+
+def _simulate(project: "Project", tutorial: bool) -> None:
+    from imputation_pipeline.jobs import job
+    from imputation_pipeline.project import DOMAINS
+
+    if tutorial:
+        from imputation_pipeline.hotels.tutorial import write_tutorial
+
+        write_tutorial(project.data("hotels"))
+    else:
+        for domain in DOMAINS:
             job(domain).write_sample(project.data(domain))
-    if sample and not (note := folder / "data" / "README.md").exists():
-        note.write_text(SAMPLE_NOTE, encoding="utf-8")
-    atomic.write(project.settings_file, settings_text(sample=sample).encode())
-    print(f"Made the project {folder}{', with simulated input' if sample else ''}.")
-    if not sample:
-        print(f"Put your files in its folders under data/: {', '.join(DOMAINS)}. Empty ones are passed over.")
-    print(f"Next: impute run --project {folder}")
+    if not (note := project.root / "data" / "README.md").exists():
+        note.write_text(SAMPLE_NOTE.format("--tutorial" if tutorial else "--sample"), encoding="utf-8")
 
 
 def settings_text(*, sample: bool) -> str:
@@ -67,7 +93,13 @@ def settings_text(*, sample: bool) -> str:
     tables = [_table(name, job(name).settings, job(name).sample_settings if sample else {}) for name in DOMAINS]
     tables += [_table(name, kind, {}, kind.__doc__) for name, kind in SECTIONS.items()]
     reading = [f"#   {name}: {field.description}" for name, field in Reading.model_fields.items()]
-    about_reading = "\n".join(["#", "# Each domain's table also takes these, for files that can be misread:", *reading])
+    about_reading = "\n".join(
+        [
+            "#",
+            "# Each of the five domains, such as [hotels], also takes these settings, for files that could be misread:",
+            *reading,
+        ]
+    )
     return "\n".join([f"{HEADING}{about_reading}\n", *tables])
 
 

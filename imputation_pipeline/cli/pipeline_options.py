@@ -9,7 +9,13 @@ import typer
 from imputation_pipeline.errors import InputError
 
 ProjectFolder = Annotated[Path, typer.Option("--project", metavar="DIR", help="The project folder.")]
-Port = Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="The UI's port; 0 takes any free one.")]
+Domains = Annotated[
+    list[str] | None,
+    typer.Argument(
+        metavar="[DOMAIN]...", help="hotels, crops, sequences, tables or second_phase. By default, all that have input."
+    ),
+]
+Port = Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="The port of the web UI; 0 takes any free one.")]
 
 
 def month(text: str) -> str:

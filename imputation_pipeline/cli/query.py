@@ -24,17 +24,23 @@ SHOWN = {
     "arrivals": ("arrivals", "{:,.0f}"),
     "overnight_stays": ("nights", "{:,.0f}"),
     "occupied_rooms": ("room-nights", "{:,.0f}"),
-    "bed_occupancy": ("beds, %", "{:.1f}"),
-    "room_occupancy": ("rooms, %", "{:.1f}"),
+    "bed_occupancy": ("bed occupancy, %", "{:.1f}"),
+    "room_occupancy": ("room occupancy, %", "{:.1f}"),
     "mean_stay": ("mean stay", "{:.2f}"),
     "imputed_share": ("imputed", "{:.0%}"),
 }
+LEGEND = (
+    "`open` counts establishments. Beds and rooms are those on offer on an average day.\n"
+    "`imputed` is the share of the nights that was not reported."
+)
 
 Stored = Annotated[Path, typer.Option("--project", metavar="DIR", help="The project folder, or a warehouse file.")]
 
 
 def _filter(metavar: str = "NAME") -> Any:
-    return typer.Option(metavar=metavar, rich_help_panel="Filters (repeat one, or separate its values by commas)")
+    return typer.Option(
+        metavar=metavar, rich_help_panel="Filters: count only these (separate several values by commas)"
+    )
 
 
 def _rule(text: str, metavar: str | None = None, *names: str) -> Any:
@@ -44,22 +50,25 @@ def _rule(text: str, metavar: str | None = None, *names: str) -> Any:
 def command(
     source: Stored = Path(),
     first: Annotated[
-        str | None, typer.Option("--from", metavar="DATE", help="The first day, month or year, as 2024-03-28.")
+        str | None, typer.Option("--from", metavar="DATE", help="The first day (2024-03-28), month or year to count.")
     ] = None,
-    last: Annotated[str | None, typer.Option("--to", metavar="DATE", help="The last, which is included.")] = None,
+    last: Annotated[
+        str | None, typer.Option("--to", metavar="DATE", help="The last day, month or year to count.")
+    ] = None,
     by: Annotated[
         list[str] | None,
         typer.Option(
             metavar="A,B",
-            help="The table's dimensions: day, week, month, year, stratum, territory, municipality, category, "
+            help="Give a row for each day, week, month, year, stratum, territory, municipality, category, "
             "residence or origin.",
         ),
     ] = None,
     margins: Annotated[bool, typer.Option("--margins", help="Add rows of totals.")] = False,
     change: Annotated[bool, typer.Option("--change", help="Add the change on the same period a year before.")] = False,
-    intervals: Annotated[bool, typer.Option(help="Give 90% intervals.")] = True,
+    intervals: Annotated[bool, typer.Option(help="Whether to give 90% intervals. Leaving them out is quicker.")] = True,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write a .csv, .xlsx or .parquet file.")
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="Write the table to this .csv, .xlsx or .parquet file."),
     ] = None,
     day: Annotated[list[str] | None, _filter("YYYY-MM-DD")] = None,
     week: Annotated[list[str] | None, _filter("YYYY-Www")] = None,
@@ -71,11 +80,14 @@ def command(
     category: Annotated[list[str] | None, _filter()] = None,
     residence: Annotated[list[str] | None, _filter("residents|non_residents")] = None,
     origin: Annotated[list[str] | None, _filter()] = None,
-    publish: Annotated[bool, _rule("Add totals, and suppress confidential cells.", None, "--publish")] = False,
+    publish: Annotated[bool, _rule("Add totals, and leave confidential cells empty.", None, "--publish")] = False,
     min_establishments: Annotated[
-        int | None, _rule("The fewest establishments that a published cell may rest on (3).", "N")
+        int | None, _rule("A cell is confidential if it has fewer establishments than this; 3 unless set.", "N")
     ] = None,
-    dominance: Annotated[float | None, _rule("The largest share of a cell that one may have (0.85).", "SHARE")] = None,
+    dominance: Annotated[
+        float | None,
+        _rule("A cell is confidential if one establishment has more than this share of it; 0.85 unless set.", "SHARE"),
+    ] = None,
 ) -> None:
     """Sum the hotel survey over any days, places and origins, with 90% intervals."""
     from imputation_pipeline.hotels import query
@@ -139,8 +151,8 @@ def _print(table: "pd.DataFrame", by: list[str], where: dict[str, list[str]]) ->
         changes = {f"{name}_change": (label, "{:+.1f}") for name, (label, _) in SHOWN.items()}
         _print_columns(table.assign(note=None, status=None), by, changes)
     has_intervals = table.overnight_stays_high.notna().any()
-    spread = "± reaches the farther end of the 90% interval." if has_intervals else "There are no intervals."
-    print(f"\nopen: establishments. beds, rooms: on offer on an average day. imputed: share of the nights. {spread}")
+    print(f"\n{LEGEND}")
+    print("± is the distance to the farther end of the 90% interval." if has_intervals else "There are no intervals.")
 
 
 def _print_columns(table: "pd.DataFrame", by: list[str], columns: dict[str, tuple[str, str]]) -> None:

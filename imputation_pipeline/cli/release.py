@@ -14,12 +14,15 @@ from imputation_pipeline.errors import InputError
 
 def command(
     folder: ProjectFolder = Path(),
-    month: Annotated[str | None, typer.Option(metavar="YYYY-MM", help="The month; by default the latest.")] = None,
+    month: Annotated[
+        str | None, typer.Option(metavar="YYYY-MM", help="The month to release; by default the latest.")
+    ] = None,
     accept: Annotated[
-        str | None, typer.Option(metavar="REASON", help="Release a month that is on hold. The reason is recorded.")
+        str | None,
+        typer.Option(metavar="REASON", help="Release the month although it is on hold. Your reason is logged."),
     ] = None,
 ) -> None:
-    """Write a month of the hotel survey for publication: a workbook, SDMX-CSV, JSON-stat and a page."""
+    """Write a month's hotel figures for publication: an Excel workbook, SDMX-CSV, JSON-stat and a web page."""
     from imputation_pipeline.hotels.release.issuing import FILES, issue
     from imputation_pipeline.project import Project
 
@@ -30,7 +33,9 @@ def command(
     for line in (*issued.cautions, *issued.reasons):
         print(f"Warning: {printable(line)}", file=sys.stderr)
     if not issued.written:
-        print(f"{edition.month} has been released with these very figures, in {issued.folder}. Nothing was written.")
+        print(
+            f"{edition.month} has already been released with the same figures, in {issued.folder}. Nothing was written."
+        )
         return
     print(f"Released {edition.month}, {edition.status}, with the verdict `{issued.verdict}`.")
     print(f"Wrote {', '.join(FILES)} to {issued.folder}")

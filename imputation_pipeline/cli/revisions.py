@@ -24,19 +24,32 @@ MOST_LINES = 20
 
 
 def command(
-    old: Annotated[int | None, typer.Argument(min=0, help="The earlier vintage; by default the last but one.")] = None,
-    new: Annotated[int | None, typer.Argument(min=1, help="The later vintage; by default the latest.")] = None,
+    old: Annotated[
+        int | None, typer.Argument(min=0, help="The number of the earlier vintage; by default the last but one.")
+    ] = None,
+    new: Annotated[
+        int | None, typer.Argument(min=1, help="The number of the later vintage; by default the latest.")
+    ] = None,
     folder: ProjectFolder = Path(),
-    listing: Annotated[bool, typer.Option("--list", help="List all vintages instead, each with its months.")] = False,
-    table: Annotated[str | None, typer.Option(metavar="DOMAIN.TABLE", help="Compare this table cell by cell.")] = None,
+    listing: Annotated[
+        bool, typer.Option("--list", help="List all vintages, with the months that each wrote.")
+    ] = False,
+    table: Annotated[
+        str | None,
+        typer.Option(metavar="DOMAIN.TABLE", help="Compare one table, such as hotels.aggregates, cell by cell."),
+    ] = None,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write all of that table's changed cells.")
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="With --table, write every changed cell to this file."),
     ] = None,
     export: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write one vintage, whole, as a DuckDB file instead.")
+        Path | None, typer.Option(metavar="FILE", help="Write all tables of one vintage to this new DuckDB file.")
     ] = None,
 ) -> None:
-    """Show which figures moved between two published vintages, and which inputs and settings differ."""
+    """Show which figures changed between two vintages, and which input files and settings differ.
+
+    A vintage is a numbered, stored state of all the project's tables. Each run that changes them adds one.
+    """
     from imputation_pipeline.project import Project
     from imputation_pipeline.storage import Store
     from imputation_pipeline.storage.revisions import Comparison

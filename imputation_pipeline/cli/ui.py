@@ -6,7 +6,7 @@ from imputation_pipeline.cli.pipeline_options import Port, ProjectFolder, say
 
 
 def command(folder: ProjectFolder = Path(), port: Port = 3000) -> None:
-    """Serve the web UI on this machine, and run the schedule and the sensor."""
+    """Serve the web UI on this machine. While it is up, runs start on schedule and when input files change."""
     from imputation_pipeline import processes
     from imputation_pipeline.orchestration import instance, options, server
     from imputation_pipeline.project import Project

@@ -21,7 +21,7 @@ def command(
         ),
     ] = False,
 ) -> None:
-    """Check every stored file against its checksum, and the warehouse and the reports against the store."""
+    """Check that no stored file is damaged, and that the warehouse and the reports match the latest vintage."""
     from imputation_pipeline.project import Project
     from imputation_pipeline.storage import Store
     from imputation_pipeline.storage.verification import verify

@@ -110,7 +110,8 @@ class Plausibility:
                 what = f"The establishment reports no guest {{when}}, but usually has about {usual:,.0f} a night."
                 days = self._stands_for(run).sum()
                 treatment, effect = "doubted" if is_doubted else "kept", usual * days * _risk(days > LASTING_DAYS)
-                self._add(run, "zeros", treatment, effect, what, "If it was closed, list the days in closures.csv.")
+                advice = "If it was closed, list the days in closures.csv. If it had guests, use corrections.csv."
+                self._add(run, "zeros", treatment, effect, what, advice)
 
     def _uncounted(self, run: slice) -> float:
         """The nights at stake in repeated figures. If they are most of its history, the peers say what is usual."""
