@@ -106,21 +106,33 @@ def _units(grid: Grid, spare: dict[int, Heading], wanted: Wanted) -> dict[int, H
 
 def _parts(grid: Grid, spare: dict[int, Heading], wanted: Wanted) -> dict[int, Heading]:
     """Columns such as 'nights FRA', or those headed by an origin alone, with their totals."""
-    main, numeric = wanted.figures[0], _numeric(grid, spare, wanted)
-    named = {at: heading for at, heading in numeric.items() if heading.figure}
-    bare = {at: heading for at, heading in numeric.items() if at not in named and _could_be_bare(heading, wanted)}
-    own = {at: heading for at, heading in named.items() if heading.figure == main}
-    if sum(wanted.words.is_origin(heading.key) for heading in bare.values()) > (0 if own else 1):
-        own |= {at: Heading(main if named else None, heading.key) for at, heading in bare.items()}
+    numeric = _numeric(grid, spare, wanted)
+    own = _of_main_figure(numeric, wanted)
     origins = {
         at: item for at, item in own.items() if wanted.words.is_origin(item.key) or _is_renamed(grid, at, wanted)
     }
     if not origins:
         return {}
     own = _without_strangers(grid, own, origins, wanted)
+    return dict(sorted((_of_any_figure(numeric, own, wanted) | own).items()))
+
+
+def _of_main_figure(numeric: dict[int, Heading], wanted: Wanted) -> dict[int, Heading]:
+    """The columns that name the main figure, and those that name none, if enough of the latter are origins."""
+    main = wanted.figures[0]
+    own = {at: heading for at, heading in numeric.items() if heading.figure == main}
+    bare = {at: heading for at, heading in numeric.items() if not heading.figure and _could_be_bare(heading, wanted)}
+    if sum(wanted.words.is_origin(heading.key) for heading in bare.values()) < (1 if own else 2):
+        return own
+    figure = main if any(heading.figure for heading in numeric.values()) else None
+    return own | {at: Heading(figure, heading.key) for at, heading in bare.items()}
+
+
+def _of_any_figure(numeric: dict[int, Heading], own: dict[int, Heading], wanted: Wanted) -> dict[int, Heading]:
+    """The columns that name a figure, and either an origin or one of the keys in `own`."""
     keys = {heading.key for heading in own.values()}
-    further = {at: item for at, item in named.items() if item.key in keys or wanted.words.is_origin(item.key)}
-    return dict(sorted((further | own).items()))
+    named = {at: heading for at, heading in numeric.items() if heading.figure}
+    return {at: heading for at, heading in named.items() if heading.key in keys or wanted.words.is_origin(heading.key)}
 
 
 def _could_be_bare(heading: Heading, wanted: Wanted) -> bool:

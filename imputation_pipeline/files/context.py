@@ -38,13 +38,14 @@ def labelled_facts(row: list[str], wanted: Wanted) -> dict[str, str]:
 def _facts(title: str, said: str, wanted: Wanted, *, is_sure: bool) -> Iterator[tuple[str, str]]:
     """Without a colon, a line counts only if its value fits its title."""
     column, title = wanted.column_named(title.strip()), title.strip()
-    if column and column.role == "unit" and (is_sure or _unit_in(said, wanted)):
+    role = column.role if column else None
+    if role == "unit" and (is_sure or _unit_in(said, wanted)):
         yield "unit", _unit_in(said, wanted) or said
-    elif column and column.role == "part" and is_sure:
+    elif role == "part" and is_sure:
         yield "part", said
-    elif column and column.role == "period" and dates.readings(said, wanted.words) and wanted.is_daily:
+    elif role == "period" and wanted.is_daily and dates.readings(said, wanted.words):
         yield "date", said
-    elif wanted.means(title, "month") or wanted.means(title, "year") or (column and column.role == "period"):
+    elif role == "period" or wanted.means(title, "month") or wanted.means(title, "year"):
         year, month = dates.year_and_month(said, wanted.words)
         yield from ((name, str(number)) for name, number in (("year", year), ("month", month)) if number)
 

@@ -62,46 +62,85 @@ def settle(
     Values that only one way can read decide. Failing those: the setting, then what is `likely` of such values, then
     what is `customary` for this form, then the other columns. A column that still reads in two ways is refused.
     """
-    account, header = grid.account, grid.headers[position]
     votes = _votes(read)
     doubtful = next((at for at, ways in enumerate(read) if len(set(ways.values())) > 1), None)
-    if doubtful is None and not votes:
-        return next(iter(convention.names))
-    (leader, most), (_, against), *_ = [*votes.most_common(), ("", 0), ("", 0)]
-    if doubtful is None:
-        chosen = given if given and given in votes else leader
-    elif given:
-        chosen = leader if most >= _FIRM and given not in votes else given
-        if chosen != given:
-            message = f"Column {header} can only be read with {convention.names[chosen]}, against the setting."
-            account.note(f"`{convention.setting}` overruled", message, "warning")
-    elif most > _FIRM * against:
-        chosen = leader
-    elif likely and not votes:
-        chosen = likely.way
-        message = f"Column {header}: '{values[doubtful]}' was read as {label(read[doubtful][chosen])}, {likely.why}."
-        account.note(f"`{convention.setting}` assumed", message, likely.level)
-    elif settled := None if votes else customary or _elsewhere(convention, grid, position):
-        chosen = settled
-        if chosen != "." or not grid.point_is_decimal:
-            why = "as is customary in this form" if customary else "like the other columns"
-            message = f"Column {header}: '{values[doubtful]}' was read with {convention.names[chosen]}, {why}."
-            account.note(f"`{convention.setting}` assumed", message)
-    else:
-        option = f"--{convention.setting.replace('_', '-')}"
-        choices = " or ".join(f'"{way}" ({name})' for way, name in convention.names.items())
-        error = Ambiguous(
-            f"'{values[doubtful]}' is ambiguous: it can be {' or '.join(map(label, read[doubtful].values()))}, and "
-            + ("the column is written in both ways" if votes else "nothing in the file settles it"),
-            file=account.file,
-            row=int(grid.rows[np.argmax(codes == doubtful)]),
-            column=header,
-            remedy=f"Set `{convention.setting}` ({option}) to {choices}.",
+    if doubtful is not None:
+        doubt = _Doubt(convention, grid, position, values[doubtful], read[doubtful], votes)
+        chosen = (
+            doubt.by_setting(given) or doubt.by_votes() or doubt.by_likelihood(likely) or doubt.by_custom(customary)
         )
-        error.setting = convention.setting
-        raise error
-    account.fact(convention.names[chosen])
+        if chosen is None:
+            raise doubt.error(row=int(grid.rows[np.argmax(codes == doubtful)]))
+    elif votes:
+        chosen = given if given and given in votes else votes.most_common(1)[0][0]
+    else:
+        return next(iter(convention.names))
+    grid.account.fact(convention.names[chosen])
     return chosen
+
+
+@dataclass(frozen=True)
+class _Doubt:
+    """A column with a value that reads in two ways. Each `by_` method gives a way and notes why, or gives None."""
+
+    convention: Convention
+    grid: Grid
+    position: int
+    value: Any
+    readings: Readings
+    votes: Counter[str]
+    """For each way, the number of different values in the column that can be read in that way only."""
+
+    def by_setting(self, given: str | None) -> str | None:
+        if not given or given in self.votes or self.votes.total() < _FIRM:
+            return given
+        chosen = self.votes.most_common(1)[0][0]
+        message = f"Column {self._header} can only be read with {self.convention.names[chosen]}, against the setting."
+        self.grid.account.note(f"`{self.convention.setting}` overruled", message, "warning")
+        return chosen
+
+    def by_votes(self) -> str | None:
+        (leader, most), (_, against), *_ = [*self.votes.most_common(), ("", 0), ("", 0)]
+        return leader if most > _FIRM * against else None
+
+    def by_likelihood(self, likely: Likely | None) -> str | None:
+        if likely is None or self.votes:
+            return None
+        self._note_assumed(f"as {label(self.readings[likely.way])}, {likely.why}", likely.level)
+        return likely.way
+
+    def by_custom(self, customary: str | None) -> str | None:
+        """The custom of this form of file, or else that of the file's other columns."""
+        if self.votes:
+            return None
+        chosen = customary or _elsewhere(self.convention, self.grid, self.position)
+        is_plain = chosen == "." and self.grid.point_is_decimal
+        if chosen and not is_plain:
+            why = "as is customary in this form" if customary else "like the other columns"
+            self._note_assumed(f"with {self.convention.names[chosen]}, {why}")
+        return chosen
+
+    def error(self, row: int) -> Ambiguous:
+        setting = self.convention.setting
+        choices = " or ".join(f'"{way}" ({name})' for way, name in self.convention.names.items())
+        why = "the column is written in both ways" if self.votes else "nothing in the file settles it"
+        error = Ambiguous(
+            f"'{self.value}' is ambiguous: it can be {' or '.join(map(label, self.readings.values()))}, and {why}",
+            file=self.grid.account.file,
+            row=row,
+            column=self._header,
+            remedy=f"Set `{setting}` (--{setting.replace('_', '-')}) to {choices}.",
+        )
+        error.setting = setting
+        return error
+
+    @property
+    def _header(self) -> str:
+        return self.grid.headers[self.position]
+
+    def _note_assumed(self, how: str, level: str = "info") -> None:
+        message = f"Column {self._header}: '{self.value}' was read {how}."
+        self.grid.account.note(f"`{self.convention.setting}` assumed", message, level)
 
 
 def whole_counts(read: Sequence[Readings], point_is_decimal: bool) -> Likely | None:

@@ -101,26 +101,31 @@ class Converter:
         """Floats, or None if `or_text` and the column is one of labels."""
         cells = self.cells
         if not isinstance(cells, pd.Series):
-            given = self.reading.decimal
-            point_is_decimal = self.grid.point_is_decimal and given != "," and self.column.kind != "count"
-            plain = numbers.plain_numbers(cells, point_is_decimal)
-            if plain is None or (given and plain[1] not in (given, None)):
-                return None if or_text and self._starts_with_words() else self._written_numbers(or_text)
-            values, mark = plain
-            if or_text and self._holds_identifiers(values):
-                return None
-            if mark:
-                self.grid.account.fact(DECIMAL.names[mark])
-        elif or_text and (isinstance(cells.dtype, pd.CategoricalDtype) or cells.dtype.kind in "mM"):
+            return self._numbers_in_text(cells, or_text)
+        if or_text and (isinstance(cells.dtype, pd.CategoricalDtype) or cells.dtype.kind in "mM"):
             return None
-        elif cells.dtype.kind in "biuf":
-            values = cells.to_numpy(float, na_value=np.nan) if cells.dtype != float else cells.to_numpy()
-            if or_text and cells.dtype.kind in "iu" and (np.abs(values) >= _EXACT).any():
-                return None
-            values = self._without(values, np.isinf(values), "not a number")
-        else:
-            return self._written_numbers(or_text)
+        return self._stored_numbers(cells, or_text) if cells.dtype.kind in "biuf" else self._written_numbers(or_text)
+
+    def _numbers_in_text(self, cells: pa.ChunkedArray, or_text: bool) -> np.ndarray | None:
+        """All at once if every cell is a plain number, and otherwise value by value."""
+        given = self.reading.decimal
+        point_is_decimal = self.grid.point_is_decimal and given != "," and self.column.kind != "count"
+        plain = numbers.plain_numbers(cells, point_is_decimal)
+        if plain is None or (given and plain[1] not in (given, None)):
+            return None if or_text and self._starts_with_words() else self._written_numbers(or_text)
+        values, mark = plain
+        if or_text and self._holds_identifiers(values):
+            return None
+        if mark:
+            self.grid.account.fact(DECIMAL.names[mark])
         return self._without_declared(values)
+
+    def _stored_numbers(self, cells: pd.Series, or_text: bool) -> np.ndarray | None:
+        """Whole numbers that are too long for a float are identifiers."""
+        values = cells.to_numpy(float, na_value=np.nan) if cells.dtype != float else cells.to_numpy()
+        if or_text and cells.dtype.kind in "iu" and (np.abs(values) >= _EXACT).any():
+            return None
+        return self._without_declared(self._without(values, np.isinf(values), "not a number"))
 
     def _note_units(self) -> None:
         head = self.cells.iloc[:500] if isinstance(self.cells, pd.Series) else self.cells[:500]
@@ -213,10 +218,17 @@ class Converter:
         if timed := [value for value, ways in zip(values, read, strict=True) if ways and dates.has_time(value)]:
             self._note_time(timed[0])
         missing = np.array([not ways and self._is_missing(v, words=True) for v, ways in zip(values, read, strict=True)])
-        doubtful = [str(v) for v, ways in zip(values, read, strict=True) if len(set(ways.values())) > 1]
-        customary = "dmy" if all("." in text[:3] for text in doubtful) else None
         self._check_not_half_converted(values, read, codes)
-        order = settle(
+        order = self._date_order(values, read, codes)
+        self._note_serials(values, read, order)
+        other_order = "day and month in another order than the rest of its column"
+        self._report(values, read, missing, codes, order, "not a date", other_order)
+        return np.array([ways.get(order) for ways in read], "datetime64[D]").astype("datetime64[s]").take(codes)
+
+    def _date_order(self, values: list[Any], read: list[Readings], codes: np.ndarray) -> str:
+        doubtful = [str(value) for value, ways in zip(values, read, strict=True) if len(set(ways.values())) > 1]
+        have_points = all("." in text[:3] for text in doubtful)
+        return settle(
             DATE_ORDER,
             values,
             read,
@@ -224,16 +236,15 @@ class Converter:
             self.grid,
             self.position,
             given=self.reading.date_order,
-            customary=customary,
-            likely=successive_days(read) if self.column.role == "period" and customary is None else None,
+            customary="dmy" if have_points else None,
+            likely=successive_days(read) if self.column.role == "period" and not have_points else None,
         )
+
+    def _note_serials(self, values: list[Any], read: list[Readings], order: str) -> None:
         serial = next((at for at, value in enumerate(values) if read[at] and dates.is_serial(value)), None)
         if serial is not None:
             message = f"Column {self.header}: {label(values[serial])} was read as Excel's {read[serial][order]}."
             self.grid.account.note("numbers read as dates", message)
-        other_order = "day and month in another order than the rest of its column"
-        self._report(values, read, missing, codes, order, "not a date", other_order)
-        return np.array([ways.get(order) for ways in read], "datetime64[D]").astype("datetime64[s]").take(codes)
 
     def _days_of(self, moments: np.ndarray, is_universal: bool) -> np.ndarray:
         days = moments.astype("datetime64[D]")
@@ -260,11 +271,7 @@ class Converter:
         """A spreadsheet that expects the other order makes wrong dates of days up to the 12th, and leaves the rest."""
         stored = [value for value in values if isinstance(value, datetime.date)]
         written = [at for at, value in enumerate(values) if isinstance(value, str) and read[at]]
-        swappable = all(day.day <= 12 for day in stored) and any(day.day != day.month for day in stored)
-        if not (swappable and written and all(len(read[at]) == 1 for at in written)):
-            return
-        months = {(day.year, day.month) for at in written for day in read[at].values()}
-        if sum((day.year, day.day) in months for day in stored) >= sum((d.year, d.month) in months for d in stored):
+        if written and _look_swapped(stored, [read[at] for at in written]):
             raise InputError(
                 f"days up to the 12th are stored as dates and later ones, like '{values[written[0]]}', as text: "
                 "the spreadsheet has probably swapped day and month",
@@ -320,6 +327,16 @@ class Converter:
             self.faults.append(
                 Fault(positions, [label(values[at]) for at in codes[positions]], reason, _REMEDIES[reason])
             )
+
+
+def _look_swapped(stored: list[datetime.date], written: list[Readings]) -> bool:
+    """Whether the stored dates, with day and month swapped, fit the months of the written dates at least as well."""
+    can_be_swapped = all(day.day <= 12 for day in stored) and any(day.day != day.month for day in stored)
+    if not can_be_swapped or any(len(ways) != 1 for ways in written):
+        return False
+    months = {(day.year, day.month) for ways in written for day in ways.values()}
+    swapped = sum((day.year, day.day) in months for day in stored)
+    return swapped >= sum((day.year, day.month) in months for day in stored)
 
 
 def _has_leading_zero(cells: pa.Array) -> bool:

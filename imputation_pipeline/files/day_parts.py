@@ -49,23 +49,35 @@ def _day_and_word(text: str, wanted: Wanted) -> tuple[int, str] | None:
 def complete_dates(grid: Grid, wanted: Wanted, context: Context) -> None:
     """Leaves a grid alone if it has a column of whole dates, or no days at all."""
     assert wanted.period is not None
-    dated = wanted.places(grid.headers).get(wanted.period, [])
-    if len(dated) > 1 or any(dates.readings(value, wanted.words) for at in dated for value in sample(grid.columns[at])):
+    if (found := _date_columns(grid, wanted)) is None:
         return
-    day = next((at for at in (*_meaning(grid, DAY, wanted), *dated) if holds_days(grid, at, wanted)), None)
-    if day is None or not sample(grid.columns[day]):
-        return
-    month = next(iter([at for at in (*_meaning(grid, "month", wanted), *dated) if at != day]), None)
-    year = next(iter(_meaning(grid, "year", wanted)), None)
-    used = [position for position in (year, month, day) if position is not None]
-    written = _Dates(wanted, context).of(*(_texts(grid, position) for position in (year, month, day)))
+    used = [position for position in found if position is not None]
+    written = _Dates(wanted, context).of(*(_texts(grid, position) for position in found))
 
-    grid.account.fact(f"date from {listed([grid.headers[position] for position in used])}")
+    headers = listed([grid.headers[position] for position in used])
+    grid.account.fact(f"date from {headers}")
     if len(used) > 1:
-        grid.account.note("date put together", f"The date was made of {listed([grid.headers[at] for at in used])}.")
+        grid.account.note("date put together", f"The date was made of {headers}.")
     grid.remove(used)
     grid.put(wanted.period.name, from_objects(written))
     _drop_days_past_the_month(grid, written, wanted)
+
+
+def _date_columns(grid: Grid, wanted: Wanted) -> tuple[int | None, int | None, int] | None:
+    """The positions of the year, the month and the day, unless the dates are whole or no column holds days."""
+    assert wanted.period is not None
+    dated = wanted.places(grid.headers).get(wanted.period, [])
+    if len(dated) > 1 or any(_holds_whole_dates(grid, at, wanted) for at in dated):
+        return None
+    day = next((at for at in (*_meaning(grid, DAY, wanted), *dated) if holds_days(grid, at, wanted)), None)
+    if day is None or not sample(grid.columns[day]):
+        return None
+    month = next((at for at in (*_meaning(grid, "month", wanted), *dated) if at != day), None)
+    return next(iter(_meaning(grid, "year", wanted)), None), month, day
+
+
+def _holds_whole_dates(grid: Grid, position: int, wanted: Wanted) -> bool:
+    return any(dates.readings(value, wanted.words) for value in sample(grid.columns[position]))
 
 
 def _meaning(grid: Grid, name: str, wanted: Wanted) -> list[int]:
@@ -91,23 +103,41 @@ class _Dates:
         return np.array([self._written(*triple) for triple in triples], object)[codes]
 
     def _written(self, year_cell: str | None, month_cell: str | None, day_cell: str) -> str | None:
-        words = self._wanted.words
-        as_given = " ".join(filter(None, (year_cell, month_cell, day_cell))) or None
-        year, month = dates.year_and_month(month_cell or "", words)
-        if year_cell is not None:
-            year = year or dates.year_and_month(f"20{year_cell}" if len(year_cell) == 2 else year_cell, words)[0]
         if found := _WITHOUT_YEAR.fullmatch(day_cell):
-            year = year or (year_cell is None and self._from_outside("year"))
-            return f"{found[1]}{found[2]}{found[3]}{found[2]}{year}" if year else as_given
-        if (parts := _day_and_word(day_cell, self._wanted)) is None:
-            return as_given
-        day, word = parts
+            written = self._with_year(found[1], found[2], found[3], year_cell, month_cell)
+        elif parts := _day_and_word(day_cell, self._wanted):
+            written = self._with_year_and_month(*parts, year_cell, month_cell)
+        else:
+            written = None
+        return written or " ".join(filter(None, (year_cell, month_cell, day_cell))) or None
+
+    def _with_year(
+        self, first: str, mark: str, second: str, year_cell: str | None, month_cell: str | None
+    ) -> str | None:
+        """A cell such as 13/03. The order of its day and month is settled later."""
+        year, _ = self._in_cells(year_cell, month_cell)
+        if not year and year_cell is None:
+            year = self._from_outside("year")
+        return f"{first}{mark}{second}{mark}{year}" if year else None
+
+    def _with_year_and_month(self, day: int, word: str, year_cell: str | None, month_cell: str | None) -> str | None:
+        """A cell such as 13, Wed 13 or 13 March."""
+        year, month = self._in_cells(year_cell, month_cell)
         if word and not self._is_weekday(word, has_month=month_cell is not None):
-            own_year, month = dates.year_and_month(word, words)
+            own_year, month = dates.year_and_month(word, self._wanted.words)
             year = own_year or year
-        month = month or (month_cell is None and self._from_outside("month"))
-        year = year or (year_cell is None and month and self._from_outside("year"))
-        return f"{year}-{month:02}-{day:02}" if year and month else as_given
+        if not month and month_cell is None:
+            month = self._from_outside("month")
+        if month and not year and year_cell is None:
+            year = self._from_outside("year")
+        return f"{year}-{month:02}-{day:02}" if year and month else None
+
+    def _in_cells(self, year_cell: str | None, month_cell: str | None) -> tuple[int | None, int | None]:
+        """The year and the month that the row gives. A cell is None if the table has no such column."""
+        year, month = dates.year_and_month(month_cell or "", self._wanted.words)
+        if not year and year_cell is not None:
+            year, _ = dates.year_and_month(f"20{year_cell}" if len(year_cell) == 2 else year_cell, self._wanted.words)
+        return year, month
 
     def _is_weekday(self, word: str, has_month: bool) -> bool:
         """'Mar 13' is a Tuesday in Spanish, if something else gives the month."""

@@ -74,32 +74,44 @@ def _guessed(data: bytes, account: Account) -> bytes:
     lines = data.splitlines(keepends=True)
     accented = [position for position, line in enumerate(lines) if not line.isascii()]
     in_utf8 = {position for position in accented if _is_mostly_utf8(lines[position])}
-    words: dict[str, None] = {}
-    for position in [position for position in accented if position not in in_utf8][:_SAMPLE_LINES]:
-        text = lines[position].decode("latin-1").translate(code_pages.WESTERN)
-        _check_western(text, position + 1, data, account)
-        words |= dict.fromkeys(_ACCENTED_WORD.findall(text) if len(words) < _SAMPLE_LINES else [])
-    page, odd = code_pages.likeliest(list(words))
+    words = _accented_words(lines, [position for position in accented if position not in in_utf8], data, account)
+    page, odd = code_pages.likeliest(words)
     signs = "".join(bytes([code]).decode(page, "ignore") or chr(code) for code in range(256))
 
-    strays = [position + 1 for position in sorted(in_utf8) if not _is_utf8(lines[position])]
-    for position in accented:
-        if position in in_utf8:
-            text = _ESCAPED.sub(
-                lambda byte: signs[ord(byte[0]) & 0xFF], lines[position].decode(errors="surrogateescape")
-            )
-        else:
-            text = lines[position].decode("latin-1").translate(signs)
-        lines[position] = text.encode()
     account.fact(f"UTF-8 mixed with {page}" if in_utf8 else page)
-    if strays:
+    if strays := [position + 1 for position in sorted(in_utf8) if not _is_utf8(lines[position])]:
         account.note("stray bytes", f"Row {listed(strays)}: bytes that are not UTF-8 were read as {page}.", "warning")
     if words:
-        example = code_pages.recoded(odd or next(iter(words)), page)[:30]
-        message = f"Read as {page}, which gives '{example}'. If that is wrong, set `encoding`: cp1252 is Western, "
-        message += "cp1250 Central European, cp1257 Baltic and cp1254 Turkish."
-        account.note("encoding assumed", message, "warning" if odd else "info")
+        _note_guess(page, odd or words[0], "warning" if odd else "info", account)
+    for position in accented:
+        lines[position] = _decoded_line(lines[position], signs, position in in_utf8).encode()
     return b"".join(lines)
+
+
+def _accented_words(lines: list[bytes], positions: list[int], data: bytes, account: Account) -> list[str]:
+    """A sample of the different words with accents in some lines, as the Western code page reads them."""
+    words: dict[str, None] = {}
+    for position in positions[:_SAMPLE_LINES]:
+        text = lines[position].decode("latin-1").translate(code_pages.WESTERN)
+        _check_western(text, position + 1, data, account)
+        if len(words) < _SAMPLE_LINES:
+            words |= dict.fromkeys(_ACCENTED_WORD.findall(text))
+    return list(words)
+
+
+def _decoded_line(line: bytes, signs: str, is_utf8: bool) -> str:
+    """`signs` has the code page's sign for each byte. In a line of UTF-8, it serves only for the stray bytes."""
+    if is_utf8:
+        return _ESCAPED.sub(lambda byte: signs[ord(byte[0]) & 0xFF], line.decode(errors="surrogateescape"))
+    return line.decode("latin-1").translate(signs)
+
+
+def _note_guess(page: str, word: str, level: str, account: Account) -> None:
+    message = (
+        f"Read as {page}, which gives '{code_pages.recoded(word, page)[:30]}'. If that is wrong, set `encoding`: "
+        "cp1252 is Western, cp1250 Central European, cp1257 Baltic and cp1254 Turkish."
+    )
+    account.note("encoding assumed", message, level)
 
 
 def _is_mostly_utf8(line: bytes) -> bool:

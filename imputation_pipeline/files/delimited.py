@@ -5,7 +5,7 @@ import io
 import re
 from collections import Counter, deque
 from collections.abc import Iterator
-from itertools import islice
+from itertools import dropwhile, islice
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,8 @@ from imputation_pipeline.settings import Reading
 
 HEAD_BYTES = 1 << 20
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
+_SURE_SEPARATORS = "\t;|"
+"""Unlike commas, these seldom stand in titles or numbers."""
 _DECLARED = re.compile(rb'"?sep=([^"\r\n\x80-\xff])"?[,;\t]*(\r\n?|\n)', re.IGNORECASE)
 _QUOTED_GROUP = re.compile(rb'"-?[1-9]\d{0,2}\.\d{3}"')
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
@@ -33,6 +35,8 @@ _EDGE_SPACES = re.compile(rb"(?<![^\r\n]) +|(?<! ) +(?=[\r\n])")
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]+)?([eE][+-]?[0-9]+)?")
 _NO_NUMBER = ["", "NA"]
 _UNCLOSED = "Close the quotation mark, or remove it."
+
+NumberedRows = list[tuple[int, list[str]]]
 
 
 def read_delimited(data: bytes, wanted: Wanted, reading: Reading, account: Account) -> Grid:
@@ -80,32 +84,42 @@ def _count_lines(data: bytes) -> int:
 
 def _separator(lines: list[str], given: str | None) -> str:
     """The one that gives most rows the same number of cells. Commas lose a tie, since they also stand in numbers."""
-
-    def regularity(separator: str) -> float:
-        if not any(separator in line for line in lines):
-            return 0
-        try:
-            widths = [len(row) for row in csv.reader(lines[:HEAD_ROWS], delimiter=separator, skipinitialspace=True)]
-        except csv.Error:
-            return 0
-        split = [width for width in widths if width > 1]
-        return len(split) + max(Counter(split).values(), default=0) / (len(widths) + 1)
-
     if given and any(given in line for line in lines):
         return given
-    scores = {separator: regularity(separator) for separator in _SEPARATORS}
-    # A title or a comment with a comma in it must not outvote the table below it.
+    scores = {separator: _regularity(lines, separator) for separator in _SEPARATORS}
     filled = [line for line in lines[:HEAD_ROWS] if line.strip()]
-    first = next((line for line in filled if any(mark in line for mark in "\t;|")), "")
-    for separator in "\t;|":
-        below = filled[filled.index(first) :] if separator in first else []
-        whole = all(line.count(separator) >= first.count(separator) for line in below)
-        if len(below) > 1 and whole and "," not in first and scores[separator] >= 2:
+    for separator in _SURE_SEPARATORS:
+        if scores[separator] >= 2 and _splits_all_below_title(filled, separator):
             return separator
     best = max(scores, key=scores.__getitem__)
-    if not any(best in line for line in filled[:1]) and _is_spaced(filled, has_rival=scores[best] >= 1):
+    is_in_first_line = bool(filled) and best in filled[0]
+    if not is_in_first_line and _is_spaced(filled, has_rival=scores[best] >= 1):
         return " "
     return best if scores[best] >= 1 else ","
+
+
+def _regularity(lines: list[str], separator: str) -> float:
+    """The number of rows that the separator splits, plus a fraction that grows as their widths agree."""
+    if not any(separator in line for line in lines):
+        return 0
+    try:
+        widths = [len(row) for row in csv.reader(lines[:HEAD_ROWS], delimiter=separator, skipinitialspace=True)]
+    except csv.Error:
+        return 0
+    split = [width for width in widths if width > 1]
+    return len(split) + max(Counter(split).values(), default=0) / (len(widths) + 1)
+
+
+def _splits_all_below_title(lines: list[str], separator: str) -> bool:
+    """A title or a comment with a comma in it must not outvote the table below it."""
+    table = list(dropwhile(lambda line: not _has_sure_separator(line), lines))
+    if len(table) < 2 or separator not in table[0] or "," in table[0]:
+        return False
+    return all(line.count(separator) >= table[0].count(separator) for line in table)
+
+
+def _has_sure_separator(line: str) -> bool:
+    return any(separator in line for separator in _SURE_SEPARATORS)
 
 
 def _is_spaced(lines: list[str], has_rival: bool) -> bool:
@@ -114,14 +128,19 @@ def _is_spaced(lines: list[str], has_rival: bool) -> bool:
         rows = list(csv.reader((line.strip() for line in lines), delimiter=" ", skipinitialspace=True))
     except csv.Error:
         return False
-    if len(rows) < 2 or any(re.search(r"[\t;|]", line) for line in lines):
+    if len(rows) < 2 or any(map(_has_sure_separator, lines)):
         return False
     width, count = Counter(map(len, rows)).most_common(1)[0]
-    alike = [row for row in rows if len(row) == width]
-    has_numbers = any(2 * sum(bool(readings(cell)) for cell in column) >= count for column in zip(*alike, strict=True))
+    if width < 2:
+        return False
+    has_numbers, all_agree = _has_column_of_numbers([row for row in rows if len(row) == width]), count == len(rows)
     if has_rival or len(rows[0]) < 2:
-        return count == len(rows) > 2 and width > 1 and has_numbers
-    return width > 1 and 2 * count > len(rows) and (has_numbers or (width > 2 and count == len(rows)))
+        return all_agree and count > 2 and has_numbers
+    return 2 * count > len(rows) and (has_numbers or (all_agree and width > 2))
+
+
+def _has_column_of_numbers(rows: list[list[str]]) -> bool:
+    return any(2 * sum(bool(readings(cell)) for cell in column) >= len(rows) for column in zip(*rows, strict=True))
 
 
 def _records(lines: Iterator[str], separator: str, account: Account) -> Iterator[list[str]]:
@@ -201,47 +220,67 @@ def _as_series(numbers: pa.ChunkedArray) -> pd.Series:
 
 
 def _irregular(data: bytes, separator: str, skipped: int, grid: Grid) -> list[Cells]:
+    """The columns below the header. Short rows are padded, and overlong ones are emptied and kept in the grid."""
     account, width = grid.account, len(grid.headers)
     records = _records(_lines(data), separator, account)
     numbered = enumerate(islice(records, skipped, None), skipped + 1)
     chunks: list[list[pa.Array]] = [[] for _ in range(width)]
     short, suspects, count = [], [], 0
     while batch := list(islice(numbered, 50_000)):
-        _check_filled(count + len(batch), width, len(data), account)
-        for number, cells in batch:
-            text = separator.join(cells)
-            if "\n" in text or "\r" in text:
-                suspects += [
-                    (number, header)
-                    for header, cell in zip(grid.headers, cells, strict=False)
-                    if len(cell.splitlines()) > 1 and cell.count(separator) >= width - 1
-                ]
-            if len(cells) > width and any(cell.strip() for cell in cells[width:]):
-                grid.overlong[number] = text
-                cells.clear()
-            elif 1 < len(cells) < width and any(grid.headers[len(cells) :]) and any(cells):
-                short.append(number)
-            cells[width:] = []
-            cells += [""] * (width - len(cells))
         count += len(batch)
+        _check_filled(count, width, len(data), account)
+        suspects += _cells_that_hold_rows(batch, separator, grid.headers)
+        short += _bring_to_width(batch, separator, grid)
         for chunk, column in zip(chunks, zip(*(cells for _, cells in batch), strict=True), strict=True):
             chunk.append(pa.array(column, pa.large_string()))
     if suspects:
         _check_quotes(data, separator, suspects, account)
-    if len(grid.overlong) > max(count / 2, 1):
+    _check_overlong(count, separator, grid)
+    if short:
+        _report_short(short, separator, account)
+    return [pa.chunked_array(chunk) if chunk else strings([]) for chunk in chunks]
+
+
+def _cells_that_hold_rows(batch: NumberedRows, separator: str, headers: list[str]) -> Iterator[tuple[int, str]]:
+    """The row and header of each cell that has several lines, and as many separators as a row has."""
+    for number, cells in batch:
+        text = "".join(cells)
+        if "\n" in text or "\r" in text:
+            for header, cell in zip(headers, cells, strict=False):
+                if len(cell.splitlines()) > 1 and cell.count(separator) >= len(headers) - 1:
+                    yield number, header
+
+
+def _bring_to_width(batch: NumberedRows, separator: str, grid: Grid) -> list[int]:
+    """Give every row as many cells as the header has. Returns the rows that ended before a named column."""
+    width, short = len(grid.headers), []
+    for number, cells in batch:
+        if len(cells) > width and any(cell.strip() for cell in cells[width:]):
+            grid.overlong[number] = separator.join(cells)
+            cells.clear()
+        elif 1 < len(cells) < width and any(grid.headers[len(cells) :]) and any(cells):
+            short.append(number)
+        cells[width:] = []
+        cells += [""] * (width - len(cells))
+    return short
+
+
+def _check_overlong(rows: int, separator: str, grid: Grid) -> None:
+    if len(grid.overlong) > max(rows / 2, 1):
         raise InputError(
-            f"most rows have more cells than the header's {width}",
-            file=account.file,
+            f"most rows have more cells than the header, which has {len(grid.headers)}",
+            file=grid.account.file,
             row=min(grid.overlong),
             remedy=f"Name every column, quote cells that hold {separator!r}, or set `delimiter` (--delimiter).",
         )
-    if short and separator == " ":
+
+
+def _report_short(rows: list[int], separator: str, account: Account) -> None:
+    if separator == " ":
         cause = "has fewer cells than the header, and spaces do not show which are missing"
-        raise InputError(cause, file=account.file, row=short[0], remedy="Write NA in each gap, or save it as CSV.")
-    if short:
-        message = f"Row {listed(short)}: fewer cells than the header has; the last columns were taken as empty."
-        account.note("short rows", message, "warning")
-    return [pa.chunked_array(chunk) if chunk else strings([]) for chunk in chunks]
+        raise InputError(cause, file=account.file, row=rows[0], remedy="Write NA in each gap, or save it as CSV.")
+    message = f"Row {listed(rows)}: fewer cells than the header has; the last columns were taken as empty."
+    account.note("short rows", message, "warning")
 
 
 def _check_filled(rows: int, width: int, size: int, account: Account) -> None:

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.files import dates
@@ -34,29 +34,48 @@ class Header:
 
 def find_header(cells: Sequence[Sequence[Any]], wanted: Wanted, account: Account) -> Header:
     """The row with most of the known names, or else the first that spans the table. What is above it is noted."""
-    width = max(map(len, cells), default=0)
-    head = [[label(cell).strip() for cell in row] + [""] * (width - len(row)) for row in cells]
-    rows = [position for position, row in enumerate(head) if any(row)]
-    if not rows:
-        raise InputError("is empty", file=account.file)
-    facts = [position for position in rows[:-1] if labelled_facts(head[position], wanted)]
-    rows = [position for position in rows if position not in facts]
+    head = _as_texts(cells)
+    rows = _candidate_rows(head, wanted, account)
     top = _by_name(head, rows, wanted)
     top = _by_shape(head, rows) if top is None else top
     first, last = _extent(head, top, rows, wanted)
     _note_title(head, [position for position in rows if position < first], top, account)
 
-    names = _joined_rows(head[first : last + 1], wanted)[: max(map(len, cells[first : last + 1]))]
+    width = max(map(len, cells[first : last + 1]))
+    names = _joined_rows(head[first : last + 1], wanted)[:width]
+    from_top = [head[position] for position in rows if position >= top]
+    if first == last and _has_no_header(names, from_top, wanted):
+        records = [row[: len(names)] for row in from_top]
+        return Header(_names_from_content(records, top, wanted, account), top, head[:top])
+    _note_place(first, last, account)
+    return Header(names, last + 1, head[:first])
+
+
+def _as_texts(cells: Sequence[Sequence[Any]]) -> list[Row]:
+    """Rows of trimmed text, all of one width."""
+    width = max(map(len, cells), default=0)
+    return [[label(cell).strip() for cell in row] + [""] * (width - len(row)) for row in cells]
+
+
+def _candidate_rows(head: list[Row], wanted: Wanted, account: Account) -> list[int]:
+    """The rows that are neither empty nor a form's lines, such as "Hotel: H001"."""
+    rows = [position for position, row in enumerate(head) if any(row)]
+    if not rows:
+        raise InputError("is empty", file=account.file)
+    return [position for position in rows[:-1] if not labelled_facts(head[position], wanted)] + rows[-1:]
+
+
+def _has_no_header(names: Row, rows: list[Row], wanted: Wanted) -> bool:
+    """`rows` start with the supposed header."""
+    return not wanted.found_in(names) and _is_record(names, [row for row in rows if row != rows[0]], wanted)
+
+
+def _note_place(first: int, last: int, account: Account) -> None:
     if first < last:
         account.note("header of several rows", f"Rows {first + 1} to {last + 1} were joined into one header.")
-    elif not wanted.found_in(names) and _is_record(
-        names, [head[at] for at in rows if at > top and head[at] != head[top]], wanted
-    ):
-        records = [head[at][: len(names)] for at in rows if at >= top]
-        return Header(_names_from_content(records, top, wanted, account), top, head[:top])
-    if last:
-        account.fact(f"header in row {last + 1}" if first == last else f"header in rows {first + 1} to {last + 1}")
-    return Header(names, last + 1, head[:first])
+        account.fact(f"header in rows {first + 1} to {last + 1}")
+    elif last:
+        account.fact(f"header in row {last + 1}")
 
 
 def _filled(row: Row) -> set[int]:
@@ -141,15 +160,29 @@ def _extent(head: list[Row], top: int, rows: list[int], wanted: Wanted) -> tuple
 def _is_continued(upper: Row, lower: Row, body: list[Row], wanted: Wanted) -> bool:
     """Whether `lower` names the columns within the groups that `upper` names."""
     names = ["" if cell == above else cell for above, cell in zip(upper, lower, strict=True)]
-    named = sorted(_filled(names))
-    if not body or not named or not (_are_names(names, body) or _are_periods([names[at] for at in named], 3)):
+    if not body or not _could_be_names(names, body):
         return False
-    in_group = [at for at in named if at > min(_filled(upper)) and upper[at] in ("", upper[at - 1])]
-    has_stub = any(not names[at] and _is_mostly_filled(body, at) for at in _filled(upper))
-    if has_stub:
+    in_group = _under_a_group(upper, names)
+    if _has_unnamed_column(upper, names, body):
         return bool(in_group or (wanted.required and wanted.found_in(names)))
     heads_numbers = all(holds_numbers([row[at] for row in body]) for at in in_group)
     return len(in_group) > 1 and heads_numbers and _are_names(names, body)
+
+
+def _could_be_names(row: Row, body: list[Row]) -> bool:
+    filled = [row[at] for at in sorted(_filled(row))]
+    return bool(filled) and (_are_names(row, body) or _are_periods(filled, 3))
+
+
+def _under_a_group(upper: Row, lower: Row) -> list[int]:
+    """The names in `lower` above which a group's name, from further left, still holds."""
+    start = min(_filled(upper))
+    return [at for at in sorted(_filled(lower)) if at > start and upper[at] in ("", upper[at - 1])]
+
+
+def _has_unnamed_column(upper: Row, lower: Row, body: list[Row]) -> bool:
+    """Whether a column with values has a name in `upper` only."""
+    return any(not lower[at] and _is_mostly_filled(body, at) for at in _filled(upper))
 
 
 def _is_begun(upper: Row, lower: Row, body: list[Row], wanted: Wanted) -> bool:
@@ -157,9 +190,8 @@ def _is_begun(upper: Row, lower: Row, body: list[Row], wanted: Wanted) -> bool:
     if len(set(filter(None, upper))) < 2 or _is_pair(upper):
         return False
     has_repeats = max(Counter(filter(None, lower)).values()) > 1
-    lacks_names = any(not lower[at] and _is_mostly_filled(body, at) for at in _filled(upper))
     names_figures = any(map(wanted.figure_named, upper[min(_filled(lower)) + 1 :])) and not wanted.suffices(lower)
-    return has_repeats or lacks_names or names_figures
+    return has_repeats or _has_unnamed_column(upper, lower, body) or names_figures
 
 
 def _is_mostly_filled(body: list[Row], position: int) -> bool:
@@ -185,32 +217,66 @@ def _number(text: str) -> float | None:
 
 def _are_periods(names: list[str], fewest: int) -> bool:
     """Dates, years, or at least `fewest` numbers in equal steps."""
-    if len(set(names)) > 1 and all(dates.readings(name) and not dates.is_serial(name) for name in names):
+    if len(set(names)) > 1 and all(map(_is_written_date, names)):
         return True
     numbers = [number for name in names if (number := _number(name)) is not None]
     if len(numbers) < max(len(names) - 1, 1):
         return False
+    return all(map(_is_year, numbers)) or (len(numbers) >= fewest and _count_up(numbers))
+
+
+def _is_written_date(text: str) -> bool:
+    return bool(dates.readings(text)) and not dates.is_serial(text)
+
+
+def _is_year(number: float) -> bool:
+    return 1800 <= number <= 2100 and number.is_integer()
+
+
+def _count_up(numbers: list[float]) -> bool:
+    """Mostly by one, or always by the same step."""
     steps = [later - earlier for earlier, later in pairwise(numbers)]
-    are_years = all(1800 <= number <= 2100 and number.is_integer() for number in numbers)
-    count_up = 2 * steps.count(1) > len(steps) or (len(steps) > 1 and len(set(steps)) == 1 and steps[0] > 0)
-    return are_years or (len(numbers) >= fewest and count_up)
+    are_even = len(steps) > 1 and len(set(steps)) == 1 and steps[0] > 0
+    return 2 * steps.count(1) > len(steps) or are_even
+
+
+class _Cell(NamedTuple):
+    """A cell of a supposed header, with the filled cells of its column."""
+
+    text: str
+    below: list[str]
 
 
 def _is_record(names: Row, body: list[Row], wanted: Wanted) -> bool:
     """Whether the supposed header looks like the rows below it, so that the first record would be lost."""
-    cells = {at: names[at] for at in _filled(names) if not is_missing_mark(names[at])}
-    numbers = {at: cell for at, cell in cells.items() if _number(cell) is not None}
-    days = [cell for at, cell in cells.items() if at not in numbers and dates.readings(cell, wanted.words)]
-    words = {at: cell for at, cell in cells.items() if at not in numbers and cell not in days}
-    columns = {at: [row[at] for row in body if row[at]] for at in cells}
-    if len(cells) < 2 or any(_stands_out(cell, columns[at]) for at, cell in words.items()):
+    numbers, days, words = _by_kind(_top_cells(names, body), wanted)
+    count = len(numbers) + len(days) + len(words)
+    if count < 2 or any(_stands_out(*word) for word in words):
         return False
     if days:
-        return all(any(map(dates.readings, columns[at])) or not body for at in cells if cells[at] in days)
-    recurring = sum(cell in columns[at] for at, cell in words.items())
-    if not numbers or _are_periods(list(numbers.values()), 2):
-        return recurring > 1 and 2 * recurring >= len(cells)
-    return not words or (bool(body) and all(_lies_among(cell, columns[at]) for at, cell in numbers.items()))
+        return not body or all(any(map(dates.readings, day.below)) for day in days)
+    if not numbers or _are_periods([number.text for number in numbers], 2):
+        recurring = sum(word.text in word.below for word in words)
+        return recurring > 1 and 2 * recurring >= count
+    return not words or all(_lies_among(*number) for number in numbers)
+
+
+def _top_cells(names: Row, body: list[Row]) -> list[_Cell]:
+    filled = [at for at in sorted(_filled(names)) if not is_missing_mark(names[at])]
+    return [_Cell(names[at], [row[at] for row in body if row[at]]) for at in filled]
+
+
+def _by_kind(cells: list[_Cell], wanted: Wanted) -> tuple[list[_Cell], list[_Cell], list[_Cell]]:
+    """The numbers, the dates and the words."""
+    numbers, days, words = [], [], []
+    for cell in cells:
+        if _number(cell.text) is not None:
+            numbers.append(cell)
+        elif dates.readings(cell.text, wanted.words):
+            days.append(cell)
+        else:
+            words.append(cell)
+    return numbers, days, words
 
 
 def _stands_out(name: str, column: list[str]) -> bool:

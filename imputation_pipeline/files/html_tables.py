@@ -18,7 +18,7 @@ def is_html(data: bytes) -> bool:
 
 def read_html(text: str, given: str | None, account: Account) -> list[Sheet]:
     """Each table is a sheet, called 'table 1', 'table 2' and so on."""
-    parser = _Tables(account)
+    parser = _PageParser(account)
     try:
         parser.feed(text)
         parser.close()
@@ -60,7 +60,9 @@ class _Table:
         return Sheet(name, rows, self.merged)
 
 
-class _Tables(HTMLParser):
+class _PageParser(HTMLParser):
+    """Gathers the cells of every table on a page, also of tables that lie inside others."""
+
     def __init__(self, account: Account) -> None:
         super().__init__()
         self.tables: list[_Table] = []

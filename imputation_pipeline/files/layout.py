@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.files.grid import Grid, blanks, is_blank, listed
+from imputation_pipeline.files.grid import Cells, Grid, blanks, is_blank, listed
 from imputation_pipeline.files.labels import is_missing_mark, label
 from imputation_pipeline.files.naming import Wanted
 from imputation_pipeline.files.numbers import readings
@@ -64,13 +64,16 @@ def _drop_empty_rows(grid: Grid) -> None:
 
 def _empty_rows(grid: Grid) -> np.ndarray:
     empty = ~grid.rows.isin(grid.overlong) if grid.overlong else np.ones(len(grid.rows), bool)
-    for cells in sorted(
-        grid.columns, key=lambda cells: len(cells) if isinstance(cells, pd.Series) else cells.null_count
-    ):
+    for cells in sorted(grid.columns, key=_most_blanks):
         empty &= blanks(cells)  # the fullest column comes first, and mostly settles it
         if not empty.any():
             break
     return empty
+
+
+def _most_blanks(cells: Cells) -> int:
+    """Arrow knows its number of empty cells without counting. A series might be all empty."""
+    return len(cells) if isinstance(cells, pd.Series) else cells.null_count
 
 
 def _could_be_records(grid: Grid, empty: np.ndarray) -> bool:
@@ -83,11 +86,10 @@ def _repeated_headers(grid: Grid, wanted: Wanted) -> list[int]:
     """A header that comes again with other columns is refused, since the rows below it would be misread."""
     repeated = []
     for position in _rows_starting_like_header(grid):
-        cells = [label(cell).strip() for cell in grid.row(position)]
-        is_same = all(cell in ("", header) for cell, header in zip(cells, grid.headers, strict=True))
-        if is_same and 2 * sum(map(bool, cells)) > len(cells):
+        cells = _texts(grid, position)
+        if _is_same_header(cells, grid.headers):
             repeated.append(position)
-        elif sorted(cells) == sorted(grid.headers) or (wanted.figures and all(cells[:3]) and len(cells) > 2):
+        elif _is_other_header(cells, grid.headers, wanted):
             raise InputError(
                 "a second header starts here, with other columns than the first",
                 file=grid.account.file,
@@ -95,6 +97,22 @@ def _repeated_headers(grid: Grid, wanted: Wanted) -> list[int]:
                 remedy="Put each table on a sheet or in a file of its own.",
             )
     return repeated
+
+
+def _texts(grid: Grid, position: int) -> list[str]:
+    return [label(cell).strip() for cell in grid.row(position)]
+
+
+def _is_same_header(cells: list[str], headers: list[str]) -> bool:
+    """Most of the names come again in their places, and the other cells are empty."""
+    agrees = all(cell in ("", header) for cell, header in zip(cells, headers, strict=True))
+    return agrees and 2 * sum(map(bool, cells)) > len(cells)
+
+
+def _is_other_header(cells: list[str], headers: list[str], wanted: Wanted) -> bool:
+    """The same names in another order. In returns, any full row that starts with the header's first name."""
+    is_full = len(cells) > 2 and all(cells[:3])
+    return sorted(cells) == sorted(headers) or (is_full and bool(wanted.figures))
 
 
 def _rows_starting_like_header(grid: Grid) -> list[int]:
@@ -119,7 +137,8 @@ def _footnotes(grid: Grid) -> list[int]:
     """Last rows with one cell of prose, that start like a note or stand apart. A bare identifier is a row of data."""
     for position, text in _lone_last_cells(grid):
         stands_apart = grid.rows[position] - grid.rows[position - 1] > 1
-        if _FOOTNOTE.match(text) or (stands_apart and len(text.split()) > 2):
+        is_prose = len(text.split()) > 2
+        if _FOOTNOTE.match(text) or (stands_apart and is_prose):
             return list(range(position, len(grid.rows)))
     return []
 

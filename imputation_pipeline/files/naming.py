@@ -100,6 +100,19 @@ class Wanted:
 
     def assign(self, headers: Sequence[str], account: Account) -> dict[int, Column]:
         """The column to read at each position."""
+        assigned = self._known_columns(headers, account)
+        self._note_translations({headers[at]: column.name for at, column in sorted(assigned.items())}, account)
+        if self.others:
+            names = map(self.renamed, headers)
+            assigned = {position: Column(name, self.others) for position, name in enumerate(names)} | assigned
+            _check_distinct(assigned, headers, account)
+        assigned = dict(sorted(assigned.items()))
+        account.columns = {headers[position]: column.name for position, column in assigned.items()}
+        account.ignored = [header for position, header in enumerate(headers) if position not in assigned]
+        return assigned
+
+    def _known_columns(self, headers: Sequence[str], account: Account) -> dict[int, Column]:
+        """Two headers for one column are refused, unless it is optional and they are only translations."""
         assigned: dict[int, Column] = {}
         for column, positions in self.places(headers).items():
             if len(positions) == 1:
@@ -110,16 +123,7 @@ class Wanted:
                 fitting = listed([headers[position] for position in positions])
                 message = f"Columns {fitting} could each be '{column.name}', so none was read. Choose with `rename`."
                 account.note("several columns fit", message, "warning")
-        self._note_translations({headers[at]: column.name for at, column in sorted(assigned.items())}, account)
-        if self.others:
-            names = map(self.renamed, headers)
-            assigned = {position: Column(name, self.others) for position, name in enumerate(names)} | assigned
-            for name, count in Counter(column.name for column in assigned.values()).items():
-                if count > 1:
-                    raise _twice(name, [headers[at] for at in assigned if assigned[at].name == name], account)
-        account.columns = {headers[position]: column.name for position, column in sorted(assigned.items())}
-        account.ignored = [header for position, header in enumerate(headers) if position not in assigned]
-        return dict(sorted(assigned.items()))
+        return assigned
 
     def _is_translated(self, header: str) -> bool:
         return joined(self.renamed(header)) not in self._known
@@ -127,6 +131,12 @@ class Wanted:
     def _note_translations(self, names: dict[str, str], account: Account) -> None:
         if pairs := [f"{theirs} as {ours}" for theirs, ours in names.items() if self._is_translated(theirs)]:
             account.note("headers translated", f"Read {', '.join(pairs)}.")
+
+
+def _check_distinct(assigned: dict[int, Column], headers: Sequence[str], account: Account) -> None:
+    for name, count in Counter(column.name for column in assigned.values()).items():
+        if count > 1:
+            raise _twice(name, [headers[at] for at in assigned if assigned[at].name == name], account)
 
 
 def _twice(name: str, headers: list[str], account: Account) -> InputError:

@@ -46,18 +46,25 @@ class _Workbook:
         candidates = [sheet for sheet in self.sheets if sheet.is_table] or self.sheets[:1]
         outcomes = {sheet.name: self._read(sheet, is_alone=len(candidates) == 1) for sheet in candidates}
         read = {name: table for name, table in outcomes.items() if isinstance(table, InputTable)}
-        widths = {_width(sheet) for sheet in candidates if sheet.name in read}
-        failed = [sheet.name for sheet in candidates if sheet.name not in read and self._is_return(sheet, widths)]
+        failed = self._unread_returns(candidates, read)
         if not read:
             return {self.name: outcomes[(failed or list(outcomes))[0]]}
         read = self._without_overlaps(read)
+        self._record(read, failed)
+        kept = {**read, **{sheet: outcomes[sheet] for sheet in failed}}
+        return {self.name if len(kept) == 1 else f"{self.name} [{sheet}]": table for sheet, table in kept.items()}
+
+    def _unread_returns(self, candidates: list[Sheet], read: dict[str, InputTable]) -> list[str]:
+        widths = {_width(sheet) for sheet in candidates if sheet.name in read}
+        return [sheet.name for sheet in candidates if sheet.name not in read and self._is_return(sheet, widths)]
+
+    def _record(self, read: dict[str, InputTable], failed: list[str]) -> None:
+        """Record how each sheet was read. The notes on the whole workbook are added to the first table of `read`."""
         note_choice([sheet for sheet in self.sheets if sheet.name not in failed], list(read), self.account)
         first = next(iter(read))
         read[first] = replace(read[first], notes=(*self.account.notes, *read[first].notes))
         for sheet in read:
             record(self.accounts[sheet])
-        kept = {**read, **{sheet: outcomes[sheet] for sheet in failed}}
-        return {self.name if len(kept) == 1 else f"{self.name} [{sheet}]": table for sheet, table in kept.items()}
 
     def _read(self, sheet: Sheet, is_alone: bool) -> InputTable | InputError:
         file = self.account.file if is_alone else f"{self.account.file} [{sheet.name}]"
@@ -81,15 +88,21 @@ class _Workbook:
         """Sheets that report the same days are a hidden copy, a total, or one sheet for each part."""
         if not self._overlapping(read):
             return read
-        words, hidden = self.wanted.words, {sheet.name for sheet in self.sheets if sheet.is_hidden}
-        proper = {name: table for name, table in read.items() if name not in hidden and not words.is_total(name)}
-        extras = [name for name in read if name not in proper and not self._overlapping(proper, read[name])]
-        read = {name: table for name, table in read.items() if name in proper or name in extras}
-        if not (clashing := self._overlapping(read)):
-            return read
+        read = self._without_copies(read)
+        clashing = self._overlapping(read)
+        return self._as_parts(read, clashing) if clashing else read
+
+    def _without_copies(self, read: dict[str, InputTable]) -> dict[str, InputTable]:
+        """Leave out the hidden sheets and the totals that repeat days of the proper sheets."""
+        extra = {sheet.name for sheet in self.sheets if sheet.is_hidden or self.wanted.words.is_total(sheet.name)}
+        proper = {name: table for name, table in read.items() if name not in extra}
+        return {name: table for name, table in read.items() if name in proper or not self._overlapping(proper, table)}
+
+    def _as_parts(self, read: dict[str, InputTable], clashing: list[str]) -> dict[str, InputTable]:
+        """Sheets may share days if each has a column of origins, or if each is named after an origin."""
         part = self.wanted.part
         with_parts = [name for name in clashing if part and part.name in read[name].frame]
-        if part and not with_parts and all(map(words.is_origin, clashing)):
+        if part and not with_parts and all(map(self.wanted.words.is_origin, clashing)):
             self.account.note("taken from outside the table", f"The {part.name} is the name of each sheet.")
             return read | {name: _with_column(read[name], part.name, name) for name in clashing}
         if len(with_parts) < len(clashing):

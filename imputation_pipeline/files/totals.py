@@ -143,25 +143,34 @@ def _drop_called_totals(grid: Grid, assigned: dict[int, Column], words: Words) -
         return
     verdicts = _best_verdicts(Figures(grid), list(labels), len(grid.rows))
     uses = Counter(labels.values())
-    borne_out = Counter(name for row, name in labels.items() if verdicts[row].bears_out_label)
-    # One row that mentions a total and equals its neighbour, such as a hotel "All Saints", does so by chance.
-    is_beyond_chance = sum(verdict.parts for verdict in verdicts.values() if verdict.bears_out_label) > 1
+    that_add_up = _labels_that_add_up(labels, verdicts, words)
     sound: list[int] = []
     stale: list[int] = []
-    for row, name in labels.items():
-        is_outermost = uses[name] == 1 and row in (0, len(grid.rows) - 1)
-        is_bare = words.is_total(name[1])
-        if 2 * borne_out[name] > uses[name] and (is_beyond_chance or is_bare):
-            (sound if verdicts[row].bears_out_label else stale).append(row)
-        elif is_outermost and _cannot_be_record(grid, row, name[0], assigned, is_bare, verdicts[row]):
-            (stale if verdicts[row].wrong or verdicts[row].averaged else sound).append(row)
-        elif is_bare and uses[name] == 1 and (is_outermost or name[0] == 0):
-            message = f"Row {grid.rows[row]} is called '{name[1]}' but does not sum the other rows. It was kept."
+    for row, (column, text) in labels.items():
+        verdict, is_bare, is_only = verdicts[row], words.is_total(text), uses[column, text] == 1
+        is_outermost = is_only and row in (0, len(grid.rows) - 1)
+        if (column, text) in that_add_up:
+            (sound if verdict.bears_out_label else stale).append(row)
+        elif is_outermost and _cannot_be_record(grid, row, column, assigned, is_bare, verdict):
+            (stale if verdict.wrong or verdict.averaged else sound).append(row)
+        elif is_bare and is_only and (is_outermost or column == 0):
+            message = f"Row {grid.rows[row]} is called '{text}' but does not sum the other rows. It was kept."
             grid.account.note("row called a total was kept", message, "warning")
     stale_rows = grid.rows[stale]
     pass_over(grid, sound, TOPIC, "a totals row")
-    what = f"a totals row, {STALE}"
-    pass_over(grid, grid.rows.get_indexer(stale_rows).tolist(), TOPIC, what, "warning")
+    pass_over(grid, grid.rows.get_indexer(stale_rows).tolist(), TOPIC, f"a totals row, {STALE}", "warning")
+
+
+def _labels_that_add_up(
+    labels: dict[int, tuple[int, str]], verdicts: dict[int, Verdict], words: Words
+) -> set[tuple[int, str]]:
+    """The labels, each with its column, of which most rows are sums."""
+    sums = [row for row in labels if verdicts[row].bears_out_label]
+    uses, borne_out = Counter(labels.values()), Counter(labels[row] for row in sums)
+    # One row that mentions a total and equals its neighbour, such as a hotel "All Saints", does so by chance.
+    is_beyond_chance = sum(verdicts[row].parts for row in sums) > 1
+    mostly_sums = (name for name in uses if 2 * borne_out[name] > uses[name])
+    return {name for name in mostly_sums if is_beyond_chance or words.is_total(name[1])}
 
 
 def _best_verdicts(figures: Figures, rows: list[int], count: int) -> dict[int, Verdict]:
