@@ -160,7 +160,7 @@ def _without_strangers(
     raise InputError(
         f"has origins across its columns, and it is not clear whether {listed(list(as_origins))} is one of them",
         file=grid.account.file,
-        remedy=f"If it holds no further guests, rename it to '{UNUSED}'. If it does, set {how_to_rename(as_origins)}.",
+        remedy=f"If it is an origin, set {how_to_rename(as_origins)}. If it is not, rename it to '{UNUSED}'.",
     )
 
 

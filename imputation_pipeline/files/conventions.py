@@ -95,7 +95,8 @@ class _Doubt:
         if not given or given in self.votes or self.votes.total() < _FIRM:
             return given
         chosen = self.votes.most_common(1)[0][0]
-        message = f"Column {self._header} can only be read with {self.convention.names[chosen]}, against the setting."
+        way = self.convention.names[chosen]
+        message = f"Column {self._header} can only be read with {way}, so the setting was not applied to it."
         self.grid.account.note(f"`{self.convention.setting}` overruled", message, "warning")
         return chosen
 
@@ -116,7 +117,7 @@ class _Doubt:
         chosen = customary or _elsewhere(self.convention, self.grid, self.position)
         is_plain = chosen == "." and self.grid.point_is_decimal
         if chosen and not is_plain:
-            why = "as is customary in this form" if customary else "like the other columns"
+            why = "as is usual in files of this kind" if customary else "like the other columns"
             self._note_assumed(f"with {self.convention.names[chosen]}, {why}")
         return chosen
 

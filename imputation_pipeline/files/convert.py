@@ -31,7 +31,7 @@ _MONTH = "a month and not a day, so these look like monthly totals"
 _UNIVERSAL_TIME = "a full hour in universal time, which may be midnight of the next day"
 _OTHER_WEEKDAY = "a date that does not fall on the weekday beside it"
 _REMEDIES = {
-    "not a number": "Correct it, or list it under `missing` (--missing) if it stands for no value.",
+    "not a number": "Correct it, or list it under `missing` (--missing) if it marks a gap.",
     "not a whole number": "Correct it.",
     "not a date": "Write it as 2016-03-01.",
     _MONTH: "This table needs a row for each day. Totals of whole months belong in monthly_totals.csv.",
@@ -243,7 +243,8 @@ class Converter:
     def _note_serials(self, values: list[Any], read: list[Readings], order: str) -> None:
         serial = next((at for at, value in enumerate(values) if read[at] and dates.is_serial(value)), None)
         if serial is not None:
-            message = f"Column {self.header}: {label(values[serial])} was read as Excel's {read[serial][order]}."
+            number, day = label(values[serial]), read[serial][order]
+            message = f"Column {self.header}: {number} was read as Excel's number for the date {day}."
             self.grid.account.note("numbers read as dates", message)
 
     def _days_of(self, moments: np.ndarray, is_universal: bool) -> np.ndarray:
@@ -254,7 +255,7 @@ class Converter:
 
     def _note_time(self, example: object) -> None:
         self.grid.account.note(
-            "time of day passed over", f"Column {self.header}: of '{example}' only the day was read."
+            "time of day passed over", f"Column {self.header}: times of day, as in '{example}', were left out."
         )
 
     def _why_no_date(self, text: str) -> str:

@@ -277,9 +277,9 @@ def _check_overlong(rows: int, separator: str, grid: Grid) -> None:
 
 def _report_short(rows: list[int], separator: str, account: Account) -> None:
     if separator == " ":
-        cause = "has fewer cells than the header, and spaces do not show which are missing"
+        cause = "has fewer cells than the header, and spaces as separators do not show which cells are missing"
         raise InputError(cause, file=account.file, row=rows[0], remedy="Write NA in each gap, or save it as CSV.")
-    message = f"Row {listed(rows)}: fewer cells than the header has; the last columns were taken as empty."
+    message = f"Row {listed(rows)}: fewer cells than the header has, so the last columns were read as empty."
     account.note("short rows", message, "warning")
 
 
@@ -297,7 +297,7 @@ def _check_quotes(data: bytes, separator: str, suspects: list[tuple[int, str]], 
         deque(csv.reader(_lines(data), delimiter=separator, skipinitialspace=True, strict=True), maxlen=0)
     except csv.Error:
         raise InputError(
-            "a quotation mark is opened and not closed, so the next rows would vanish into this cell",
+            "a quotation mark is opened and not closed, so the next rows would be read as part of this cell",
             file=account.file,
             row=row,
             column=column,

@@ -41,7 +41,9 @@ def as_records(grid: Grid, wanted: Wanted, path: str) -> Grid:
         _add_stated(form, wanted, context)
     if any(form.headers != forms[0].headers for form in forms):
         remedy = "Put each form on a sheet of its own."
-        raise InputError("holds several forms that do not state the same things", file=grid.account.file, remedy=remedy)
+        raise InputError(
+            "holds several forms whose columns or heading lines differ", file=grid.account.file, remedy=remedy
+        )
     return forms[0] if len(forms) == 1 else stacked(forms)
 
 
@@ -123,7 +125,7 @@ def _carry_down(grid: Grid, position: int, codes: dict[int, np.ndarray]) -> None
     last_filled = np.maximum.accumulate(np.where(is_blank, 0, rows))
     grid.columns[position] = taken(grid.columns[position], np.where(gaps, last_filled, rows))
     message = f"Column {grid.headers[position]} is empty in row {listed(grid.rows[gaps].tolist(), 3)}"
-    grid.account.note("labels carried down", f"{message}, which took the value above.", "warning")
+    grid.account.note("labels carried down", f"{message}. Each such cell was given the value above it.", "warning")
 
 
 def _label_codes(grid: Grid, position: int, wanted: Wanted) -> np.ndarray:

@@ -303,7 +303,7 @@ def _names_from_content(records: list[Row], top: int, wanted: Wanted, account: A
             "has no header: its first row looks like the rows below it",
             file=account.file,
             row=top + 1,
-            remedy="Add a row above it with the columns' names. If it is the header, start its names with a letter.",
+            remedy="Add a row above it with the columns' names. If it is the header, start each name with a letter.",
         )
     message = f"There is no header. Judging by their cells, the columns were read as {listed(named)}."
     account.fact("no header")

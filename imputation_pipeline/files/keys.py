@@ -31,7 +31,9 @@ def match_identifiers(records: Records, column: Column) -> None:
         codes, names = pd.factorize(pd.array([matched.get(name, name) for name in given.categories], "str"), sort=True)
         records.values[column.name] = pd.Categorical.from_codes(np.append(codes, -1)[given.codes], names)
         examples = listed([f"'{theirs}' as '{ours}'" for theirs, ours in matched.items()], 3)
-        message = f"Read {examples}, the only identifier that differs just in leading zeros or letter case."
+        message = (
+            f"Read {examples}, since only one known identifier fits when leading zeros and letter case are ignored."
+        )
         records.grid.account.note("identifiers matched", message)
 
 

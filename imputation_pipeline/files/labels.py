@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from imputation_pipeline.files.accounts import Account
-from imputation_pipeline.files.grid import Cells, distinct, listed, strings
+from imputation_pipeline.files.grid import Cells, Grid, distinct, listed, strings
 
 PLAIN_MARKS = frozenset({"", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "<NA>", "#N/A", "NaT"})
 """What programs write for a missing value."""
@@ -58,6 +58,10 @@ def label(cell: Any) -> str:
     if isinstance(cell, datetime.datetime) and cell.time() == datetime.time():
         return cell.date().isoformat()
     return cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
+
+
+def row_texts(grid: Grid, position: int) -> list[str]:
+    return [label(cell).strip() for cell in grid.row(position)]
 
 
 def as_categories(cells: Cells, header: str, further: Collection[str] | None, account: Account) -> Any:
@@ -119,7 +123,8 @@ def _marks_among(names: pa.Array, header: str, further: Collection[str], account
         if "NA" in marks and rest and rest <= _COUNTRIES and (len(rest) > 4 or _COUNTRY_HEADER.search(header)):
             marks.discard("NA")
             message = (
-                f"Column {header} holds country codes, so NA was read as Namibia. If not, list it under `missing`."
+                f"Column {header} holds country codes, so NA was read as Namibia. "
+                "If NA marks a gap, list it under `missing`."
             )
             account.note("NA kept as a code", message)
     note_marks(marks, header, account)
@@ -132,7 +137,9 @@ def _note_spellings(names: pa.Array, header: str, account: Account) -> None:
     for name in names.drop_null().to_pylist() if len(names) < 1000 else []:
         key = " ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".").split())
         if len(key) > 1 and spellings.setdefault(key, name) != name:
-            message = f"Column {header} holds both {spellings[key]!r} and {name!r}, which count as different."
+            message = (
+                f"Column {header} holds both {spellings[key]!r} and {name!r}, which were read as different labels."
+            )
             account.note("labels nearly alike", message, "warning")
             return
 

@@ -1,31 +1,30 @@
 """Clear the page around a table: empty rows and columns, repeated headers, units and footnotes."""
 
 import re
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
 from imputation_pipeline.errors import InputError
+from imputation_pipeline.files import units
 from imputation_pipeline.files.grid import Cells, Grid, blanks, is_blank, listed
-from imputation_pipeline.files.labels import is_missing_mark, label
+from imputation_pipeline.files.labels import label, row_texts
 from imputation_pipeline.files.naming import Wanted
-from imputation_pipeline.files.numbers import readings
 
 _FOOTNOTE = re.compile(
     r"(sources?|notes?|fuentes?|notas?|fonte|quelle|iturria)\s*:|[#*©]\s|```|\(?\d\)\s", re.IGNORECASE
 )
-_UNIT = re.compile(r"\(\D+\)|\[\D+\]|%|[kmc]?[gm]|km|ha|t|tonnes|years|days|nights|persons|eur|usd|€|\$", re.IGNORECASE)
 _FOOTNOTE_ROWS = 30
 
 
 def trim(grid: Grid, wanted: Wanted) -> None:
     _drop_empty_columns(grid)
     _drop_empty_rows(grid)
-    pass_over(grid, _repeated_headers(grid, wanted), "repeated header passed over", "the header again")
-    if len(grid.rows) > 1 and _holds_units(grid.row(0), grid.row(1)):
-        pass_over(grid, [0], "units passed over", "units of measure")
+    repeated = _repeated_headers(grid, wanted)
+    under_repeated = grid.rows[[at + 1 for at in repeated if at + 1 < len(grid.rows)]]
+    pass_over(grid, repeated, "repeated header passed over", "a repeat of the header")
+    _drop_units(grid, np.flatnonzero(grid.rows.isin(under_repeated)).tolist() if repeated else [])
     pass_over(grid, _footnotes(grid), "footnote passed over", "a note below the table")
 
 
@@ -44,7 +43,9 @@ def _drop_empty_columns(grid: Grid) -> None:
     for position in used:
         if not grid.headers[position]:
             grid.headers[position] = f"column_{position + 1}"
-            grid.account.note("column without a name", f"Column {position + 1} was named column_{position + 1}.")
+            grid.account.note(
+                "column without a name", f"Column {position + 1} has no header, so it was named column_{position + 1}."
+            )
     grid.headers, grid.columns = [grid.headers[at] for at in used], [grid.columns[at] for at in used]
 
 
@@ -53,7 +54,8 @@ def _drop_empty_rows(grid: Grid) -> None:
     if not empty.any():
         return
     if not empty.all() and (len(grid.columns) == 1 or _could_be_records(grid, empty)):
-        message = f"Row {listed(grid.rows[empty].tolist())}: empty, and kept as a record without any value."
+        rows = listed(grid.rows[empty].tolist())
+        message = f"Row {rows}: empty, and kept as a record without any value, since every column has gaps."
         grid.account.note("empty rows kept", message, "warning" if len(grid.columns) > 1 else "info")
         return
     last_filled = grid.rows[~empty].to_numpy().max(initial=0)
@@ -86,7 +88,7 @@ def _repeated_headers(grid: Grid, wanted: Wanted) -> list[int]:
     """A header that comes again with other columns is refused, since the rows below it would be misread."""
     repeated = []
     for position in _rows_starting_like_header(grid):
-        cells = _texts(grid, position)
+        cells = row_texts(grid, position)
         if _is_same_header(cells, grid.headers):
             repeated.append(position)
         elif _is_other_header(cells, grid.headers, wanted):
@@ -97,10 +99,6 @@ def _repeated_headers(grid: Grid, wanted: Wanted) -> list[int]:
                 remedy="Put each table on a sheet or in a file of its own.",
             )
     return repeated
-
-
-def _texts(grid: Grid, position: int) -> list[str]:
-    return [label(cell).strip() for cell in grid.row(position)]
 
 
 def _is_same_header(cells: list[str], headers: list[str]) -> bool:
@@ -125,12 +123,22 @@ def _rows_starting_like_header(grid: Grid) -> list[int]:
     return np.flatnonzero(np.asarray(alike.fill_null(False))).tolist() if pc.any(alike).as_py() else []
 
 
-def _holds_units(first: list[Any], second: list[Any]) -> bool:
-    pairs = [(label(cell).strip(), below) for cell, below in zip(first, second, strict=True)]
-    units = [(cell, below) for cell, below in pairs if not is_missing_mark(cell)]
-    if not units:  # a dash for 'no unit' above each figure, and nothing above the labels
-        return {cell for cell, _ in pairs} == {"", "-"} and not pairs[0][0] and not is_blank(second[0])
-    return all(_UNIT.fullmatch(cell) for cell, _ in units) and any(readings(below) for _, below in units)
+def _drop_units(grid: Grid, under_repeated: list[int]) -> None:
+    """The row of units under the header, and its copies under the header's repeats."""
+    has_names = units.starts_with_units(grid)
+    if not has_names and not units.starts_with_dashes(grid):
+        return
+    rows = sorted({0, *(at for at in under_repeated if grid.row(at) == grid.row(0))})
+    marks = [] if has_names else units.marks_beside(grid, rows)
+    dashes_mark_gaps = units.has_dash(marks)
+    if dashes_mark_gaps and all(marks):
+        message = (
+            f"Row {listed(grid.rows[rows].tolist())}: only dashes. Other rows have dashes too, so it was kept as a "
+            "record. If it is a row of units, delete it."
+        )
+        grid.account.note("empty rows kept", message, "warning")
+    else:
+        pass_over(grid, rows, "units passed over", "units of measure", "warning" if dashes_mark_gaps else "info")
 
 
 def _footnotes(grid: Grid) -> list[int]:

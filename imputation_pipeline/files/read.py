@@ -152,7 +152,9 @@ def _one_below_another(grids: list[Grid], wanted: Wanted) -> Grid:
         grid.rows += offset
         starts += [f"row {offset + 1} is the first of '{grid.sheet}'"] if offset else []
         offset = max([offset, *grid.rows[-1:]])
-    message = f"Sheets {names} were read as one table. Its rows are numbered through: {listed(starts, 20)}."
+    message = (
+        f"Sheets {names} were read as one table. Messages count its rows on from sheet to sheet: {listed(starts, 20)}."
+    )
     account.note("sheets stacked", message, "info" if wanted.required else "warning")
     return stacked(grids)
 

@@ -107,9 +107,11 @@ class _Workbook:
             return read | {name: _with_column(read[name], part.name, name) for name in clashing}
         if len(with_parts) < len(clashing):
             raise InputError(
-                f"sheets {listed(clashing)} report the same days, and could be versions of one return or parts of it",
+                f"sheets {listed(clashing)} report the same days, so they could be versions of one return, "
+                "or could each count different guests",
                 file=self.account.file,
-                remedy="If they are parts, give every sheet a column with its origin. If not, set `sheet` (--sheet).",
+                remedy="If they count different guests, give every sheet a column with its origin. "
+                "If they are versions, choose one with `sheet` (--sheet).",
             )
         return read
 

@@ -98,14 +98,16 @@ def _unmerge(sheet: Sheet, first_row: int, names: list[str], wanted: Wanted, acc
             sheet.rows[row][column] = value
     if headers:
         account.fact("merged cells")
-        account.note("merged cells", f"Column {listed(list(headers))}: a merged cell holds for all its rows.")
+        account.note(
+            "merged cells", f"Column {listed(list(headers))}: the value of a merged cell was used for each of its rows."
+        )
 
 
 def _check_merged_figure(header: str, row: int, wanted: Wanted, account: Account) -> None:
     figure = wanted.figure_named(header)
     if figure and figure.role == "by_part":
         raise InputError(
-            "a figure is merged over several rows, and could hold for each of them or be their sum",
+            "a figure is merged over several rows, so it could be the figure of each row or their sum",
             file=account.file,
             row=row + 1,
             column=header,

@@ -90,8 +90,11 @@ class _Parts:
             self._drop(parts, found)
             parts = parts[~found.is_total]
         if found:
-            message = f"{self._shown(found.part)} equals a sum of other rows, but too seldom to tell. It was counted "
-            self.records.grid.account.note("possible totals kept", f"{message}as guests of its own.", "warning")
+            message = (
+                f"{self._shown(found.part)} equals a sum of other rows, but on too few days to be sure that it is a "
+                "total. It was read as an origin of its own."
+            )
+            self.records.grid.account.note("possible totals kept", message, "warning")
         if called.any():
             self._drop_called(rows[called], parts)
 

@@ -122,7 +122,11 @@ def _labelled(codes: pd.Series, labels: dict[float, str], is_scale: bool, accoun
         why = "the file declares it a scale" if is_scale else "few of its values have a label"
         message = f"Column {codes.name} was read as numbers, since {why}. These have labels: {examples}. "
         level = "info" if len(named) == len(present) else "warning"
-        account.note("value labels not used", f"{message}List under `missing` any that is no value.", level)
+        account.note(
+            "value labels not used",
+            f"{message}List under `missing` any of them that stands for a missing value.",
+            level,
+        )
     return codes
 
 

@@ -70,7 +70,7 @@ def _warn_of_numbers(grid: Grid, unread: list[int], absent: list[Column], wanted
         free = [column.name for column in absent if column.kind in ("number", "count", "integer")]
         mapping = f"If one holds {_either(free)}, map it with `rename`. " if free else ""
         message = (
-            f"Not read, although it holds numbers: column {listed(headers, 12)}. {mapping}To leave a column out "
+            f"Column {listed(headers, 12)} holds numbers, but was not read. {mapping}To leave a column out "
             f"without this warning, set {how_to_rename({headers[0]: UNUSED})}."
         )
         grid.account.note("numbers not read", message, "warning")

@@ -193,3 +193,32 @@ def test_a_stray_byte_does_not_garble_the_rest_of_a_utf8_line(read):
 def test_a_mistyped_target_of_rename_is_named(read):
     table = read("establishment_id,date,Entradas\na,2016-03-01,1\n", *RETURNS, rename={"Entradas": "arivals"})
     assert topics(table) == ["column nearly matched"]
+
+
+@pytest.mark.parametrize("units", ["-,,", "-,-,", "-,-,-", ",–,", "—,--,", "kg,−,", "1000 t,t/ha,-", "[-],,"])
+@pytest.mark.parametrize("first", ["1.5,2,a", ",2,a", ",,a"])
+def test_a_row_of_units_or_dashes_is_no_record(read, units, first):
+    table = read(f"x,y,label\n{units}\n{first}\n2.5,3,b\nx,y,label\n{units}\n3.5,,\n")
+    assert table.strict().index.tolist() == [3, 4, 7]
+    assert table.frame.x.tolist()[1:] == [2.5, 3.5]
+    assert "units passed over" in topics(table)
+    assert [note for note in table.notes if note.level == "warning"] == []
+
+
+@pytest.mark.parametrize(
+    ("content", "records"),
+    [
+        ("x,y\n-,-\n1,-\n-,2\n3,4\n", [2, 3, 4, 5]),
+        ("t1,t2\n-,-\n+,-\n-,+\n", [2, 3, 4]),
+        ("id,y\n-,-\na,-\nb,2\n", [3, 4]),
+    ],
+)
+def test_where_other_rows_have_dashes_too_the_choice_comes_with_a_warning(read, content, records):
+    table = read(content)
+    assert table.frame.index.tolist() == records
+    assert [note.message[:5] for note in table.notes if note.level == "warning"] == ["Row 2"]
+
+
+@pytest.mark.parametrize("content", ["x\n-\n1\n", "id,x\na,-\nb,1\n", "x,y\nNA,NA\n1,2\n", "unit,x\nt,-\nkg,1\n"])
+def test_a_first_record_with_gaps_is_kept(read, content):
+    assert read(content).frame.index.tolist() == [2, 3]
