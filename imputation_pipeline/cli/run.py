@@ -13,6 +13,7 @@ from imputation_pipeline.toml_files import toml_value
 
 if TYPE_CHECKING:
     from imputation_pipeline.storage import Store, Vintage
+    from imputation_pipeline.storage.view import View
 
 
 def command(
@@ -20,17 +21,23 @@ def command(
     folder: ProjectFolder = Path(),
     select: Annotated[
         list[str] | None,
-        typer.Option(metavar="ASSET...", help="Only these: a domain, or assets as days, hotels/days or hotels.days."),
+        typer.Option(metavar="ASSET...", help="Run only these domains or assets, such as crops or hotels/days."),
     ] = None,
     first: Annotated[str | None, typer.Option("--from", metavar="YYYY-MM", help="The first month to fill.")] = None,
     last: Annotated[str | None, typer.Option("--to", metavar="YYYY-MM", help="The last month to fill.")] = None,
     config: Annotated[
         list[str] | None,
-        typer.Option(metavar="ASSET.KEY=VALUE", help="An asset's run configuration, in TOML. May be repeated."),
+        typer.Option(
+            metavar="ASSET.KEY=VALUE", help="Configure an asset for this run. The value is TOML. May be repeated."
+        ),
     ] = None,
     cluster: Annotated[bool, typer.Option("--cluster", help="Hand the steps to `impute cluster`'s workers.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Run every step, even if nothing has changed.")] = False,
 ) -> None:
-    """Make the project's tables and reports: by default all of them, for every month with input."""
+    """Make the project's tables and reports: by default all of them, for every month with input.
+
+    A step is skipped if its input, settings and code are unchanged. An asset that you select by name always runs.
+    """
     from imputation_pipeline.project import Project
 
     if more and not select:
@@ -53,6 +60,7 @@ def command(
             last=last,
             config=configured,
             cluster=cluster,
+            force=force,
             say=_tell,
             failed_check=failed.__setitem__,
         )
@@ -68,18 +76,19 @@ def _summarise(store: "Store", vintage: "Vintage", before: int, domains: list[st
     from imputation_pipeline import schemas
     from imputation_pipeline.results import NOTES, REJECTED
     from imputation_pipeline.storage import cautions
+    from imputation_pipeline.storage.view import View
 
+    view = View(vintage, store.read)
     for domain in domains:
-        files = [[part.file for part in vintage.parts(f"{domain}.{name}").values()] for name in ("rejected", "notes")]
         rejected, notes = (
-            store.read(names) if names else schemas.empty(schema)
-            for names, schema in zip(files, (REJECTED, NOTES), strict=True)
+            schemas.empty(schema) if (rows := view.table(f"{domain}.{schema.name}")) is None else rows
+            for schema in (REJECTED, NOTES)
         )
         if len(rejected) or (notes.level == "warning").any():
             _tell(f"In {domain}:")
             print_warnings(rejected, notes)
     if "hotels" in domains:
-        _whom_to_call(store, vintage)
+        _latest_month(view)
     for check, text in failed.items():
         if "tables_agree" not in check:  # its cautions follow, whether or not the run had that check
             _tell(f"Warning: the check {check} fails. {text}")
@@ -93,14 +102,17 @@ def _summarise(store: "Store", vintage: "Vintage", before: int, domains: list[st
             say(f"Report:    {store.project.reports / domain}.html")
 
 
-def _whom_to_call(store: "Store", vintage: "Vintage") -> None:
-    """The first items to review in the hotel survey's latest month."""
+def _latest_month(view: "View") -> None:
+    """The first items to review in the hotel survey's latest month, and that month's verdict."""
     from imputation_pipeline.hotels.editing.review import first_calls
 
-    months, review = ([part.file for part in vintage.parts(f"hotels.{name}").values()] for name in ("months", "review"))
-    if months and review:
-        for line in first_calls(store.read(review), store.read(months).month.max()):
+    months, review, verdicts = (view.table(f"hotels.{name}") for name in ("months", "review", "verdicts"))
+    if months is not None and review is not None:
+        for line in first_calls(review, months.month.max()):
             say(line)
+    if verdicts is not None and len(verdicts):
+        last = verdicts.sort_values("month").fillna({"reasons": ""}).iloc[-1]
+        say(f"The verdict on {last.month} is `{last.verdict}`. {last.reasons}".strip())
 
 
 def _by_asset(assignments: list[str]) -> dict[str, dict[str, Any]]:

@@ -7,7 +7,7 @@ from typing import Any
 import dagster as dg
 import sqlalchemy
 from dagster._core.definitions.job_base import IJob, InMemoryJob
-from dagster._core.execution.api import execute_run_iterator
+from dagster._core.execution.api import create_execution_plan, execute_run_iterator
 from dagster._core.execution.retries import RetryMode
 from dagster._core.instance.ref import InstanceRef
 from dagster._core.storage.event_log import ConsolidatedSqliteEventLogStorage
@@ -23,6 +23,7 @@ __all__ = [
     "SqlPollingEventWatcher",
     "assets_of_run",
     "assets_of_step",
+    "create_execution_plan",
     "execute_run_iterator",
     "materialise_in_order",
     "run_of",

@@ -2,7 +2,7 @@
 
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from itertools import islice
 from typing import Any
@@ -13,9 +13,9 @@ from sqlalchemy.exc import DatabaseError
 
 from imputation_pipeline import jobs
 from imputation_pipeline.errors import CheckFailed, InputError
-from imputation_pipeline.orchestration import build, months, options, selection, turns
+from imputation_pipeline.orchestration import build, months, options, selection, skipping, turns
 from imputation_pipeline.orchestration.instance import open_cluster_instance, open_instance
-from imputation_pipeline.orchestration.internals import IJob, InMemoryJob, execute_run_iterator
+from imputation_pipeline.orchestration.internals import IJob, InMemoryJob, create_execution_plan, execute_run_iterator
 from imputation_pipeline.project import Project
 from imputation_pipeline.storage import Draft, Store, Vintage
 
@@ -25,6 +25,7 @@ ERRORS: dict[Any, type[Exception]] = {"InputError": InputError, "Damaged": Input
 SYSTEM_ERRORS = {"Conflict", "OperationalError", "OSError", *(kind.__name__ for kind in OSError.__subclasses__())}
 ENDED_BADLY = ("PIPELINE_FAILURE", "PIPELINE_CANCELED")
 Say = Callable[[str], None]
+Hear = Callable[[str, str], None]
 
 
 def run(
@@ -35,10 +36,13 @@ def run(
     last: str | None = None,
     config: Mapping[str, Mapping[str, Any]] | None = None,
     cluster: bool = False,
+    force: bool = False,
     say: Say = lambda _: None,
-    failed_check: Callable[[str, str], None] = lambda *_: None,
+    failed_check: Hear = lambda *_: None,
 ) -> Vintage:
     """Materialise the selected assets, by default all, and give the vintage that the warehouse then holds.
+
+    A step whose input, settings and code are unchanged is skipped, unless it is named, configured or forced.
 
     config: run configuration by asset, as {"crops/model": {"items": ["Wheat"]}}.
     failed_check: hears the name and the message of each check that fails.
@@ -48,34 +52,52 @@ def run(
     store.require_whole()
     for domain in domains:
         project.settings(domain, jobs.job(domain).settings)
-    steps = selection.steps(domains, select, routine=bool(first or last) and not select)
-    known, wanted = selection.months(project, steps, first, last)
+    every = selection.every_step(domains)
+    steps = selection.steps(every, select, routine=bool(first or last) and not select)
+    run_config = QUIET | {"ops": selection.run_config(steps, config or {})}
+    forced = steps.keys() if force else {*selection.named_steps(every, select), *run_config["ops"]}
     given = {"--select": " ".join(select), "--from": first, "--to": last}
     reason = " ".join(["impute run", *(f"{option} {value}" for option, value in given.items() if value)])
-    tags = {turns.REASON_TAG: reason, turns.TERMINAL_TAG: "true"} | months.range_tags(wanted)
-    run_config = QUIET | {"ops": selection.run_config(steps, config or {})}
 
     with _history_errors(), open_cluster_instance(project) if cluster else open_instance(project) as instance:
+        unchanged = skipping.unchanged(store, instance, every, steps.keys() - forced)
+        known, wanted = selection.months(project, steps, unchanged, first, last)
+        skipped = skipping.skipped(every, steps, unchanged, wanted)
         if known:
             months.register(instance, known)
-        job: IJob
-        if cluster:
-            # dagster-celery declares its task anew for each step, and Celery remarks on that.
-            warnings.filterwarnings("ignore", "Task name 'execute_plan' is already registered")
-            job = dg.build_reconstructable_job(build.__name__, "cluster_job", (str(project.root),))
-        else:
-            job = InMemoryJob(build.as_one_job(build.definitions(project, domains)))
-        job, run_id = job.get_subset(asset_selection={key for step in steps for key in step.keys}), str(uuid4())
-        with turns.alive(store, run_id), closing(_execute(job, instance, run_id, run_config, tags)) as events:
-            failures = _narrated(events, say, failed_check)
-            # In one process nothing else is under way, and after a failure the other steps would work in vain.
-            found = list(failures if cluster else islice(failures, 1))
-            if found and found[0].is_step_failure:
-                next(events, None)  # the step's failure hook
+        tags = {turns.REASON_TAG: reason, turns.TERMINAL_TAG: "true"} | months.range_tags(wanted)
+        job, run_id = _job(project, domains, steps.values(), cluster=cluster), str(uuid4())
+        with turns.alive(store, run_id):
+            created = _create_run(job, skipped, instance, run_id, run_config, tags)
+            for line in _skipped_lines(skipped):
+                instance.report_engine_event(line, created)
+                say(line)
+            found = _execute(job, created, instance, say, failed_check, cluster=cluster)
     raise_failure(found)
     if Draft(store, run_id).exists():
         raise RuntimeError("the run ended without publishing, because a step did not give all of its outputs")
+    if len(skipped) == len(steps):
+        store.restore_outputs()  # as publishing would have
     return store.vintage()
+
+
+def _job(project: Project, domains: Sequence[str], steps: Iterable[dg.AssetsDefinition], *, cluster: bool) -> IJob:
+    job: IJob
+    if cluster:
+        # dagster-celery declares its task anew for each step, and Celery remarks on that.
+        warnings.filterwarnings("ignore", "Task name 'execute_plan' is already registered")
+        job = dg.build_reconstructable_job(build.__name__, "cluster_job", (str(project.root),))
+    else:
+        job = InMemoryJob(build.as_one_job(build.definitions(project, domains)))
+    return job.get_subset(asset_selection={key for step in steps for key in step.keys})
+
+
+def _skipped_lines(skipped: Iterable[str]) -> Iterator[str]:
+    by_domain = defaultdict(list)
+    for domain, _, name in (step.partition("__") for step in skipped):
+        by_domain[domain].append(name)
+    for domain, names in by_domain.items():
+        yield f"Skipped in {domain}, since their input, settings and code are unchanged: {', '.join(names)}."
 
 
 @contextmanager
@@ -87,26 +109,51 @@ def _history_errors() -> Iterator[None]:
         raise OSError(f"the history of runs could not be written ({error.orig}). Is the disk full?") from None
 
 
-def _execute(
-    job: IJob, instance: dg.DagsterInstance, run_id: str, run_config: dict[str, Any], tags: dict[str, str]
-) -> Generator[dg.DagsterEvent, None, None]:
+def _create_run(
+    job: IJob,
+    skipped: Collection[str],
+    instance: dg.DagsterInstance,
+    run_id: str,
+    run_config: dict[str, Any],
+    tags: dict[str, str],
+) -> dg.DagsterRun:
+    """A run of the job's steps, less the skipped ones. The steps that only check always run."""
     try:
-        created = instance.create_run_for_job(
-            job.get_definition(),
-            run_id=run_id,
-            run_config=run_config,
-            tags=tags,
-            asset_selection=job.asset_selection,
-            job_code_origin=None if isinstance(job, InMemoryJob) else job.get_python_origin(),  # type: ignore[attr-defined]
-        )
+        plan = create_execution_plan(job, run_config, tags=tags)
     except dg.DagsterInvalidConfigError as error:
         raise InputError(f"the run configuration is wrong: {error.errors[0].message}") from None
-    yield from execute_run_iterator(job, created, instance)
+    if skipped:
+        keys = [key for key in plan.step_keys_to_execute if key.partition(".")[0] not in skipped]
+        plan = create_execution_plan(job, run_config, keys, tags=tags)
+    return instance.create_run_for_job(
+        job.get_definition(),
+        plan,
+        run_id,
+        run_config,
+        tags=tags,
+        asset_selection=job.asset_selection,
+        job_code_origin=None if isinstance(job, InMemoryJob) else job.get_python_origin(),  # type: ignore[attr-defined]
+    )
 
 
-def _narrated(
-    events: Iterable[dg.DagsterEvent], say: Say, failed_check: Callable[[str, str], None]
-) -> Iterator[dg.DagsterEvent]:
+def _execute(
+    job: IJob, run: dg.DagsterRun, instance: dg.DagsterInstance, say: Say, failed_check: Hear, *, cluster: bool
+) -> list[dg.DagsterEvent]:
+    """Carry out a run, and give its failures."""
+
+    def all_events() -> Generator[dg.DagsterEvent, None, None]:
+        yield from execute_run_iterator(job, run, instance)
+
+    with closing(all_events()) as events:
+        failures = _narrated(events, say, failed_check)
+        # In one process nothing else is under way, and after a failure the other steps would work in vain.
+        found = list(failures if cluster else islice(failures, 1))
+        if found and found[0].is_step_failure:
+            next(events, None)  # the step's failure hook
+    return found
+
+
+def _narrated(events: Iterable[dg.DagsterEvent], say: Say, failed_check: Hear) -> Iterator[dg.DagsterEvent]:
     """Go through a run's events, with a line for each step that makes something. Yields the failures."""
     rows: dict[Any, dict[str, int | None]] = defaultdict(dict)
     for event in events:

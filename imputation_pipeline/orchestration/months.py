@@ -7,6 +7,8 @@ from typing import Any
 import dagster as dg
 
 NAME = "months"
+CHANGED_TAG = "impute/changed_months"
+"""Marks a run that fills the months whose input has changed. The months that it names are only the sensor's guess."""
 
 
 class Months(dg.DynamicPartitionsDefinition):

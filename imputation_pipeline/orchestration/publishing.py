@@ -1,9 +1,10 @@
 """The resource `work`: a run's steps work in its draft, and the last of them publishes."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import dagster as dg
@@ -11,11 +12,11 @@ import pandas as pd
 
 from imputation_pipeline import alerts, jobs, progress, schemas
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.orchestration import display, turns
-from imputation_pipeline.orchestration.types import COSTLY, StoredType, TableType, stored_types
+from imputation_pipeline.orchestration import display, months, turns
+from imputation_pipeline.orchestration.types import COSTLY, StoredType, TableType, grounds, is_page, stored_types
 from imputation_pipeline.project import Project
 from imputation_pipeline.settings import CheckedSettings
-from imputation_pipeline.storage import Alert, Draft, Store, Vintage, cautions, outdated, sources
+from imputation_pipeline.storage import Alert, Draft, Store, Vintage, cautions, finished, outdated, sources
 from imputation_pipeline.storage.step_output import StepOutput
 from imputation_pipeline.storage.view import MonthPlan, View
 
@@ -36,6 +37,8 @@ class Work:
     planned: set[str] = field(default_factory=set)
     """The steps of this run."""
     _made: dict[str, StepOutput] = field(default_factory=dict)
+    _sections: set[str] = field(default_factory=set)
+    """The tables of `imputation.toml` that were read since the last step finished."""
 
     @property
     def project(self) -> Project:
@@ -43,31 +46,32 @@ class Work:
 
     def settings(self, section: str, kind: type[C]) -> C:
         """A table of `imputation.toml`, as it was when the run began."""
-        sections = self.draft.start.settings if self.draft and self.draft.exists() else self.project.sections()
+        self._sections.add(section)
+        sections = draft.start.settings if (draft := self._begun) else self.project.sections()
         return kind.parse(sections.get(section, {}), file=f"{self.project.settings_file} [{section}]")
 
     def view(self) -> View:
         """The published tables, with what this run's finished steps have made."""
-        if self.draft and self.draft.exists():
-            return View(self.draft.state(), self.draft.read)
+        if draft := self._begun:
+            return View(draft.state(), draft.read)
         return View(self.store.vintage(), self.store.read)
 
     def content(self, file: str) -> bytes:
         return (self.draft or self.store).content(file)
 
-    def cautions(self, domain: str, but: str = "") -> list[str]:
+    def cautions(self, domain: str, *, at_the_end: bool = False) -> list[str]:
         """Where the domain's tables do not belong together, once this run's finished steps are published.
 
-        `but` names an asset that is being made. Neither it nor any still to come in the run counts as outdated.
+        With `at_the_end`, the tables of the steps that are still to finish do not count as outdated.
         """
         with self.store.locked():
             vintage = self.view().vintage
             marks, to_come = vintage.outdated, set[str]()
-            if self.draft and self.draft.exists():
-                marks = outdated.after_run(self.store.vintage(), vintage, self.draft.changes(), self.readers())
-                to_come = self.planned - self.draft.finished_steps() if but else to_come
+            if draft := self._begun:
+                marks = outdated.after_run(self.store.vintage(), vintage, draft.changes(), self.readers())
+                to_come = self.planned - draft.finished_steps() if at_the_end else to_come
         coming = {".".join(key.path) for step in to_come & self.steps.keys() for key in self.steps[step].keys}
-        others = [mark for mark in marks if mark.table not in {*coming, f"{domain}.{but}"}]
+        others = [mark for mark in marks if mark.table not in coming]
         return cautions(vintage.model_copy(update={"outdated": others}), domain)
 
     def has_input(self, domain: str) -> bool:
@@ -75,12 +79,18 @@ class Work:
         return domain in self._open_draft().start.domains
 
     @contextmanager
-    def reading(self, context: Context, domain: str) -> Iterator[None]:
-        """Around the reading of input files: records their checksums, and fails if they change meanwhile."""
+    def reading(self, context: Context, domain: str, further: Iterable[Path] = ()) -> Iterator[None]:
+        """Around the reading of input files: records their checksums, and fails if they change meanwhile.
+
+        `further` lists files that may lie outside the domain's folder. The file of the setting `words` is one of them.
+        """
         try:
-            before, checksums = sources.listing(self.project, domain), sources.checksums(self.project, domain)
+            words = self.settings(domain, jobs.job(domain).settings).words
+            further = [*further, *([Path(words)] if words else [])]
+            before = sources.listing(self.project, domain, further)
+            checksums = sources.checksums(self.project, before)
             yield
-            if sources.listing(self.project, domain) != before:
+            if sources.listing(self.project, domain, further) != before:
                 remedy = "Run again once it is complete."
                 raise InputError("changed while it was being read", file=self.project.data(domain), remedy=remedy)
         except InputError as error:
@@ -148,15 +158,16 @@ class Work:
         if not kind.month:
             made.add_table(kind.schema, value)
             return {None: display.written(value, kind.schema, kind.chart)}
+        made.asked = asked
         plan = made.plan or MonthPlan.of_months(self.view().vintage, kind.stored_as, asked)
         made.add_months(kind.schema, kind.month, value, plan)
         whole = made.whole(kind.stored_as)
-        months = [*sorted({*asked} - {*plan.replaced}), *sorted(plan.replaced)]
-        shown = {month: display.month(whole, month) | dict(made.measures.get(month, {})) for month in months}
+        in_order = [*sorted({*asked} - {*plan.replaced}), *sorted(plan.replaced)]
+        shown = {month: display.month(whole, month) | dict(made.measures.get(month, {})) for month in in_order}
         if plan.replaced:
             is_small = kind.chart and value is not None and len(value) < whole.rows <= MOST_ROWS_DRAWN
             drawn = made.draft.read(whole.files) if is_small else value
-            shown[months[-1]] = display.written(drawn, kind.schema, kind.chart) | shown[months[-1]]
+            shown[in_order[-1]] = display.written(drawn, kind.schema, kind.chart) | shown[in_order[-1]]
         return shown
 
     def output_of(self, step: str) -> StepOutput:
@@ -172,10 +183,23 @@ class Work:
         """Record a step. If the others are done too, publish: a run with a failed or killed step never gets there."""
         draft = self._open_draft()
         with self.store.locked():
-            draft.record(step, self._made.pop(step).change())
-            if {name for name in awaited if self.has_input(name.partition("__")[0])} - draft.finished_steps():
+            draft.record(step, self._made.pop(step).change(self._sections))
+            self._sections.clear()
+            domains = draft.start.domains
+            if {name for name in awaited if name.partition("__")[0] in domains} - draft.finished_steps():
                 return None
-            return self.store.publish(draft, turns.reason_of(run), self.readers())
+            changes, settings = draft.changes_by_step(), draft.start.settings
+            vintage = self.store.publish(draft, turns.reason_of(run), self.readers())
+            repeatable = {name: grounds(name, self.steps) for name in awaited if self._is_repeatable(name, run)}
+            finished.record(self.project, run.run_id, changes, repeatable, vintage, settings)
+            return vintage
+
+    def _is_repeatable(self, step: str, run: dg.DagsterRun) -> bool:
+        """Whether `impute run` would do just what the step did in this run."""
+        is_configured = any(run.run_config.get("ops", {}).get(step, {}).get("config", {}).values())
+        chose_its_months = months.CHANGED_TAG in run.tags and self.steps[step].partitions_def
+        may_lack_the_backtest = turns.CLUSTER_TAG in run.tags and is_page(self.steps[step])
+        return not (is_configured or chose_its_months or may_lack_the_backtest)
 
     def readers(self) -> dict[str, list[str]]:
         """For each table, the tables that are made from it, but for the costly ones that are left behind on purpose."""
@@ -190,10 +214,14 @@ class Work:
     def _is_monthly(self, key: dg.AssetKey) -> bool:
         return any(key in assets.keys and assets.partitions_def for assets in self.steps.values())
 
+    @property
+    def _begun(self) -> Draft | None:
+        return self.draft if self.draft and self.draft.exists() else None
+
     def _open_draft(self) -> Draft:
-        if not (self.draft and self.draft.exists()):
+        if not (draft := self._begun):
             raise InputError("this run's unpublished work is gone", remedy="Run it again, with all of its steps.")
-        return self.draft
+        return draft
 
 
 WorkResource = dg.ResourceParam[Work]

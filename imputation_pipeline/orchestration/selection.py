@@ -1,6 +1,6 @@
 """From the options of `impute run` to the domains, steps, months and run configuration that they mean."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import dagster as dg
@@ -12,7 +12,8 @@ from imputation_pipeline.orchestration.types import COSTLY
 from imputation_pipeline.project import DOMAINS, Project
 from imputation_pipeline.storage import Store, sources
 
-Steps = Sequence[dg.AssetsDefinition]
+Steps = Mapping[str, dg.AssetsDefinition]
+"""Steps by their names, as `hotels__days`."""
 
 
 def domains(project: Project, select: Sequence[str]) -> list[str]:
@@ -28,11 +29,13 @@ def domains(project: Project, select: Sequence[str]) -> list[str]:
     return [domain for domain in present if domain in named] if named and set(named) <= set(DOMAINS) else present
 
 
-def steps(among: Sequence[str], select: Sequence[str], *, routine: bool = False) -> list[dg.AssetsDefinition]:
+def every_step(among: Sequence[str]) -> Steps:
+    return {step.node_def.name: step for domain in among for step in build.steps(domain) if step.keys}
+
+
+def steps(every: Steps, select: Sequence[str], *, routine: bool = False) -> Steps:
     """The steps that make the assets which some words name. A `routine` run leaves out the costly ones."""
-    step_of = {
-        key.to_user_string(): step for domain in among for step in build.steps(domain) for key in sorted(step.keys)
-    }
+    step_of = {key.to_user_string(): step for step in every.values() for key in sorted(step.keys)}
     chosen: dict[str, dg.AssetsDefinition] = {}
     for word in map(_normal, select or ["*"]):
         found = [step for name, step in step_of.items() if word in ("*", name, *name.split("/"))]
@@ -41,15 +44,23 @@ def steps(among: Sequence[str], select: Sequence[str], *, routine: bool = False)
             listed = f"The assets are {', '.join(step_of)}."
             raise InputError(f"there is no asset '{word}'", remedy=suggestion(word, sorted(names)) or listed)
         chosen |= {step.node_def.name: step for step in found}
-    return [step for step in chosen.values() if not (routine and any(COSTLY in spec.tags for spec in step.specs))]
+    return {name: step for name, step in chosen.items() if not (routine and any(COSTLY in s.tags for s in step.specs))}
 
 
-def months(project: Project, chosen: Steps, first: str | None, last: str | None) -> tuple[list[str], list[str]]:
+def named_steps(every: Steps, select: Sequence[str]) -> Steps:
+    """The steps of the assets that are selected by their own names, and not with their whole domain."""
+    words = [word for word in select if _normal(word) not in ("*", *DOMAINS)]
+    return steps(every, words) if words else {}
+
+
+def months(
+    project: Project, chosen: Steps, unchanged: Collection[str], first: str | None, last: str | None
+) -> tuple[list[str], list[str]]:
     """The months with input, and those of them that a run of these steps fills."""
     if first and last and first > last:
         raise InputError(f"--from {first} is after --to {last}", remedy="Exchange them.")
-    reads = any(step.node_def.name == "hotels__returns" for step in chosen)
-    if not any(step.partitions_def for step in chosen):
+    reads = "hotels__returns" in chosen.keys() - unchanged
+    if not any(step.partitions_def for step in chosen.values()):
         if first or last:
             cause = "--from and --to choose months, and no asset of this run is monthly"
             raise InputError(cause, remedy="Leave them out.")
@@ -69,7 +80,7 @@ def run_config(chosen: Steps, by_asset: Mapping[str, Mapping[str, Any]]) -> dict
     """Run configuration by step, from that by asset."""
     by_step = {}
     for asset, values in by_asset.items():
-        step = next((step for step in chosen if dg.AssetKey(_normal(asset).split("/")) in step.keys), None)
+        step = next((step for step in chosen.values() if dg.AssetKey(_normal(asset).split("/")) in step.keys), None)
         if step is None or not getattr(step.op.config_schema.config_type, "fields", None):
             raise InputError(f"'{asset}' is not an asset of this run that takes run configuration")
         by_step[step.node_def.name] = {"config": dict(values)}

@@ -6,7 +6,7 @@ from typing import Any
 import dagster as dg
 
 from imputation_pipeline.project import Project
-from imputation_pipeline.storage.sources import listing
+from imputation_pipeline.storage.sources import listing, version
 from imputation_pipeline.storage.view import checksum_of
 
 DATA_VERSION_TAG = "dagster/data_version"
@@ -28,7 +28,7 @@ def changes(
     """An event for each source that differs from what Dagster last saw. It would overlook a mere observation."""
     files = listing(project, domain)
     now: dict[str, tuple[str, dict[str, Any]]] = {
-        "input_files": (checksum_of(files), {"files": len(files), "bytes": sum(file[1] for file in files)}),
+        "input_files": (version(project, domain), {"files": len(files), "bytes": sum(f.size for f in files)}),
         "settings": (checksum_of(settings), {"settings": json.loads(json.dumps(settings, default=str))}),
     }
     events = []

@@ -56,7 +56,7 @@ def running(store: Store, instance: dg.DagsterInstance, run: dg.DagsterRun, *, a
         store.require_whole()
         with store.locked():
             if domains_of(run) and not draft.exists():
-                _begin(store, draft, run, instance, exclusive=alone)
+                _begin(store, draft, run, instance)
         try:
             yield
         finally:
@@ -97,6 +97,11 @@ def alive(store: Store, run_id: str) -> Iterator[None]:
                 Path(lock.lock_file).unlink(missing_ok=True)
 
 
+def is_anyone_working(store: Store) -> bool:
+    with store.locked():
+        return any(_is_claimed(store, draft.run) for draft in store.drafts())
+
+
 def end_dead_runs(store: Store, instance: dg.DagsterInstance) -> None:
     """Mark killed runs as ended, wherever they were started. Dagster would show them as in progress for ever."""
     for run in instance.get_runs(dg.RunsFilter(statuses=UNDER_WAY)):
@@ -108,7 +113,7 @@ def end_dead_runs(store: Store, instance: dg.DagsterInstance) -> None:
                 Path(_life(store, run.run_id).lock_file).unlink(missing_ok=True)
 
 
-def _begin(store: Store, draft: Draft, run: dg.DagsterRun, instance: dg.DagsterInstance, *, exclusive: bool) -> None:
+def _begin(store: Store, draft: Draft, run: dg.DagsterRun, instance: dg.DagsterInstance) -> None:
     project = store.project
     if run.parent_run_id and (redone := steps_of(run)):
         draft.resume(Draft(store, run.parent_run_id), redone)
@@ -120,7 +125,7 @@ def _begin(store: Store, draft: Draft, run: dg.DagsterRun, instance: dg.DagsterI
     for domain in set(domains_of(run)) & set(domains):
         for event in changes(instance, project, domain, sections.get(domain, {})):
             instance.report_runless_asset_event(event)
-    draft.begin(domains, sections, exclusive=exclusive)
+    draft.begin(domains, sections)
 
 
 def _unpublished_steps(run_id: str, store: Store, instance: dg.DagsterInstance) -> set[str]:

@@ -1,6 +1,6 @@
 """From one pandera schema: a table's Dagster type, and the arguments that declare it as an asset."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, Literal
 
 import dagster as dg
@@ -109,6 +109,21 @@ def stored_types(assets: dg.AssetsDefinition) -> dict[str, StoredType]:
     """The types of a definition's tables and pages, by output name."""
     outputs = assets.node_def.output_defs if assets.is_executable else []
     return {output.name: output.dagster_type for output in outputs if isinstance(output.dagster_type, StoredType)}
+
+
+def is_page(assets: dg.AssetsDefinition) -> bool:
+    return any(not isinstance(kind, TableType) for kind in stored_types(assets).values())
+
+
+def grounds(step: str, steps: Mapping[str, dg.AssetsDefinition]) -> set[str]:
+    """The tables that a step makes, and all that they follow from. A report may show any table of its domain."""
+    maker = {key: assets for assets in steps.values() for key in assets.keys}
+    found, domain = set(steps[step].keys), step.partition("__")[0]
+    if is_page(steps[step]):
+        found = {key for key in maker if key.path[0] == domain}
+    while more := {taken for key in found & maker.keys() for taken in maker[key].dependency_keys} - found:
+        found |= more
+    return {".".join(key.path) for key in found}
 
 
 def _asset(key: dg.AssetKey, group: Group, description: str | None) -> dict[str, Any]:

@@ -25,8 +25,6 @@ class Start(Record):
     """The domains that had input."""
     settings: dict[str, dict[str, Any]]
     """The tables of `imputation.toml`, so that an edit during the run does not reach half of it."""
-    exclusive: bool
-    """Whether the run holds the project's run lock, and so is dead once another holds it."""
 
 
 @dataclass(frozen=True)
@@ -45,11 +43,11 @@ class Draft:
     def exists(self) -> bool:
         return (self.folder / "start.json").exists()
 
-    def begin(self, domains: list[str], settings: dict[str, dict[str, Any]], *, exclusive: bool) -> None:
+    def begin(self, domains: list[str], settings: dict[str, dict[str, Any]]) -> None:
         """Fix the vintage to build on and the settings, unless another step of the run has."""
         with self.store.locked():
             if not self.exists():
-                start = Start(base=self.store.latest_number(), domains=domains, settings=settings, exclusive=exclusive)
+                start = Start(base=self.store.latest_number(), domains=domains, settings=settings)
                 atomic.write(self.folder / "start.json", start.model_dump_json().encode())
 
     def resume(self, failed: "Draft", redone: Iterable[str]) -> None:
@@ -80,7 +78,10 @@ class Draft:
         return {path.stem for path in self.folder.glob("steps/*.json")}
 
     def changes(self) -> list[Change]:
-        return [_change(path.read_bytes()) for path in sorted(self.folder.glob("steps/*.json"))]
+        return list(self.changes_by_step().values())
+
+    def changes_by_step(self) -> dict[str, Change]:
+        return {path.stem: _change(path.read_bytes()) for path in sorted(self.folder.glob("steps/*.json"))}
 
     def state(self) -> Vintage:
         """The tables as this run sees them."""

@@ -1,6 +1,6 @@
 """What one step adds to its run's draft: files, and the record of which parts of which tables they replace."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import pandas as pd
 
@@ -21,6 +21,8 @@ class StepOutput:
     def __init__(self, draft: Draft, domain: str, settings: JobSettings) -> None:
         self.draft, self.domain = draft, domain
         self.plan: MonthPlan | None = None
+        self.asked: Sequence[str] = ()
+        """The months that the step was asked for. The plan leaves out the frozen ones, and may add neighbours."""
         self.measures: Mapping[str, Mapping[str, float]] = {}
         """For each month, the values that the UI plots."""
         self.alerts: list[Alert] = []
@@ -36,9 +38,16 @@ class StepOutput:
             inputs=listed[WHOLE].file if listed else None,
         )
 
-    def change(self) -> Change:
-        provenance = {self._provenance.key: self._provenance}
-        return Change(tables=self._tables, removed=self._removed, provenance=provenance, alerts=self.alerts)
+    def change(self, sections: Iterable[str] = ()) -> Change:
+        """`sections` are the tables of `imputation.toml` that the step read beside its domain's."""
+        return Change(
+            tables=self._tables,
+            removed=self._removed,
+            provenance={self._provenance.key: self._provenance},
+            alerts=self.alerts,
+            sections=sorted({self.domain, *sections}),
+            months=list(self.asked),
+        )
 
     def whole(self, name: str) -> Table:
         """A table with this step's parts and all others."""

@@ -113,6 +113,10 @@ class Change(Record):
     removed: dict[str, list[str]] = {}
     provenance: dict[str, Provenance] = {}
     alerts: list[Alert] = []
+    sections: list[str] = []
+    """The tables of `imputation.toml` that it read."""
+    months: list[str] = []
+    """The months that it was asked for."""
 
 
 class Vintage(Record):

@@ -31,7 +31,7 @@ def read(folder: Path, settings: Settings) -> dict[str, pd.DataFrame]:
     rule_set = rule_files.read(Path(settings.rules), settings) if settings.rules else None
     if rule_set is None:
         inputs.refuse_idle_settings(settings)
-    aids = {Path(name).resolve() for name in (*(rule_set.sources if rule_set else ()), settings.previous) if name}
+    aids = {path.resolve() for path in _aids(rule_set, settings)}
     parts = {}
     for path in (path for path in input_files(folder) if path.resolve() not in aids):
         members, relative = files.members(path), path.relative_to(folder).as_posix()
@@ -51,6 +51,16 @@ def read(folder: Path, settings: Settings) -> dict[str, pd.DataFrame]:
     if rule_set and not any("rule_files" in tables for tables in parts.values()):
         raise InputError("names no column of any table", file=settings.rules)
     return _stacked(parts)
+
+
+def aid_files(folder: Path, settings: Settings) -> list[Path]:
+    """The rule file, the files that it includes, and the previous period's table. They may lie outside the folder."""
+    settings = with_paths(settings, folder)
+    return _aids(rule_files.read(Path(settings.rules), settings) if settings.rules else None, settings)
+
+
+def _aids(rule_set: RuleSet | None, settings: Settings) -> list[Path]:
+    return [Path(name) for name in (*(rule_set.sources if rule_set else ()), settings.previous) if name]
 
 
 def with_paths(settings: Settings, folder: Path, *first: Path) -> Settings:

@@ -5,10 +5,12 @@ from zoneinfo import ZoneInfo
 import dagster as dg
 import pytest
 
+from imputation_pipeline.hotels.monthly import months as survey_months
+from imputation_pipeline.hotels.reading import read as reading
 from imputation_pipeline.orchestration import automation, build, launch
 from imputation_pipeline.orchestration.instance import open_instance
 from imputation_pipeline.project import DOMAINS, Project
-from imputation_pipeline.storage import Store
+from imputation_pipeline.storage import Store, cautions
 from imputation_pipeline_tests.conftest import CHECKOUT
 from imputation_pipeline_tests.orchestration.conftest import rows, skip_rendering
 from imputation_pipeline_tests.orchestration.survey import (
@@ -104,6 +106,52 @@ def test_input_that_cannot_be_read_becomes_a_failed_run_with_the_message(tmp_pat
         running.carry_out(running.sense())
 
 
+def test_the_sensor_reads_only_the_changed_returns_and_its_run_finds_the_months(tmp_path, daemon, monkeypatch):
+    skip_rendering(monkeypatch.setattr)
+    office = Office(tmp_path, 4).deliver("2023-01", "2023-02", "2023-03")
+    running, store = daemon(), Store(office.project)
+    assert running.carry_out(running.sense()) == [("2023-01", "2023-03")]
+
+    def sensed():
+        """A tick in which editing would fail, and the files of returns that it read."""
+        read, tables = [], reading.return_tables
+        with monkeypatch.context() as patch:
+            patch.setattr(survey_months, "edit", None)
+            patch.setattr(reading, "return_tables", lambda files, *more: read.extend(files) or tables(files, *more))
+            return running.sense(), read
+
+    office.deliver("2023-04")
+    tick, read = sensed()
+    assert read == ["returns/2023-04.csv"]
+    assert running.carry_out(tick) == [("2023-04", "2023-04")]
+    assert "2023-04" in store.vintage().parts("hotels.overall")
+
+    hotel, day = office.returns["2023-02"].query("date.dt.day.between(5, 25)")[["establishment_id", "date"]].iloc[0]
+    (office.folder / "corrections.csv").write_text(f"establishment_id,first_day,action\n{hotel},{day:%F},distrust\n")
+    before, (tick, read) = store.vintage(), sensed()
+    assert not read
+    running.carry_out(tick)
+    assert changed_months(before, store.vintage()) == ["2023-02"]
+    assert not cautions(store.vintage(), "hotels")
+
+    (office.folder / "returns" / "2023-04.csv").unlink()
+    running.carry_out(running.sense())
+    assert not running.sense().run_requests
+    assert list(store.vintage().parts("hotels.overall")) == ["2023-01", "2023-02", "2023-03"]
+    assert running.instance.get_dynamic_partitions("months") == ["2023-01", "2023-02", "2023-03"]
+    assert not unbalanced(office.project)
+
+
+def test_a_mistyped_year_makes_no_partitions(tmp_path, daemon):
+    office = Office(tmp_path, 2).deliver()
+    with (office.folder / "returns" / "2023-02.csv").open("r+") as file:
+        file.write(file.read().splitlines()[1].replace("2023", "2093") + "\n")
+    running = daemon()
+    with pytest.raises(dg.Failure, match="2093"):
+        running.carry_out(running.sense())
+    assert not running.instance.get_dynamic_partitions("months")
+
+
 @pytest.mark.system
 def test_a_year_with_a_late_return_a_correction_and_an_empty_month(tmp_path, tmp_path_factory, daemon, monkeypatch):
     skip_rendering(monkeypatch.setattr)
@@ -117,8 +165,8 @@ def test_a_year_with_a_late_return_a_correction_and_an_empty_month(tmp_path, tmp
         office.deliver(month)
         revised = f"2023-{max(number - 1, 1):02}"
         if number in (4, 9):  # the sensor is quicker than the schedule
-            [(first, last)] = running.carry_out(running.sense())
-            assert revised <= first <= last == month
+            assert running.carry_out(running.sense()) == [(month, month)]
+            assert store.vintage().months in ([month], [revised, month])
         else:
             assert running.carry_out(running.schedule(2023 + number // 12, number % 12 + 1)) == [(revised, month)]
             assert not running.sense().run_requests
@@ -127,7 +175,7 @@ def test_a_year_with_a_late_return_a_correction_and_an_empty_month(tmp_path, tmp
         before = store.vintage()
         if month == "2023-05":
             office.late_return("2023-03-01")
-            assert running.carry_out(running.sense()) == [("2023-02", "2023-03")]
+            assert running.carry_out(running.sense()) == [("2023-03", "2023-03")]
             assert changed_months(before, store.vintage()) == ["2023-02", "2023-03"]
         if month == "2023-10":
             june = office.returns["2023-06"]

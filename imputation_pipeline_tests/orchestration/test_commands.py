@@ -38,7 +38,7 @@ def test_the_checkout_is_a_project_with_the_samples_settings():
 
 @pytest.mark.parametrize("word", ["days", "hotels/days", "hotels.days"])
 def test_select_takes_an_asset_in_three_spellings(word):
-    [step] = selection.steps(["hotels"], [word])
+    [step] = selection.steps(selection.every_step(["hotels"]), [word]).values()
     assert {key.path[1] for key in step.keys} == {"days", "origins", "proposals", "draws"}
 
 

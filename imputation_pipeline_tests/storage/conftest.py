@@ -15,7 +15,7 @@ def drafted(store, tables, **settings):
     """An unpublished run that wrote these tables, each a frame or frames by month."""
     made = Provenance(version="1", code="1", settings={"seed": 1} | settings, inputs=None)
     draft = Draft(store, uuid.uuid4().hex)
-    draft.begin([], {}, exclusive=False)
+    draft.begin([], {})
 
     def part(frame):
         return Part(file=draft.put(parquet.encoded(frame), ".parquet"), rows=len(frame), provenance=made.key)

@@ -77,6 +77,11 @@ def outdated(vintage: Vintage, current: Mapping[str, str], tables: tuple[str, ..
     ]
 
 
+def to_fill(vintage: Vintage, months: pd.DataFrame) -> list[str]:
+    """The outdated months of the table `MONTHS` that are not frozen."""
+    return [month for month in outdated(vintage, checksums(months)) if month not in vintage.frozen.get("hotels", {})]
+
+
 def final(vintage: Vintage, current: Mapping[str, str], table: str) -> set[str]:
     """The months of a table that no run may write.
 

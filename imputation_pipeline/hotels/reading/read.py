@@ -1,6 +1,6 @@
 """Read a survey, from a folder or from data frames, without judging its returns."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -105,22 +105,26 @@ def from_frames(
     return replace(_gathered(frame, [rows], [rejected], remarks + notes), totals=totals)
 
 
-def read_folder(folder: Path, settings: Settings, *, lenient: bool = False) -> RawSurvey:
+def read_folder(
+    folder: Path, settings: Settings, *, lenient: bool = False, only: Collection[Path] | None = None
+) -> RawSurvey:
     """Tables name a file by its path within `folder`, so that a project can be moved.
 
     A file under returns/ that cannot be read is set aside. With `lenient`, too many of them give a warning.
+    With `only`, the other files of returns are left unread.
     """
     try:
         frame, notes = read_frame(folder, settings)
     except AbsentColumns as error:
-        files = _return_members(folder)[0] if return_files(folder) else {}
+        files = _return_members(folder, paths)[0] if (paths := return_files(folder)) else {}
         raise with_absent_in_returns(error, files, RETURN_COLUMNS, settings) from None
     totals = None
     if given := _read_beside(folder, "monthly_totals", with_identifiers(TOTAL_COLUMNS, frame.ids), settings, notes):
         totals = given_totals(given, Path(given.name).name, settings)
-    if totals and not return_files(folder):
+    paths = [path for path in return_files(folder) if only is None or path in only]
+    if not paths and (totals or only is not None):
         return replace(_gathered(frame, [], [], notes), totals=totals)
-    files, failures = _return_members(folder)
+    files, failures = _return_members(folder, paths)
     sheets = {name: file for name, file in files.items() if file.suffix.lower() != ".xml"}
     count = len(files) - len(sheets) + len(failures)
     xml = read_xml_returns({name: file for name, file in files.items() if file.suffix.lower() == ".xml"}, frame)
@@ -141,11 +145,11 @@ def read_folder(folder: Path, settings: Settings, *, lenient: bool = False) -> R
     return replace(_gathered(xml.frame, parts, [*rejected, whole_files], notes + xml.notes + warnings), totals=totals)
 
 
-def _return_members(folder: Path) -> tuple[dict[str, Member], dict[str, InputError]]:
+def _return_members(folder: Path, paths: list[Path]) -> tuple[dict[str, Member], dict[str, InputError]]:
     """The returns by name, with those in archives, and the archives that cannot be opened."""
     files: dict[str, Member] = {}
     failures = {}
-    if not (paths := return_files(folder)):
+    if not paths:
         remedy = "It needs the columns establishment_id, date and overnight_stays. Or give monthly_totals.csv."
         raise InputError("has no returns.csv, and no file under returns/", file=folder, remedy=remedy)
     for path in paths:

@@ -107,7 +107,10 @@ def _stored(view: View, month: str | None, settings: ReleaseSettings) -> tuple[p
 
 def _new_input(project: Project, view: View) -> list[str]:
     """A warning if the input files are no longer those that the last run read."""
-    used, present = view.table("hotels.input_files"), sources.checksums(project, "hotels")
+    used, present = (
+        view.table("hotels.input_files"),
+        sources.checksums(project, sources.watched(Store(project), "hotels")),
+    )
     if used is None or sorted(used.sha256) == sorted(present.sha256):
         return []
     return ["The input files have changed since the last run, and this release does not reflect the change."]

@@ -2,13 +2,13 @@
 
 import pandas as pd
 
-from imputation_pipeline import __version__, progress
+from imputation_pipeline import progress
 from imputation_pipeline.hotels.frame import Frame
 from imputation_pipeline.hotels.release.leaves import DAY_COLUMNS, FilledMonth
 from imputation_pipeline.hotels.release.settings import ReleaseSettings
 from imputation_pipeline.hotels.release.sums import RELEASE_SUMS, joined, sum_month
 from imputation_pipeline.schemas import empty
-from imputation_pipeline.storage import Vintage
+from imputation_pipeline.storage import Vintage, sources
 from imputation_pipeline.storage.view import View, checksum_of
 
 SUMS = "hotels.release_sums"
@@ -22,12 +22,13 @@ def updated_sums(
 ) -> pd.DataFrame:
     """The table `RELEASE_SUMS` for `months`, as the run's `view` has them.
 
-    A month's `published` sums are kept if the run has not changed its days, and the settings are the same.
+    A month's `published` sums are kept if the run has not changed its days, and the settings and code are the same.
     """
     filled_with = view.settings("hotels.days")
     months = sorted(set(months) & set(filled_with))
     residents = max(view.settings("hotels.aggregates").items())[1]["resident_origins"]
-    bases = {drawn: checksum_of([drawn, residents, settings.table_rules, __version__]) for drawn in (False, True)}
+    code = sources.code_version("hotels")
+    bases = {drawn: checksum_of([drawn, residents, settings.table_rules, code]) for drawn in (False, True)}
     stored = view.table(SUMS)
     stored = empty(RELEASE_SUMS) if stored is None else stored
     stored_basis = dict(zip(stored.month, stored.basis, strict=True))

@@ -135,7 +135,7 @@ def joined_distances(_: Context, parts: list[pd.DataFrame], **__: pd.DataFrame) 
 def days(context: dg.AssetExecutionContext, work: WorkResource, **taken: pd.DataFrame) -> Iterator[Any]:
     """Fill and balance the establishment × day table, joined to the stored months on either side."""
     material = stored.material(work.settings(DOMAIN, Settings), **taken)
-    filled = filling.fill(material, work.view(), _months(context, work))
+    filled = filling.fill(material, work.view(), _months_to_fill(context, work, material.months))
     work.plan(context, filled.plan, filled.alerts, quality.of_days(filled.tables["days"], filled.plan))
     work.remark(context, filling.REJECTED_PART, filled.rejected, filled.notes)
     yield from work.outputs(context, filled.tables)
@@ -153,7 +153,7 @@ def days(context: dg.AssetExecutionContext, work: WorkResource, **taken: pd.Data
 def donor_days(context: dg.AssetExecutionContext, work: WorkResource, **taken: pd.DataFrame) -> Iterator[Any]:
     """Fill the same table by the published donor method, unless the setting `comparison` is off."""
     material = stored.material(work.settings(DOMAIN, Settings), **taken)
-    filled = filling.fill_by_donors(material, work.view(), _months(context, work))
+    filled = filling.fill_by_donors(material, work.view(), _months_to_fill(context, work, material.months))
     work.plan(context, filled.plan, measures=quality.of_days(filled.tables.get("donor_days"), filled.plan))
     yield from work.outputs(context, filled.tables)
 
@@ -270,8 +270,15 @@ def report(work: WorkResource, days: pd.DataFrame, **shown: pd.DataFrame | None)
     That is no input: runs for chosen months leave it out, and the UI would warn that their backfill may fail.
     """
     shown["backtest"] = work.view().table("hotels.backtest")
-    settings, cautions = stored.filled_with(work.view()), work.cautions(DOMAIN, but="report")
+    settings, cautions = stored.filled_with(work.view()), work.cautions(DOMAIN, at_the_end=True)
     return report_page.page(**shown, sources=days.source, settings=settings, cautions=cautions)
+
+
+def _months_to_fill(context: dg.AssetExecutionContext, work: Work, known: pd.DataFrame) -> list[str]:
+    """If the sensor's run finds that no month has changed, as when a file was only renamed, it fills the last."""
+    if partitions.CHANGED_TAG in context.run.tags:
+        return survey_months.to_fill(work.store.vintage(), known) or [known.month.max()]
+    return _months(context, work)
 
 
 def _months(context: dg.AssetExecutionContext, work: Work) -> list[str]:

@@ -30,8 +30,9 @@ FILES, SETTINGS = dg.AssetKey([DOMAIN, "input_files"]), dg.AssetKey([DOMAIN, "se
 def reported(context: dg.AssetExecutionContext, work: WorkResource) -> Iterator[Any]:
     """Read every table in the folder, and work out what each column holds. Read and check the edit rules."""
     if work.has_input(DOMAIN):
-        with work.reading(context, DOMAIN):
-            read = folder.read(work.project.data(DOMAIN), work.settings(DOMAIN, Settings))
+        data, settings = work.project.data(DOMAIN), work.settings(DOMAIN, Settings)
+        with work.reading(context, DOMAIN, folder.aid_files(data, settings)):
+            read = folder.read(data, settings)
         work.remark(context, "01-reported", read.get("rejected"), read["notes"])
         yield from work.outputs(context, read)
 
