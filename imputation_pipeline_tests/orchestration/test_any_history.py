@@ -96,6 +96,12 @@ class History:
     def backfill(self):
         launch.run(self.project, ASSETS, **self.chance.choice([self._span(), self._span(), {}]))
 
+    def run_what_has_changed(self):
+        """Whatever the run skips, running it after all must change nothing."""
+        span = self._span()
+        skipping = launch.run(self.project, **span)
+        assert launch.run(self.project, **span, force=True).number == skipping.number
+
     def freeze(self):
         month = self.chance.choice(self.delivered)
         undo = ["--undo"] if month in self.frozen and self.chance.random() < 0.5 else []
@@ -151,6 +157,7 @@ ACTIONS = {
     History.change_the_settings: 3,
     History.rerun_one_asset: 4,
     History.backfill: 4,
+    History.run_what_has_changed: 3,
     History.freeze: 3,
     History.kill_a_run: 1,
 }

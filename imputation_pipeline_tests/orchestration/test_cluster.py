@@ -91,5 +91,10 @@ def test_runs_of_one_domain_wait_for_each_other_and_a_killed_one_is_ended(tmp_pa
                 first.process.kill()
                 assert second.process.wait(PATIENCE) == 0, second.log.read_text()
         assert [run.status.name for run in instance.get_runs()] == ["SUCCESS", "FAILURE"]
-    assert Store(project).numbers() == [1]
+        assert Store(project).numbers() == [1]
+
+        said = []
+        launch.run(project, first="2023-01", last="2023-02", cluster=True, say=said.append)
+        assert "unchanged: returns, trajectories, distances, days" in said[0]
+        assert "hotels.release" in Store(project).vintage().tables
     assert not unbalanced(project)
