@@ -59,7 +59,7 @@ def accuracy() -> Iterator[Figure]:
 
 
 def _error_row(what: str, ratio: float, most: float, quote: str) -> Figure:
-    gain = f"{abs(1 - ratio):.0%} {'smaller' if ratio <= 1 else 'larger'}"
+    gain = harness.change(ratio)
     ours, floor = f"{ratio:.3f} ({gain})", f"at most {most:g}"
     return Figure(what, ours, "Interpolation: 1", floor=floor, met=ratio <= most, quoted={quote: gain})
 

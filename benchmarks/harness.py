@@ -101,6 +101,12 @@ def duration(seconds: float) -> str:
     return f"{seconds:.3g} s" if seconds < 100 else f"{seconds:,.0f} s"
 
 
+def change(ratio: float) -> str:
+    """An error's ratio to a peer's, in words: 0.86 is '14% smaller'."""
+    difference = abs(1 - ratio)
+    return f"{difference:.{0 if difference >= 0.01 else 1}%} {'smaller' if ratio <= 1 else 'larger'}"
+
+
 def timed(what: str, ours: float, peer: str, theirs: float, *, floor: float = 0, quote: str = "") -> Figure:
     """A row of our seconds beside a peer's. `floor` is the least speed that is no regression, where the peer's is 1.
 

@@ -37,10 +37,11 @@ def accuracy() -> Iterator[Figure]:
     scores = pd.DataFrame([score for panel in PANELS for seed in SEEDS for score in _scores(panel, seed)])
     for method, name in METHODS.items():
         for level, words in LEVELS.items():
-            yield _error_row(f"{name}: error of {words}", scores, method, level)
+            errors, most = _mean_errors(scores, method, level), MOST_ERROR[method, level]
+            yield _error_row(f"{name}: error of {words}", errors, most, f"{method}_{level}")
     for panel, words in PANELS.items():
-        ours, peer = _mean_errors(scores[scores.panel == panel], "model", "day")
-        yield Figure(f"{words}: error of a hidden day with `model`", f"{ours:.1%}", f"Expansion factors: {peer:.1%}")
+        what = f"{words}: error of a hidden day with `model`"
+        yield _error_row(what, _mean_errors(scores[scores.panel == panel], "model", "day"), 1, panel)
 
     coverage = scores[scores.method == "model"].groupby("panel").coverage.mean()
     yield Figure(
@@ -49,23 +50,22 @@ def accuracy() -> Iterator[Figure]:
         "Stated level: 90%",
         floor="86% to 94%, and 80% on the worst panel",
         met=bool(0.86 <= coverage.mean() <= 0.94 and coverage.min() >= 0.8),
-        quoted={"hotels_coverage": f"{coverage.mean():.1%}"},
     )
     broken = int(scores.broken.sum())
     what = "Both methods: days on which the nights before, plus arrivals, minus departures, differ from the nights"
     yield Figure(what, str(broken), floor="none", met=not broken)
 
 
-def _error_row(what: str, scores: pd.DataFrame, method: str, level: str) -> Figure:
-    ours, peer = _mean_errors(scores, method, level)
-    gain, most = f"{1 - ours / peer:.0%}", MOST_ERROR[method, level]
+def _error_row(what: str, errors: tuple[float, float], most: float, quote: str) -> Figure:
+    ours, peer = errors
+    gain = f"{1 - ours / peer:.0%}"
     return Figure(
         what,
         f"{ours:.1%} ({gain} smaller)",
         f"Expansion factors: {peer:.1%}",
         floor=f"at most {most} of the peer's",
         met=ours <= most * peer,
-        quoted={f"hotels_{method}_{level}_gain": gain},
+        quoted={f"hotels_{quote}_gain": gain},
     )
 
 

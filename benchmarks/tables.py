@@ -114,7 +114,7 @@ def _masked_tables() -> Iterator[Figure]:
 
 def _error_row(method: str, ratios: list[float]) -> Figure:
     ratio = float(np.exp(np.log(ratios).mean()))
-    gain = f"{abs(1 - ratio):.0%} {'smaller' if ratio <= 1 else 'larger'}"
+    gain = harness.change(ratio)
     remark = {"auto": " (the default)", "rv": " (the published method), with standardised columns"}.get(method, "")
     row = f"`{method}`{remark}: error on {len(ratios)} masks", f"{ratio:.3f} ({gain})", "scikit-learn: 1"
     if method != "auto":
