@@ -97,25 +97,40 @@ def identify(areas: pd.DataFrame, system: str | None, from_fao: bool, file: str)
         system, by_name = "own", _if_mostly_countries(by_name, written, from_fao)
     elif system is None:
         system, sure = _likeliest(readings, by_name, areas)
-        message = f"The area codes were taken as {SYSTEMS[system]}. The setting `area_codes` overrides this."
-        notes.append(Note("info" if sure else "warning", "area codes", file, message))
+        notes.append(_note_on_codes(system, sure, file))
         if system == "own" and by_name.notna().mean() < 0.5:
             by_name = by_name.where(by_name == readings["fao"])
     elif system == "own":
         by_name = by_name * np.nan
     if system == "own":
-        mainland_alone = MAINLAND_CHINA not in set(by_name) and not from_fao
-        fao = by_name.replace(CHINA, MAINLAND_CHINA) if mainland_alone else by_name
+        fao = by_name if from_fao else _china_as_mainland(by_name)
     elif system == "iso3" and from_fao:
-        # FAOSTAT writes CHN for all of China, and F41 or 41 for an area that has no ISO code.
-        numbered = areas.area_code.str.removeprefix("F").map(plain).map(_lookup("fao"))
-        fao = readings["iso3"].replace(MAINLAND_CHINA, CHINA).fillna(numbered)
+        fao = _from_faostat_iso3(areas.area_code, readings["iso3"])
     else:
         fao = readings[system]
-    is_group = _is_group(written)
-    if system == "fao":
-        is_group |= pd.to_numeric(areas.area_code, errors="coerce") >= FIRST_FAO_GROUP
+    is_group = _is_group(written) | _has_group_code(areas.area_code, system)
     return areas.assign(fao=fao.astype("Int64"), system=system, is_group=is_group & fao.isna()), notes
+
+
+def _note_on_codes(system: str, sure: bool, file: str) -> Note:
+    message = f"The area codes were taken as {SYSTEMS[system]}. If that is wrong, set `area_codes`."
+    return Note("info" if sure else "warning", "area codes", file, message)
+
+
+def _has_group_code(codes: pd.Series, system: str) -> pd.Series:
+    """FAO numbers its groups of countries from `FIRST_FAO_GROUP` upwards."""
+    return (pd.to_numeric(codes, errors="coerce") >= FIRST_FAO_GROUP) & (system == "fao")
+
+
+def _china_as_mainland(fao: pd.Series) -> pd.Series:
+    """In a user's own table, China means the mainland, unless the mainland is listed beside it."""
+    return fao if MAINLAND_CHINA in set(fao) else fao.replace(CHINA, MAINLAND_CHINA)
+
+
+def _from_faostat_iso3(codes: pd.Series, by_iso3: pd.Series) -> pd.Series:
+    """FAOSTAT writes CHN for all of China, and F41 or 41 for an area that has no ISO code."""
+    numbered = codes.str.removeprefix("F").map(plain).map(_lookup("fao"))
+    return by_iso3.replace(MAINLAND_CHINA, CHINA).fillna(numbered)
 
 
 def _is_group(names: pd.Series) -> pd.Series:

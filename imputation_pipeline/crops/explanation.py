@@ -10,6 +10,7 @@ from imputation_pipeline.crops.schemas import ABSENT, EMPTY, GAPS, INTERPOLATED,
 from imputation_pipeline.errors import InputError, suggestion
 
 Line = tuple[str, str]
+_FATES = dict.fromkeys(GAPS, ", so it is imputed") | dict.fromkeys(KEPT, ", so it stays")
 
 
 def explain_cell(
@@ -93,35 +94,43 @@ def _input(cell: pd.Series, name: str, unit: str) -> str:
     if pd.isna(file):
         return "the input has no row for it" + ("" if status == ABSENT else f"; {status}")
     value = "no value" if pd.isna(given) else f"{given:,.10g} {unit}"
-    fate = ", so it stays" if status in KEPT else ", so it is imputed" if status in GAPS else ""
+    fate = _FATES.get(status, "")
     return f"{file}, row {int(row)}: {value}, {'no flag' if pd.isna(flag) else f'flag {flag}'}; {status}{fate}"
 
 
 def _model(cell: pd.Series, model: pd.Series, units: dict[str, str]) -> list[Line]:
     lines = []
     if model.method == "mixed" and pd.notna(model.yield_fixed):
-        names = {"fixed": "mean and drivers", "country": "country", "trend": "trend", "region": "region's year"}
-        parts = ", ".join(f"{label} {model[f'yield_{name}']:+.4g}" for name, label in names.items())
-        fallback = (
-            "; their sum is not a usable yield, so it was interpolated" if model.yield_basis == INTERPOLATED else ""
-        )
-        lines.append(("Model: yield", f"{_shown(model.yield_estimate)} {units['yield']} from {parts}{fallback}"))
+        lines.append(("Model: yield", f"{_shown(model.yield_estimate)} {units['yield']} from {_mixed_parts(model)}"))
     for name in VARIABLES:
-        estimate, own, rate = (model[f"{name}_{part}"] for part in ("estimate", "own", "rate"))
-        if cell[f"{name}_status"] not in GAPS or pd.isna(estimate):
-            continue
-        detail = str(model[f"{name}_basis"])
-        if pd.notna(own):
-            factors = {"other countries": model[f"{name}_neighbours"], "other crops": model[f"{name}_other_crops"]}
-            factors |= {"nearness to a reported zero": model.presence} if model.presence < 1 else {}
-            moved = "".join(f" × {factor:.4f} for {label}" for label, factor in factors.items() if pd.notna(factor))
-            detail += f", as {_shown(own)} from the country's own figures{moved}"
-        elif pd.notna(rate):
-            detail += f", as the adjacent year's value × {rate:.4f}"
-        lines.append((f"Model: {name}", f"{_shown(estimate)} {units[name]} by {detail}"))
+        estimate = model[f"{name}_estimate"]
+        if cell[f"{name}_status"] in GAPS and pd.notna(estimate):
+            lines.append((f"Model: {name}", f"{_shown(estimate)} {units[name]} by {_basis(model, name)}"))
     if model.method == "joint" and pd.notna(model.yield_estimate):
         lines.append(("Model: yield", f"{_shown(model.yield_estimate)} {units['yield']}"))
     return lines
+
+
+def _mixed_parts(model: pd.Series) -> str:
+    names = {"fixed": "mean and drivers", "country": "country", "trend": "trend", "region": "region's year"}
+    parts = ", ".join(f"{label} {model[f'yield_{name}']:+.4g}" for name, label in names.items())
+    if model.yield_basis == INTERPOLATED:
+        return f"{parts}; their sum is not a usable yield, so it was interpolated"
+    return parts
+
+
+def _basis(model: pd.Series, name: str) -> str:
+    """What the estimate of area or production rests on, with the factors that made it."""
+    basis, own, rate = (model[f"{name}_{part}"] for part in ("basis", "own", "rate"))
+    if pd.notna(own):
+        factors = {"other countries": model[f"{name}_neighbours"], "other crops": model[f"{name}_other_crops"]}
+        if model.presence < 1:
+            factors["nearness to a reported zero"] = model.presence
+        moved = "".join(f" × {factor:.4f} for {label}" for label, factor in factors.items() if pd.notna(factor))
+        return f"{basis}, as {_shown(own)} from the country's own figures{moved}"
+    if pd.notna(rate):
+        return f"{basis}, as the adjacent year's value × {rate:.4f}"
+    return str(basis)
 
 
 def _balancing(cell: pd.Series, model: pd.Series, result: pd.Series, units: dict[str, str]) -> list[Line]:

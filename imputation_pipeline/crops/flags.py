@@ -66,6 +66,12 @@ def era_of(figures: pd.DataFrame, possible: tuple[str, ...], settings: Settings,
         _refuse_unknown(figures, known, file, "FAO's flags")
         listed = ", ".join(repr(flag) for flag in sorted(seen))
         raise InputError(f"the flags {listed} belong to no single era", file=file, column="flag", remedy=_REMEDY)
+    _refuse_ambiguous(figures, seen, fitting, file)
+    return fitting[0]
+
+
+def _refuse_ambiguous(figures: pd.DataFrame, seen: set[str], fitting: list[str], file: str) -> None:
+    """Refuse a flag on which the eras disagree, unless its figures stay in all of them."""
     for flag in sorted(seen):
         readings = {era: MEANINGS[era][flag] for era in fitting}
         if len(set(readings.values())) > 1 and not set(readings.values()) <= set(KEPT):
@@ -73,7 +79,6 @@ def era_of(figures: pd.DataFrame, possible: tuple[str, ...], settings: Settings,
             row = int(figures.row[figures.flag == flag].min())
             cause = f"the era of the flags is ambiguous: {flag} means {listed}"
             raise InputError(cause, file=file, row=row, column="flag", remedy=_REMEDY)
-    return fitting[0]
 
 
 def statuses(figures: pd.DataFrame, era: str, settings: Settings, file: str) -> pd.Series:

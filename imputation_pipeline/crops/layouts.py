@@ -111,12 +111,8 @@ def _by_element(source: Source, years: list[str], settings: Settings) -> Laid:
     wide = [column for year in years for column in (Column(year, "number"), Column(f"{year}f", "code"))]
     table = _with_seasons(read_source(source, (*headers.FAOSTAT, *(wide or headers.LONG)), settings))
     rows = table.frame.assign(row=table.frame.index)
-    code = next((name for name in ("fao", "area_code", "m49", "iso3", "area") if name in rows), None)
     is_own = _is_own(rows, years)
-    if code is None or not (is_own or {"element_code", "unit"} & set(rows)) or not set(items.LABELS) & set(rows):
-        held = f" (its elements: {', '.join(sorted(rows.element.dropna().unique()))})" if "element" in rows else ""
-        remedy = f"{DOWNLOAD}, with codes (FAO, M49 or ISO3), units and flags switched on."
-        raise InputError(f"this FAOSTAT download lacks its codes or units{held}", file=table.name, remedy=remedy)
+    code = _area_column(rows, is_own, table.name)
     rows, notes = elements.of_rows(rows.assign(area_code=rows[code]), table.name)
     flagged = (f"{years[0]}f" if years else "flag") in rows
     if years:
@@ -132,6 +128,18 @@ def _by_element(source: Source, years: list[str], settings: Settings) -> Laid:
         notes.append(Note("warning", "no flags", table.name, message))
     labels = rows.reindex(columns=AS_GIVEN).astype({"element_name": "str", "unit": "str"})
     return Laid(table, WIDE_FILE if years else LONG_FILE, figures.join(labels), _eras(rows), system, notes)
+
+
+def _area_column(rows: pd.DataFrame, is_own: bool, file: str) -> str:
+    """The column that best identifies the areas. A download is refused if its areas, items or units are unknown."""
+    code = next((name for name in ("fao", "area_code", "m49", "iso3", "area") if name in rows), None)
+    has_units = is_own or {"element_code", "unit"} & set(rows)
+    has_items = set(items.LABELS) & set(rows)
+    if code is not None and has_units and has_items:
+        return code
+    held = f" (its elements: {', '.join(sorted(rows.element.dropna().unique()))})" if "element" in rows else ""
+    remedy = f"{DOWNLOAD}, with codes (FAO, M49 or ISO3), units and flags switched on."
+    raise InputError(f"this FAOSTAT download lacks its codes or units{held}", file=file, remedy=remedy)
 
 
 def _is_own(rows: pd.DataFrame, years: list[str]) -> bool:

@@ -95,15 +95,19 @@ def _sources(data: Data, ledger: Ledger) -> tuple[list[Source], dict[str, Source
             stem = member.stem.lower()
             if stem in ("drivers", "regions"):
                 beside[stem] = member
-            elif CODE_LIST.fullmatch(files.header_key(stem)) or (
-                stem.endswith("_noflag") and stem.removesuffix("_noflag") in stems
-            ):
+            elif _is_needless(stem, stems):
                 ledger.note("info", "passed over", str(member), "A code list, or a copy without flags, is not needed.")
             else:
                 sources.append(member)
     if not sources:
         raise InputError("there is no table of area and production to read", remedy=f"{layouts.DOWNLOAD}.")
     return sources, beside
+
+
+def _is_needless(stem: str, stems: set[str]) -> bool:
+    """Whether a file of a download is a code list, or a copy of another file without its flags."""
+    is_copy = stem.endswith("_noflag") and stem.removesuffix("_noflag") in stems
+    return is_copy or bool(CODE_LIST.fullmatch(files.header_key(stem)))
 
 
 def _all_figures(sources: list[Source], settings: Settings, ledger: Ledger) -> pd.DataFrame:

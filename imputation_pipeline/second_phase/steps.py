@@ -59,7 +59,12 @@ def select_from(waves: Waves, settings: Settings) -> Result:
         omissions = risks.break_even_points(problem, sample, variances, judging)
         units = _units(problem, sample, settings)
         biases = bias.expected_bias(problem, sample)
-    notes = [*sample.notes, *_notes(problem, sample, variances, settings), *bias.notes(waves, sample, biases)]
+    notes = [
+        *sample.notes,
+        *_notes_on_input(problem, settings),
+        *_notes_on_sample(sample, variances, settings),
+        *bias.notes(waves, sample, biases),
+    ]
     return Result(
         selected=_selected(waves, sample),
         units=units,
@@ -103,7 +108,7 @@ def _units(problem: Problem, sample: Sample, settings: Settings) -> pd.DataFrame
     return schemas.checked(schemas.typed(pd.DataFrame(units), UNITS), UNITS)
 
 
-def _notes(problem: Problem, sample: Sample, variances: pd.DataFrame, settings: Settings) -> Iterator[Note]:
+def _notes_on_input(problem: Problem, settings: Settings) -> Iterator[Note]:
     waves, donors = problem.waves, problem.donors
     for name in UNUSED[settings.method]:
         if getattr(settings, name) != Settings.model_fields[name].default:
@@ -117,6 +122,9 @@ def _notes(problem: Problem, sample: Sample, variances: pd.DataFrame, settings: 
     if not donors.converged:
         message = "The model of the expensive columns did not settle. Check the expected gains with a backtest."
         yield Note("warning", "not converged", None, message)
+
+
+def _notes_on_sample(sample: Sample, variances: pd.DataFrame, settings: Settings) -> Iterator[Note]:
     if settings.method != "best-of" and variances.ratio.mean() > WORSE_THAN_RANDOM:
         message = (
             f"The expected variances are {variances.ratio.mean():,.1f} times those of a random sample, on average. "

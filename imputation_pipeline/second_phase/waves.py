@@ -108,6 +108,20 @@ def restore(previous: pd.DataFrame, first_phase: pd.DataFrame, settings: Setting
 
 
 def _roles(inputs: Inputs, auxiliary: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The columns that predict the expensive ones, and the expensive columns."""
+    _refuse_absent_columns(inputs, auxiliary)
+    first_phase, formula = inputs.first_phase, inputs.formula
+    cheap = [name for name in formula.columns if name in first_phase.frame and first_phase.frame[name].notna().any()]
+    expensive = [name for name in formula.columns if name not in cheap]
+    predictors = list(dict.fromkeys([*cheap, *(name for name in auxiliary if name not in expensive)]))
+    if not predictors:
+        remedy = "Add its columns to the formula or to `auxiliary`, or match the headers with --rename."
+        cause = "has none of the formula's columns, so nothing tells its units apart"
+        raise InputError(cause, file=first_phase.name, remedy=remedy)
+    return predictors, expensive
+
+
+def _refuse_absent_columns(inputs: Inputs, auxiliary: Sequence[str]) -> None:
     previous, first_phase, formula = inputs.previous, inputs.first_phase, inputs.formula
     for table in (previous, first_phase):
         if table.frame.empty:
@@ -122,14 +136,6 @@ def _roles(inputs: Inputs, auxiliary: Sequence[str]) -> tuple[list[str], list[st
             raise InputError(
                 f"no column '{name}'", file=first_phase.name, remedy="An auxiliary column is in both waves."
             )
-    cheap = [name for name in formula.columns if name in first_phase.frame and first_phase.frame[name].notna().any()]
-    expensive = [name for name in formula.columns if name not in cheap]
-    predictors = list(dict.fromkeys([*cheap, *(name for name in auxiliary if name not in expensive)]))
-    if not predictors:
-        remedy = "Add its columns to the formula or to `auxiliary`, or match the headers with --rename."
-        cause = "has none of the formula's columns, so nothing tells its units apart"
-        raise InputError(cause, file=first_phase.name, remedy=remedy)
-    return predictors, expensive
 
 
 def _role_notes(inputs: Inputs, predictors: list[str], expensive: list[str]) -> Iterator[Note]:

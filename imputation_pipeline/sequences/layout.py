@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -46,6 +46,15 @@ class Layout:
         return list(filter(None, [self.id, self.period, self.end, self.weight, *self.states, *self.covariates, *timed]))
 
 
+class _Found(NamedTuple):
+    """The columns that the settings or their own headers offer for long form and for spells."""
+
+    state: str | None
+    period: str | None
+    begin: str | None
+    end: str | None
+
+
 def find_layout(frame: pd.DataFrame, file: str, settings: Settings) -> Layout:
     """The layout that the settings name. What they leave open is inferred, and said in a note."""
     headers = list(frame.columns)
@@ -53,7 +62,11 @@ def find_layout(frame: pd.DataFrame, file: str, settings: Settings) -> Layout:
     named = Layout(
         _named(settings.id, _ID_NAMES, headers, file), covariates, _named(settings.weight, (), headers, file)
     )
-    layout = _rows_per_unit(frame, named, file, settings) or _row_per_unit(frame, named, file, settings)
+    if layout := _long_form_or_spells(frame, named, file, settings):
+        timed = tuple((_column(name, headers, file),) for name in settings.time_covariates)
+        layout = replace(layout, time_covariates=timed)
+    else:
+        layout = _wide_or_in_one_cell(frame, named, file, settings)
     parts = layout.parts
     for name in parts:
         if parts.count(name) > 1:
@@ -61,35 +74,65 @@ def find_layout(frame: pd.DataFrame, file: str, settings: Settings) -> Layout:
     return layout
 
 
-def _rows_per_unit(frame: pd.DataFrame, named: Layout, file: str, settings: Settings) -> Layout | None:
-    """Long form or spells; None if the table is neither."""
+def _long_form_or_spells(frame: pd.DataFrame, named: Layout, file: str, settings: Settings) -> Layout | None:
+    """The layout of a table with several rows per unit; None if the table has no such form."""
     if settings.columns or settings.sequence:
         return None
     headers = list(frame.columns)
     state = _named(settings.state, _STATE_NAMES, headers, file)
     period = _named(settings.period, _PERIOD_NAMES, headers, file)
-    begin, end = _spell_columns(headers, file, settings)
-    others = [name for name in headers if name not in (*named.parts, begin, end)]
-    asked = any([settings.period, settings.state, settings.begin, settings.end])
-    repeats = frame[named.id or headers[0]].dropna().duplicated().any()
-    has_period = period not in (None, begin, end) and bool(settings.period or _is_a_grid(frame, named.id, period))
-    like_spells = begin and not has_period and (asked or repeats or others == [state])
-    if like_spells and not end:
+    found = _Found(state, period, *_spell_columns(headers, file, settings))
+    like_spells = _looks_like_spells(frame, named, found, settings)
+    if like_spells and not found.end:
         _refuse_durations(headers, file)
-    if settings.begin or settings.end or (like_spells and end):
-        state = state or (others[0] if len(others) == 1 else None)
-        notes = [_read_as("spells", {"id": named.id, "begin": begin, "end": end, "state": state}, file)]
-        layout = replace(named, period=begin, end=end)
-    elif asked or (period and state and repeats):
-        notes = [_read_as("long form", {"id": named.id, "period": period, "state": state}, file)]
-        layout = replace(named, period=period)
-        if begin and end and not settings.period and not frame[[named.id, begin]].duplicated().any():
-            remedy = f"If the rows are spells, set `begin` to {begin} and `end` to {end}."
-            notes.append(Note("warning", "layout", None, f"Each row was taken as one period. {remedy}"))
-    else:
-        return None
-    timed = tuple((_column(name, headers, file),) for name in settings.time_covariates)
-    return replace(layout, states=(str(state),), time_covariates=timed, notes=tuple(notes))
+    if settings.begin or settings.end or (like_spells and found.end):
+        return _spells(frame, named, found, file)
+    if _asks_for_rows(settings) or (period and state and _units_repeat(frame, named)):
+        return _long_form(frame, named, found, file, settings)
+    return None
+
+
+def _asks_for_rows(settings: Settings) -> bool:
+    return any([settings.period, settings.state, settings.begin, settings.end])
+
+
+def _units_repeat(frame: pd.DataFrame, named: Layout) -> bool:
+    return bool(frame[named.id or frame.columns[0]].dropna().duplicated().any())
+
+
+def _beside_the_spell(frame: pd.DataFrame, named: Layout, found: _Found) -> list[str]:
+    """The columns that are left for the state of a spell."""
+    return [name for name in frame if name not in (*named.parts, found.begin, found.end)]
+
+
+def _looks_like_spells(frame: pd.DataFrame, named: Layout, found: _Found, settings: Settings) -> bool:
+    """Whether the rows have a begin, and no other column numbers them as periods."""
+    if not found.begin:
+        return False
+    has_own_period = found.period not in (None, found.begin, found.end)
+    if has_own_period and (settings.period or _is_a_grid(frame, named.id, found.period)):
+        return False
+    only_a_state_is_left = _beside_the_spell(frame, named, found) == [found.state]
+    return _asks_for_rows(settings) or _units_repeat(frame, named) or only_a_state_is_left
+
+
+def _spells(frame: pd.DataFrame, named: Layout, found: _Found, file: str) -> Layout:
+    state = found.state or _only(_beside_the_spell(frame, named, found))
+    note = _read_as("spells", {"id": named.id, "begin": found.begin, "end": found.end, "state": state}, file)
+    return replace(named, period=found.begin, end=found.end, states=(str(state),), notes=(note,))
+
+
+def _long_form(frame: pd.DataFrame, named: Layout, found: _Found, file: str, settings: Settings) -> Layout:
+    notes = [_read_as("long form", {"id": named.id, "period": found.period, "state": found.state}, file)]
+    could_be_spells = found.begin and found.end and not frame[[named.id, found.begin]].duplicated().any()
+    if could_be_spells and not settings.period:
+        remedy = f"If the rows are spells, set `begin` to {found.begin} and `end` to {found.end}."
+        notes.append(Note("warning", "layout", None, f"Each row was taken as one period. {remedy}"))
+    return replace(named, period=found.period, states=(str(found.state),), notes=tuple(notes))
+
+
+def _only(names: list[str]) -> str | None:
+    return names[0] if len(names) == 1 else None
 
 
 def _read_as(form: str, parts: dict[str, str | None], file: str) -> Note:
@@ -114,7 +157,7 @@ def _spell_columns(headers: list[str], file: str, settings: Settings) -> tuple[s
 
     def found(name: str | None, words: set[str]) -> str | None:
         alike = [header for header in headers if words & set(header_key(header).split("_"))]
-        return _column(name, headers, file) if name else alike[0] if len(alike) == 1 else None
+        return _column(name, headers, file) if name else _only(alike)
 
     begin = settings.begin or (settings.period if settings.end else None)
     return found(begin, _BEGIN_WORDS), found(settings.end, _END_WORDS)
@@ -128,8 +171,8 @@ def _is_a_grid(frame: pd.DataFrame, unit: str | None, period: str | None) -> boo
     return header_key(str(period)) in ("period", "wave") or 2 * len(frame) > pairs
 
 
-def _row_per_unit(frame: pd.DataFrame, named: Layout, file: str, settings: Settings) -> Layout:
-    """Wide form, or each sequence in one cell."""
+def _wide_or_in_one_cell(frame: pd.DataFrame, named: Layout, file: str, settings: Settings) -> Layout:
+    """The layout of a table with one row per unit."""
     headers, unit, notes = list(frame.columns), named.id, list[Note]()
     blocks = tuple(_block(text, headers, file, settings) for text in settings.time_covariates)
     taken = {named.weight, *named.covariates, *(name for block in blocks for name in block)}
@@ -139,13 +182,11 @@ def _row_per_unit(frame: pd.DataFrame, named: Layout, file: str, settings: Setti
     if whole:
         states: tuple[str, ...] = (whole,)
         notes.append(Note("info", "layout", None, f"Each cell of {whole} was read as a whole sequence."))
+    elif settings.columns:
+        states = _block(settings.columns, headers, file, settings)
     else:
-        candidates = [name for name in headers if name not in {unit, *taken}]
-        states = (
-            _block(settings.columns, headers, file, settings)
-            if settings.columns
-            else _period_columns(frame, candidates, notes)
-        )
+        states = _period_columns(frame, [name for name in headers if name not in {unit, *taken}], notes)
+    if not whole:
         check_wide(states, blocks, file)
     if settings.id is None:
         unit = None if unit in states else unit
@@ -182,23 +223,35 @@ def _column(name: str, headers: list[str], file: str) -> str:
 
 def _match(name: str, headers: list[str]) -> str | None:
     alike = [name] if name in headers else [header for header in headers if header_key(header) == header_key(name)]
-    return alike[0] if len(alike) == 1 else None
+    return _only(alike)
 
 
 def _block(text: str, headers: list[str], file: str, settings: Settings) -> tuple[str, ...]:
-    """The columns of "FIRST:LAST", by name or else by position from 1. A name may itself hold a colon."""
-    splits = [(text[:at].strip(), text[at + 1 :].strip()) for at, sign in enumerate(text) if sign == ":"]
-    if not splits:
-        raise InputError(f"'{text}' is not a range of columns", file=file, remedy="Write it as FIRST:LAST.")
-    ends = next((ends for ends in splits if all(_match(end, headers) for end in ends)), splits[0])
-    if all(end.isdecimal() and 1 <= int(end) <= len(headers) and not _match(end, headers) for end in ends):
-        first, last = (int(end) - 1 for end in ends)
-    else:
-        first, last = (headers.index(_column(end, headers, file)) for end in ends)
+    """The columns of "FIRST:LAST"."""
+    ends = _ends_of_range(text, headers, file)
+    first, last = _positions(ends, headers, file)
     if first > last:
         raise InputError(f"column {ends[0]} stands after {ends[1]}", file=file, remedy="Name the earlier one first.")
     between = [] if settings.order == "columns" else _numbered_between(headers[first], headers[last], headers)
     return tuple(name for at, name in enumerate(headers) if first <= at <= last or name in between)
+
+
+def _ends_of_range(text: str, headers: list[str], file: str) -> tuple[str, str]:
+    """A header may itself hold a colon, so the text is split at the colon that leaves a header on both sides."""
+    splits = [(text[:at].strip(), text[at + 1 :].strip()) for at, sign in enumerate(text) if sign == ":"]
+    if not splits:
+        raise InputError(f"'{text}' is not a range of columns", file=file, remedy="Write it as FIRST:LAST.")
+    for first, last in splits:
+        if _match(first, headers) and _match(last, headers):
+            return first, last
+    return splits[0]
+
+
+def _positions(ends: tuple[str, str], headers: list[str], file: str) -> list[int]:
+    """Where a range's ends stand. They are headers, or else both are positions counted from 1."""
+    if all(end.isdecimal() and 1 <= int(end) <= len(headers) and not _match(end, headers) for end in ends):
+        return [int(end) - 1 for end in ends]
+    return [headers.index(_column(end, headers, file)) for end in ends]
 
 
 def _numbered_between(first: str, last: str, headers: list[str]) -> list[str]:

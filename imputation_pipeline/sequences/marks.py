@@ -24,26 +24,36 @@ def read_marks(
     """
     states, padding = list(layout.states), settings.padding
     labels = set().union(*(labels_in(frame[name]) for name in states)) - {padding, *settings.ordinary}
-    signs = {label for label in labels if not any(sign.isalnum() for sign in label)}
-    plain = signs <= {GAP, PAST_THE_END} and signs != labels
+    is_traminer = _has_only_traminer_signs(labels)
 
     def note(mark: str, text: str) -> None:
         cells = sum(int((frame[name] == mark).sum()) for name in states)
         message = f"'{mark}' stands in {cells:,} of the cells. {text} If it is a state, list it under `ordinary`."
         notes.append(Note("warning", "mark", mark, message))
 
-    for label in sorted(label for label in labels if _LIKE_A_GAP.fullmatch(label) or (label == GAP and not plain)):
+    for label in _perhaps_gaps(labels, is_traminer):
         note(label, "It was kept as a state. If it marks a gap, declare it by `missing` (--missing).")
     if PAST_THE_END in labels:
-        if plain and padding is None and _only_at_the_ends(frame, layout):
+        if is_traminer and padding is None and _only_at_the_ends(frame, layout):
             note(PAST_THE_END, "It is TraMineR's mark for periods outside a sequence, so they were not imputed.")
             padding = PAST_THE_END
         else:
             note(PAST_THE_END, "It was kept as a state. If it marks periods outside a sequence, set it as `padding`.")
-    if GAP in labels and plain:
+    if GAP in labels and is_traminer:
         note(GAP, "It is TraMineR's mark for a gap, so they were imputed.")
         frame = frame.assign(**{name: frame[name].mask(frame[name] == GAP) for name in states})
     return frame, padding
+
+
+def _has_only_traminer_signs(labels: set[str]) -> bool:
+    """Whether there are states with letters or digits, and no sign beside them but `*` and `%`."""
+    signs = {label for label in labels if not any(sign.isalnum() for sign in label)}
+    return signs <= {GAP, PAST_THE_END} and signs != labels
+
+
+def _perhaps_gaps(labels: set[str], is_traminer: bool) -> list[str]:
+    """The labels that look like a gap, but not surely enough to be read as one."""
+    return sorted(label for label in labels if _LIKE_A_GAP.fullmatch(label) or (label == GAP and not is_traminer))
 
 
 def _only_at_the_ends(frame: pd.DataFrame, layout: Layout) -> bool:

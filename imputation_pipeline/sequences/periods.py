@@ -29,18 +29,36 @@ def as_times(values: pd.Series, column: str, file: str, settings: Settings) -> p
     if values.dtype.kind in "iufM":
         return values
     text = values.astype(str)
-    if (numbers := pd.to_numeric(text, errors="coerce")).notna().all():
-        return numbers
+    for read in (_as_numbers, _as_months, _as_quarters, _as_numbered_labels):
+        if (times := read(text)) is not None:
+            return times
+    dates = conform(text.to_frame(column), file, [Column(column, "date")], settings.replace(rename={})).frame[column]
+    return dates.reset_index(drop=True) if len(dates) == len(text) and dates.notna().all() else None
+
+
+def _as_numbers(text: pd.Series) -> pd.Series | None:
+    numbers = pd.to_numeric(text, errors="coerce")
+    return numbers if numbers.notna().all() else None
+
+
+def _as_months(text: pd.Series) -> pd.Series | None:
     for form in MONTH_FORMS:
         if (months := pd.to_datetime(text, format=form, errors="coerce")).notna().all():
             return months
-    if (quarters := text.str.extract(r"^(\d{4})[- ]?[Qq]([1-4])$")).notna().all(axis=None):
-        return quarters[0].astype(int) * 4 + quarters[1].astype(int)
-    parts = [re.fullmatch(r"(\D*)(\d+)(\D*)", period) for period in text]
-    if all(parts) and len({(part[1], part[3]) for part in parts if part}) == 1:
-        return pd.Series([int(part[2]) for part in parts if part])
-    dates = conform(text.to_frame(column), file, [Column(column, "date")], settings.replace(rename={})).frame[column]
-    return dates.reset_index(drop=True) if len(dates) == len(text) and dates.notna().all() else None
+    return None
+
+
+def _as_quarters(text: pd.Series) -> pd.Series | None:
+    quarters = text.str.extract(r"^(\d{4})[- ]?[Qq]([1-4])$")
+    return quarters[0].astype(int) * 4 + quarters[1].astype(int) if quarters.notna().all(axis=None) else None
+
+
+def _as_numbered_labels(text: pd.Series) -> pd.Series | None:
+    """The numbers in labels such as wave12, if the labels differ in nothing else."""
+    parts = [part for period in text if (part := re.fullmatch(r"(\D*)(\d+)(\D*)", period))]
+    if len(parts) < len(text) or len({(part[1], part[3]) for part in parts}) != 1:
+        return None
+    return pd.Series([int(part[2]) for part in parts])
 
 
 def in_time_order(frame: pd.DataFrame, layout: Layout, file: str, settings: Settings, notes: list[Note]) -> Layout:

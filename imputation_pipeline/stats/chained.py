@@ -64,22 +64,14 @@ def chained_equations(
     training = len(values) if training_rows is None else training_rows
     _check(values[:training], levels)
     columns = [_Column.of(cells, count, training) for cells, count in zip(values.T, levels, strict=True)]
-    starts = np.cumsum([1, *(column.width for column in columns)])
-    terms = [np.arange(start, start + column.width) for start, column in zip(starts, columns, strict=False)]
+    terms = _terms_by_column(columns)
     draws = np.repeat(values[None], imputations, axis=0)
     means, deviations = np.full((2, imputations, rounds, len(columns)), np.nan)
 
     with one_thread():
-        design = np.zeros((starts[-1], len(values)))
-        design[0] = 1
-        for column, own, cells in zip(columns, terms, values.T, strict=True):
-            design[own] = column.encode(cells)
+        design = _design(values, columns, terms)
         predictors = _choose_predictors(design[:, :training], terms)
-        equations = {
-            j: _Equation(column, terms[j], np.concatenate([[0], *(terms[k] for k in predictors[j])]), numeric, donors)
-            for j, column in enumerate(columns)
-            if len(column.gaps)
-        }
+        equations = _equations(columns, terms, predictors, numeric, donors)
         for chain, stream in enumerate(progress.track(rng.spawn(imputations), "Chained equations")):
             state = _State(design, training, list(equations.values()), stream)
             for turn in range(rounds):
@@ -98,6 +90,37 @@ def chained_equations(
         tuple(predictors),
         np.array([j in equations and equations[j].regularised for j in range(len(columns))]),
     )
+
+
+def _terms_by_column(columns: Sequence["_Column"]) -> list[Indices]:
+    """Each column's rows of the design. Row 0 is the intercept."""
+    starts = np.cumsum([1, *(column.width for column in columns)])
+    return [np.arange(start, start + column.width) for start, column in zip(starts, columns, strict=False)]
+
+
+def _design(values: Floats, columns: Sequence["_Column"], terms: list[Indices]) -> Floats:
+    """(terms, rows): the intercept, and then each column's terms."""
+    design = np.zeros((1 + sum(map(len, terms)), len(values)))
+    design[0] = 1
+    for column, own, cells in zip(columns, terms, values.T, strict=True):
+        design[own] = column.encode(cells)
+    return design
+
+
+def _equations(
+    columns: Sequence["_Column"],
+    terms: list[Indices],
+    predictors: Sequence[Indices],
+    numeric: Literal["pmm", "normal"],
+    donors: int,
+) -> dict[int, "_Equation"]:
+    """A regression for each column that has gaps, by the column's position."""
+    equations = {}
+    for j, column in enumerate(columns):
+        if len(column.gaps):
+            explaining = np.concatenate([[0], *(terms[k] for k in predictors[j])])
+            equations[j] = _Equation(column, terms[j], explaining, numeric, donors)
+    return equations
 
 
 def scale_reduction(trace: Floats) -> Floats:

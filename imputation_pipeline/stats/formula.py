@@ -10,7 +10,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -125,18 +125,27 @@ class Formula:
             spanned.add(frozenset())
         parts: list[tuple[Part, ...]] = [()] if self.intercept else []
         for term in self.terms:
-            choices: list[list[Part]] = []
-            for factor in term:
-                if factor in levels:
-                    rest = frozenset(term) - {factor}
-                    choices.append([(factor, level) for level in levels[factor][rest in spanned :]])
-                    spanned.add(rest)
-                else:
-                    choices.append([(factor, None)])
+            choices = _choices(term, levels, spanned)
             if len(parts) + math.prod(map(len, choices)) > MOST_COLUMNS:
                 raise InputError(f"the formula gives more than {MOST_COLUMNS:,} columns", remedy="Use fewer terms.")
             parts += itertools.product(*choices)
         return Design(tuple(parts), levels)
+
+
+def _choices(
+    term: Sequence[Factor], levels: Mapping[Factor, Sequence[str]], spanned: set[frozenset[Factor]]
+) -> list[list[Part]]:
+    """For each factor of a term, the parts from which the term's columns are multiplied. Adds to `spanned`."""
+    choices: list[list[Part]] = []
+    for factor in term:
+        if factor not in levels:
+            choices.append([(factor, None)])
+            continue
+        rest = frozenset(term) - {factor}
+        with_indicator = levels[factor][1:] if rest in spanned else levels[factor]
+        choices.append([(factor, level) for level in with_indicator])
+        spanned.add(rest)
+    return choices
 
 
 def parse(text: str) -> Formula:

@@ -31,21 +31,12 @@ def read(folder: Path, settings: Settings) -> dict[str, pd.DataFrame]:
     rule_set = rule_files.read(Path(settings.rules), settings) if settings.rules else None
     if rule_set is None:
         inputs.refuse_idle_settings(settings)
-    aids = {path.resolve() for path in _aids(rule_set, settings)}
     parts = {}
-    for path in (path for path in input_files(folder) if path.resolve() not in aids):
-        members, relative = files.members(path), path.relative_to(folder).as_posix()
-        for member in members:
-            table = with_weights(reading.read(member, settings), settings)
-            steps.check_draws(table, settings)
-            if INPUT_FILE in table.frame:
-                remedy = f'Set `rename = {{ {INPUT_FILE} = "file" }}`.'
-                raise InputError("has a name that is reserved", file=member, column=INPUT_FILE, remedy=remedy)
-            parts[relative if len(members) == 1 else f"{relative}/{member.name}"] = {
-                "reported": table.stored(),
-                "columns": table.columns,
-                "notes": notes_table(table.notes),
-            } | (_edit_tables(table, rule_set, folder, settings) if rule_set else {})
+    for name, member in _tables_to_fill(folder, settings, rule_set):
+        table = _read_one(member, settings)
+        parts[name] = {"reported": table.stored(), "columns": table.columns, "notes": notes_table(table.notes)}
+        if rule_set:
+            parts[name] |= _edit_tables(table, rule_set, folder, settings)
     if not parts:
         raise InputError("holds no table", file=folder)
     if rule_set and not any("rule_files" in tables for tables in parts.values()):
@@ -61,6 +52,26 @@ def aid_files(folder: Path, settings: Settings) -> list[Path]:
 
 def _aids(rule_set: RuleSet | None, settings: Settings) -> list[Path]:
     return [Path(name) for name in (*(rule_set.sources if rule_set else ()), settings.previous) if name]
+
+
+def _tables_to_fill(folder: Path, settings: Settings, rule_set: RuleSet | None) -> Iterator[tuple[str, files.Member]]:
+    """Each table with its name in the warehouse. Rule files and last period's table are not among them."""
+    aids = {path.resolve() for path in _aids(rule_set, settings)}
+    for path in input_files(folder):
+        if path.resolve() in aids:
+            continue
+        members, relative = files.members(path), path.relative_to(folder).as_posix()
+        for member in members:
+            yield relative if len(members) == 1 else f"{relative}/{member.name}", member
+
+
+def _read_one(member: files.Member, settings: Settings) -> reading.Table:
+    table = with_weights(reading.read(member, settings), settings)
+    steps.check_draws(table, settings)
+    if INPUT_FILE in table.frame:
+        remedy = f'Set `rename = {{ {INPUT_FILE} = "file" }}`.'
+        raise InputError("has a name that is reserved", file=member, column=INPUT_FILE, remedy=remedy)
+    return table
 
 
 def with_paths(settings: Settings, folder: Path, *first: Path) -> Settings:

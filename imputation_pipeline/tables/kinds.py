@@ -29,6 +29,7 @@ _MAY_GROUP = (MANY_TEXTS, RARE_TEXTS, HEADED_IDENTIFIER, HEADED_CODE, "named in 
 
 Verdict = tuple[str, str]
 """A kind, and the reason for it."""
+_QUANTITY: Verdict = "number", "numbers"
 
 
 def resolve(name: str, headers: Iterable[str], setting: str) -> str:
@@ -81,13 +82,18 @@ def detect(header: str, cells: pd.Series, date_order: str | None = None) -> Verd
         return "passed", DATES
     if cells.dtype.kind in "iuf":
         return _of_numbers(header, reported, distinct)
+    return _of_texts(header, reported, distinct, len(cells), date_order)
+
+
+def _of_texts(header: str, reported: pd.Series, distinct: int, rows: int, date_order: str | None) -> Verdict:
+    count = len(reported)
     if _PROSE.search(words(header)):
         return "passed", "headed as free text"
-    is_few = distinct <= min(count / 2, 12 if count == len(cells) else MOST_CATEGORIES)
+    is_few = distinct <= min(count / 2, 12 if count == rows else MOST_CATEGORIES)
     if not is_few and distinct > 2 and times.as_days(reported, date_order) is not None:
-        return ("identifier" if distinct == len(cells) else "passed"), DATES
+        return ("identifier" if distinct == rows else "passed"), DATES
     if distinct == count > 2:
-        is_name = count == len(cells) and reported.astype(str).str.len().mean() <= 40
+        is_name = count == rows and reported.astype(str).str.len().mean() <= 40
         return ("identifier", "a different text in every row") if is_name else ("passed", "text that never repeats")
     if distinct > count / 2 and (distinct > 20 or reported.astype(str).str.split().str.len().mean() > 3):
         return "passed", RARE_TEXTS
@@ -97,19 +103,26 @@ def detect(header: str, cells: pd.Series, date_order: str | None = None) -> Verd
 
 
 def _of_numbers(header: str, reported: pd.Series, distinct: int) -> Verdict:
-    whole, heading = (reported.to_numpy() % 1 == 0).all(), words(header)
-    if whole and _CODE.search(heading):
-        # "Number" may count things, so it marks an identifier only where the values are serial.
-        serial = distinct == len(reported) > 2 and reported.max() - reported.min() < 2 * distinct
-        if serial or (distinct == len(reported) > 2 and heading.endswith(("code", "key"))):
+    if not (reported.to_numpy() % 1 == 0).all():
+        return _QUANTITY
+    heading = words(header)
+    codes = ("category" if distinct <= MOST_CATEGORIES else "passed"), HEADED_CODE
+    if _CODE.search(heading):
+        if _numbers_the_rows(heading, reported, distinct):
             return "identifier", "headed as a code, and different in every row"
         if heading.endswith(("code", "zip")):
-            return ("category" if distinct <= MOST_CATEGORIES else "passed"), HEADED_CODE
-    if whole and distinct == 2 and (len(reported) >= 6 or reported.isin([0, 1]).all()):
+            return codes
+    if distinct == 2 and (len(reported) >= 6 or reported.isin([0, 1]).all()):
         return "binary", "two whole numbers"
-    if whole and 2 < distinct <= len(reported) / 3 and reported.min() >= 0 and _is_headed_as_codes(heading, reported):
-        return ("category" if distinct <= MOST_CATEGORIES else "passed"), HEADED_CODE
-    return "number", "numbers"
+    may_be_codes = 2 < distinct <= len(reported) / 3 and reported.min() >= 0
+    return codes if may_be_codes and _is_headed_as_codes(heading, reported) else _QUANTITY
+
+
+def _numbers_the_rows(heading: str, reported: pd.Series, distinct: int) -> bool:
+    """A header such as "number" may count things, so it marks an identifier only where the values are serial."""
+    if not distinct == len(reported) > 2:
+        return False
+    return heading.endswith(("code", "key")) or bool(reported.max() - reported.min() < 2 * distinct)
 
 
 def _is_headed_as_codes(heading: str, reported: pd.Series) -> bool:

@@ -115,19 +115,30 @@ def _typed(
     table = source(_requests(known), settings.replace(missing=common))
     numbers = [name for name, (kind, _) in known.items() if kind == "number"]
     limited = limits.marks_in(table, numbers, [name for name in known if name not in numbers], own)
-    special: dict[frozenset[str], list[str]] = {}
-    for name in {**own, **limited}:
-        special.setdefault(frozenset(own.get(name, set()) | limited.get(name, set())), []).append(name)
-    frame = _strict(table, [name for name in (*table.frame, None) if name not in (*own, *limited)])
-    for further, names in special.items():
+    special = [*own, *limited]
+    frame = _strict(table, [name for name in (*table.frame, None) if name not in special])
+    for further, names in _by_further_marks(own, limited).items():
         as_numbers = {name: ("number", "") for name in names if name in limited}
         again = source(_requests({**known, **as_numbers}), settings.replace(missing=(*common, *sorted(further))))
         frame = frame.assign(**_strict(again, names)[names])
     written = source((), settings, others="code").frame if limited else frame
     bounds = {name: limits.bounds(written[name].reindex(frame.index), frame[name], limited[name]) for name in limited}
-    solved = tuple(f"Column {name} is mostly numbers" for name in (*own, *limited) if frame[name].dtype.kind == "f")
-    notes = [note for note in table.notes if not note.message.startswith(solved)]
-    return _Typed(table.name, frame, [*notes, *(limits.note(name, ends) for name, ends in bounds.items())], bounds)
+    notes = _still_true(table.notes, frame, special) + [limits.note(name, ends) for name, ends in bounds.items()]
+    return _Typed(table.name, frame, notes, bounds)
+
+
+def _by_further_marks(own: Mapping[str, set[str]], limited: Mapping[str, set[str]]) -> dict[frozenset[str], list[str]]:
+    """The columns that share the same marks and limits, which one further reading serves."""
+    columns: dict[frozenset[str], list[str]] = {}
+    for name in {**own, **limited}:
+        columns.setdefault(frozenset(own.get(name, set()) | limited.get(name, set())), []).append(name)
+    return columns
+
+
+def _still_true(notes: Sequence[Note], frame: pd.DataFrame, read_again: list[str]) -> list[Note]:
+    """The first reading's notes, without those about stray text that the second reading explained."""
+    solved = tuple(f"Column {name} is mostly numbers" for name in read_again if frame[name].dtype.kind == "f")
+    return [note for note in notes if not note.message.startswith(solved)]
 
 
 def _strict(table: files.InputTable, names: Sequence[str | None]) -> pd.DataFrame:

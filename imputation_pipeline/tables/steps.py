@@ -86,17 +86,11 @@ def complete(table: Table, settings: Settings, edits: Edits | None = None) -> Re
 
         imputations = pooled = None
         if settings.imputations or settings.formula:
-            for_chains = settings.replace(method="chained")
             if not edits and settings.method not in ("auto", "chained"):  # only the draws keep the table's relations
-                plan = inputs.plan(table, for_chains, None)
+                plan = inputs.plan(table, settings.replace(method="chained"), None)
                 notes += plan.notes
-            chains = filler if filler.is_chained else Filler(plan, for_chains)
-            imputations = _numbered(chains.imputations(plan), len(table.frame))
-            notes += Account(plan, completed).notes_on_imputations(imputations) if plan.names else []
-            if chains is not filler:
-                message = f"`imputations` come from chained equations, since `{settings.method}` gives single values."
-                notes += [Note("info", "imputations", None, message), *chains.notes]
-                tables = tables | chains.tables
+            imputations, chain_tables = _draw_imputations(plan, filler, completed, settings, notes)
+            tables |= chain_tables
             if settings.formula:
                 applicable = _applicable(imputations, settings.formula, notes)
                 pooled, regression_notes = pooled_regression.regress(applicable, settings.formula)
@@ -117,6 +111,21 @@ def complete(table: Table, settings: Settings, edits: Edits | None = None) -> Re
         notes=notes_table(notes),
         settings=settings,
     )
+
+
+def _draw_imputations(
+    plan: Plan, filler: Filler, completed: pd.DataFrame, settings: Settings, notes: list[Note]
+) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
+    """The imputations, and the tables of any chains that had to be fitted for them. Adds to `notes`."""
+    chains = filler if filler.is_chained else Filler(plan, settings.replace(method="chained"))
+    imputations = _numbered(chains.imputations(plan), len(completed))
+    if plan.names:
+        notes += Account(plan, completed).notes_on_imputations(imputations)
+    if chains is filler:
+        return imputations, {}
+    message = f"`imputations` come from chained equations, since `{settings.method}` gives single values."
+    notes += [Note("info", "imputations", None, message), *chains.notes]
+    return imputations, chains.tables
 
 
 def check_draws(table: Table, settings: Settings) -> None:

@@ -34,30 +34,24 @@ class Surroundings:
 
     @classmethod
     def of(cls, table: Table, modelled: list[str], date_order: str | None) -> "Surroundings":
-        reasons = dict(zip(table.columns.column, table.columns.reason, strict=True))
         frame = table.frame
-        dated = [name for name in frame if reasons[name] == kinds.DATES or reasons[name] == "named in `id`"]
-        dated += [name for name in table.of_kind("category") if frame[name].notna().all()]
-        days = {name: found for name in dated if (found := times.as_days(frame[name], date_order)) is not None}
+        days = _days_by_column(table, date_order)
         counted = [name for name in table.of_kind("number") if _counts_time(name, frame[name])]
         ordering = [*days, *counted][:MOST_TIMES]
         trends = [name for name in ordering if name in days and name not in modelled]
 
-        passed = [name for name in frame if name not in modelled]
-        groups = [name for name in passed if kinds.may_group(reasons[name], frame[name])]
-        groups += [name for name in table.of_kind("number") if _holds_codes(frame[name])]
-        candidates = [name for name in (*groups, *table.of_kind("category")) if name not in ordering]
-        units = [name for name in candidates if ordering and _splits_into_series(frame[name], frame[ordering[0]])]
-        groups += [name for name in (*trends, *counted) if frame[name].nunique() <= len(frame) / 3]
-        groups, units = groups[:MOST_GROUPS], units[:MOST_UNITS]
+        grouping = _grouping_columns(table, modelled)
+        shared_times = [name for name in (*trends, *counted) if frame[name].nunique() <= len(frame) / 3]
+        groups = [*grouping, *shared_times][:MOST_GROUPS]
+        units = _unit_columns(table, grouping, ordering)[:MOST_UNITS]
         return cls(
             date_order,
             tuple(ordering),
             tuple(trends),
-            tuple(cycle for cycle in CYCLES if trends and _repeats(days[trends[0]], *CYCLES[cycle])),
+            _cycles_in(days[trends[0]]) if trends else (),
             tuple(groups),
             tuple(units),
-            {name: pd.Index(sorted({*map(label, frame[name].dropna().unique())})) for name in {*groups, *units}},
+            {name: _sorted_labels(frame[name]) for name in {*groups, *units}},
             tuple(table.limits),
         )
 
@@ -87,6 +81,43 @@ class Surroundings:
     def _codes(self, cells: pd.Series) -> Indices:
         codes, distinct = pd.factorize(cells)
         return np.append(self.labels[str(cells.name)].get_indexer(list(map(label, distinct))), -1)[codes]
+
+
+def _reasons(table: Table) -> dict[str, str]:
+    """Why each column was given its kind."""
+    return dict(zip(table.columns.column, table.columns.reason, strict=True))
+
+
+def _days_by_column(table: Table, date_order: str | None) -> dict[str, Floats]:
+    """The columns of dates, each as numbers of days. The identifier and a complete category may be dates too."""
+    frame, reasons = table.frame, _reasons(table)
+    candidates = [name for name in frame if reasons[name] in (kinds.DATES, "named in `id`")]
+    candidates += [name for name in table.of_kind("category") if frame[name].notna().all()]
+    days = {name: times.as_days(frame[name], date_order) for name in candidates}
+    return {name: found for name, found in days.items() if found is not None}
+
+
+def _grouping_columns(table: Table, modelled: list[str]) -> list[str]:
+    """The columns that pass through and repeat, such as a town, and the numbers that are codes."""
+    frame, reasons = table.frame, _reasons(table)
+    repeating = [name for name in frame if name not in modelled and kinds.may_group(reasons[name], frame[name])]
+    return [*repeating, *(name for name in table.of_kind("number") if _holds_codes(frame[name]))]
+
+
+def _unit_columns(table: Table, grouping: list[str], ordering: list[str]) -> list[str]:
+    """The columns that name the units of a panel, each of which has its own series in time."""
+    if not ordering:
+        return []
+    candidates = [name for name in (*grouping, *table.of_kind("category")) if name not in ordering]
+    return [name for name in candidates if _splits_into_series(table.frame[name], table.frame[ordering[0]])]
+
+
+def _cycles_in(days: Floats) -> tuple[str, ...]:
+    return tuple(cycle for cycle, (step, count) in CYCLES.items() if _repeats(days, step, count))
+
+
+def _sorted_labels(cells: pd.Series) -> pd.Index:
+    return pd.Index(sorted({*map(label, cells.dropna().unique())}))
 
 
 def _counts_time(name: str, cells: pd.Series) -> bool:

@@ -141,16 +141,26 @@ class _Binder:
         alike = [known for known in seen if known.lower() in _TRUTHS.get(text, ()) or _same_number(known, text)]
         if alike:
             return alike[0]
-        if text in _TRUTHS and not all(known.lower() in (*_TRUTHS["TRUE"], *_TRUTHS["FALSE"]) for known in seen):
-            raise Unusable(f"the column '{header}' is neither true nor false", f'Compare it, as in == "{seen[0]}".')
-        if pd.api.types.is_numeric_dtype(self.frame[header]) and not (text in _TRUTHS or _NUMBER.fullmatch(text)):
-            raise Unusable(f"the column '{header}' cannot hold the text '{text}'")
-        if text not in self.unseen.setdefault(header, set()):
-            self.unseen[header].add(text)
-            hint = None if _NUMBER.fullmatch(text) else suggestion(text, seen)
-            message = f"A rule names the category '{text}', which no record has. {hint or ''}".strip()
-            self.notes.append(Note("warning" if hint else "info", "unknown category", header, message))
+        self._refuse_other_kind(header, text)
+        self._note_unseen(header, text)
         return text
+
+    def _refuse_other_kind(self, header: str, text: str) -> None:
+        """Refuse true or false for a column that holds neither, and a text for a column of numbers."""
+        seen = self.seen[header]
+        if text in _TRUTHS:
+            if not all(known.lower() in (*_TRUTHS["TRUE"], *_TRUTHS["FALSE"]) for known in seen):
+                raise Unusable(f"the column '{header}' is neither true nor false", f'Compare it, as in == "{seen[0]}".')
+        elif pd.api.types.is_numeric_dtype(self.frame[header]) and not _NUMBER.fullmatch(text):
+            raise Unusable(f"the column '{header}' cannot hold the text '{text}'")
+
+    def _note_unseen(self, header: str, text: str) -> None:
+        if text in self.unseen.setdefault(header, set()):
+            return
+        self.unseen[header].add(text)
+        hint = None if _NUMBER.fullmatch(text) else suggestion(text, self.seen[header])
+        message = f"A rule names the category '{text}', which no record has. {hint or ''}".strip()
+        self.notes.append(Note("warning" if hint else "info", "unknown category", header, message))
 
 
 def _same_number(first: str, second: str) -> bool:

@@ -59,24 +59,30 @@ class Translation:
 
     def __init__(self, rules: Sequence[Rule], fields: Sequence[Field]) -> None:
         self.rules, self.fields = rules, {field.name: field for field in fields}
-        signed = [
-            (position, clause)
-            for position, rule in enumerate(rules)
-            if not isinstance(rule.formula, Product | Constant)
-            for clause in _conjunction(rule.formula, True, rule)
-        ]
+        signed = _signed_clauses(rules)
         demanded = {name for _, clause in signed for name in _emptied_by(clause)}
         self.skippable = [field.name for field in fields if field.name in demanded]
         """The columns that some rule wants to be empty."""
         self.domains = self._domains()
         """The codes that each category, 0/1 column and flag can have."""
-        stated = [(position, clause, self._merged(self._literals(clause))) for position, clause in signed]
-        self.clauses = [Clause(literals, position) for position, _, literals in stated if literals is not None]
-        for name in self.skippable:
-            demands = [(at, found) for at, clause, found in stated if found is not None and name in _emptied_by(clause)]
-            self.clauses += self._only_where_demanded(name, demands)
+        self.clauses = self._stated(signed)
         self.clauses += self._zero_where_empty()
         self.clauses += [Clause((Levels(name, codes),), None) for name, codes in self.domains.items()]
+
+    def _stated(self, signed: list[tuple[int, tuple[Signed, ...]]]) -> list[Clause]:
+        """The rules' own clauses, and then those that allow an empty cell only where a rule demands one."""
+        clauses = []
+        demands: dict[str, list[tuple[int, tuple[Literal, ...]]]] = {name: [] for name in self.skippable}
+        for position, clause in signed:
+            literals = self._merged(self._literals(clause))
+            if literals is None:
+                continue
+            clauses.append(Clause(literals, position))
+            for name in demands.keys() & _emptied_by(clause):
+                demands[name].append((position, literals))
+        for name, own in demands.items():
+            clauses += self._only_where_demanded(name, own)
+        return clauses
 
     def _domains(self) -> dict[str, frozenset[int]]:
         domains = {name: frozenset(range(field.levels)) for name, field in self.fields.items() if field.levels}
@@ -102,19 +108,27 @@ class Translation:
         alone = len({name for statement, _ in clause for name in names_in(statement)}) == 1
         for statement, asserted in clause:
             if isinstance(statement, Comparison):
-                yield (literal := statement if asserted else statement.negated())
-                if not _is_sum(literal):
-                    yield from (self._empty(name) for name in names_in(literal) if name in self.skippable)
+                yield from self._of_comparison(statement if asserted else statement.negated())
             elif isinstance(statement, Among):
-                known = self.fields[statement.column].labels or ()
-                among = Levels(statement.column, frozenset(known.index(text) for text in statement.labels))
-                yield among if asserted else self._negated(among)
+                yield self._signed(self._among(statement), asserted)
                 if alone and statement.column in self.skippable:
                     yield self._empty(statement.column)
             elif statement.column in self.skippable:
-                yield self._empty(statement.column) if asserted else self._negated(self._empty(statement.column))
+                yield self._signed(self._empty(statement.column), asserted)
             else:
                 yield not asserted
+
+    def _of_comparison(self, comparison: Comparison) -> list[Literal]:
+        if _is_sum(comparison):
+            return [comparison]
+        return [comparison, *(self._empty(name) for name in names_in(comparison) if name in self.skippable)]
+
+    def _among(self, statement: Among) -> Levels:
+        known = self.fields[statement.column].labels or ()
+        return Levels(statement.column, frozenset(known.index(text) for text in statement.labels))
+
+    def _signed(self, literal: Literal, asserted: bool) -> Literal:
+        return literal if asserted else self._negated(literal)
 
     def _merged(self, literals: Iterable[Literal | bool]) -> tuple[Literal, ...] | None:
         """Each literal once, or None if the clause always holds."""
@@ -147,6 +161,16 @@ class Translation:
             for name in self.skippable
             if name in summed
         ]
+
+
+def _signed_clauses(rules: Sequence[Rule]) -> list[tuple[int, tuple[Signed, ...]]]:
+    """The clauses of all rules, each with its rule's position."""
+    return [
+        (position, clause)
+        for position, rule in enumerate(rules)
+        if not isinstance(rule.formula, Product | Constant)
+        for clause in _conjunction(rule.formula, True, rule)
+    ]
 
 
 def _is_sum(comparison: Comparison) -> bool:

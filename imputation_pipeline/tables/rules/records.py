@@ -89,12 +89,15 @@ def last_period(table: Table, previous: pd.DataFrame, own: tuple[Field, ...], na
         remedy = f"Check that both files spell `{key}` alike, leading zeros included."
         raise InputError("has none of the table's units", file=name, column=key, remedy=remedy)
     values = earlier[keys.notna()].set_axis(keys.dropna()).reindex(index=ours, columns=[field.name for field in own])
-    message = f"Last period's values were found for {matched:,} of {len(ours):,} records."
-    message += f" The file lacks the columns {', '.join(absent)}." if absent else ""
-    level = "warning" if matched < len(ours) / 4 else "info"
-    return values.assign(**{f.name: np.nan for f in own if f.labels}).to_numpy(float), [
-        Note(level, "previous", name, message)
-    ]
+    values = values.assign(**{field.name: np.nan for field in own if field.labels})
+    return values.to_numpy(float), [_note_on_matches(name, matched, len(ours), absent)]
+
+
+def _note_on_matches(file: str, matched: int, records: int, absent: list[str]) -> Note:
+    message = f"Last period's values were found for {matched:,} of {records:,} records."
+    if absent:
+        message += f" The file lacks the columns {', '.join(absent)}."
+    return Note("warning" if matched < records / 4 else "info", "previous", file, message)
 
 
 def _weights(table: Table) -> Floats:

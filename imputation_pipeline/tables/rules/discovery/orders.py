@@ -67,12 +67,22 @@ def exclusive_answers(numbers: Numbers, balances: list[Linear]) -> Iterator[Line
     ones, known = (numbers.values == 1).astype(np.float32), (~np.isnan(numbers.values)).astype(np.float32)
     together, by_chance = ones.T @ ones, (ones.T @ known) * (known.T @ ones) / np.maximum(known.T @ known, 1)
     while left:
-        group = [left.pop(0)]
-        for j in left:
-            if not together[j, group].any() and by_chance[j, group].sum() >= (2 if j != group[-1] + 1 else 0):
-                group.append(j)
+        group = _never_together(left.pop(0), left, together, by_chance)
         if sum(by_chance[pair] for pair in itertools.combinations(group, 2)) >= SPARE_ROWS:
             left = [j for j in left if j not in group]
             answers = numbers.reporting(np.array(group)).sum(axis=1)
             is_whole = len(answers) >= len(group) + SPARE_ROWS and answers.all()
             yield Linear(np.array(group), np.ones(len(group)), "==" if is_whole else "<=", 1)
+
+
+def _never_together(first: int, others: list[int], together: np.ndarray, by_chance: np.ndarray) -> list[int]:
+    """`first` and the columns that never share a one with the group, although chance would have them do so.
+
+    A column right beside the group's last needs no such evidence.
+    """
+    group = [first]
+    for j in others:
+        least_expected = 0 if j == group[-1] + 1 else 2
+        if not together[j, group].any() and by_chance[j, group].sum() >= least_expected:
+            group.append(j)
+    return group

@@ -59,13 +59,19 @@ def split(tokens: list[Token], *, at_lines: bool) -> Iterator[list[Token]]:
             if token.means(")") and not depth and _closes_a_condition(rule):
                 condition_end = token
             continue
-        unfinished = depth > 0 or (bool(rule) and (rule[-1] is condition_end or _expects_more(rule[-1])))
-        continued = position + 1 < len(tokens) and tokens[position + 1].means(*_JOINING_WORDS)
-        if rule and (token.means(";") or (at_lines and not unfinished and not continued)):
+        if not rule:
+            continue
+        goes_on = depth > 0 or rule[-1] is condition_end or _expects_more(rule[-1]) or _is_continued(tokens, position)
+        if token.means(";") or (at_lines and not goes_on):
             yield rule
             rule, depth = [], 0
     if rule:
         yield rule
+
+
+def _is_continued(tokens: list[Token], line_end: int) -> bool:
+    """Whether the next line starts with a word such as `then` or `and`."""
+    return line_end + 1 < len(tokens) and tokens[line_end + 1].means(*_JOINING_WORDS)
 
 
 def _expects_more(last: Token) -> bool:
