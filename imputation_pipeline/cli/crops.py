@@ -15,43 +15,58 @@ def command(
     files: Annotated[
         list[Path],
         typer.Argument(
-            metavar="FILE...", help="FAOSTAT downloads, working-system extracts or tidy tables; or archives of them."
+            metavar="FILE...",
+            help="FAOSTAT downloads, extracts from FAO's working system, or your own tables. Zip archives are read too.",
         ),
     ],
     method: Annotated[
-        str | None, typer.Option(metavar="NAME", help="joint (the default), mixed, interpolate or growth.")
+        str | None,
+        typer.Option(metavar="NAME", help="How gaps are filled: joint (the default), mixed, interpolate or growth."),
     ] = None,
     item: Annotated[
         list[str] | None,
         typer.Option(
-            "--items", "--item", metavar="NAME", help="Only this commodity, by name or code. May be repeated."
+            "--items",
+            "--item",
+            metavar="NAME",
+            help="Impute only this commodity, given by name or code. May be repeated.",
         ),
     ] = None,
     flags: Annotated[
-        str | None, typer.Option(metavar="ERA", help="current, legacy, sws or own, where the flags are ambiguous.")
+        str | None,
+        typer.Option(
+            metavar="ERA",
+            help="Whose flags the input uses, if that cannot be detected: current or legacy (FAOSTAT since or before "
+            "mid-2022), sws (FAO's working system) or own.",
+        ),
     ] = None,
     reimpute: Annotated[
         str | None,
         typer.Option(
             metavar="E,I",
-            help="Flags whose values are all imputed anew, or 'none'. Unless set, only the estimates"
-            " near reported figures are replaced.",
+            help="Replace every figure that has one of these flags, or keep all estimates with 'none'. Unless this is "
+            "set, only the estimates near reported figures are replaced.",
         ),
     ] = None,
     regions: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="A table of area_code and region that overrides the M49 sub-regions."),
+        typer.Option(
+            metavar="FILE", help="A table of area_code and region, to use in place of the UN's M49 sub-regions."
+        ),
     ] = None,
     drivers: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="A table of area_code, year and drivers such as rainfall, for mixed."),
+        typer.Option(
+            metavar="FILE",
+            help="For the method mixed: a table of area_code, year and figures that affect yield, such as rainfall.",
+        ),
     ] = None,
     flag_meaning: Annotated[
         list[str] | None,
         typer.Option(
             metavar="FLAG=MEANING",
-            help="What a flag means: official, unofficial, calculated, estimate, missing"
-            " or 'cannot exist'. May be repeated.",
+            help="What one flag means: official, unofficial, calculated, estimate, missing or 'cannot exist'. May be "
+            "repeated.",
         ),
     ] = None,
 ) -> None:

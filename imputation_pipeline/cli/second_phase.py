@@ -11,12 +11,18 @@ from imputation_pipeline.cli.one_off import Common, one_off
 @one_off
 def command(
     common: Common,
-    previous: Annotated[Path, typer.Argument(help="The earlier wave, with cheap and expensive columns.")],
-    first_phase: Annotated[Path, typer.Argument(help="The units to choose from, with the cheap columns.")],
+    previous: Annotated[
+        Path, typer.Argument(help="An earlier survey that has both the cheap and the expensive columns.")
+    ],
+    first_phase: Annotated[Path, typer.Argument(help="The units to choose from, which have only the cheap columns.")],
     method: Annotated[
-        str | None, typer.Option(metavar="NAME", help="exchange (the default), best-of or probability.")
+        str | None,
+        typer.Option(metavar="NAME", help="How the units are chosen: exchange (the default), best-of or probability."),
     ] = None,
-    size: Annotated[int | None, typer.Option(metavar="N", help="Units to select; a tenth unless set.")] = None,
+    size: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="The number of units to select; a tenth of the first phase unless set."),
+    ] = None,
     formula: Annotated[
         str | None,
         typer.Option(
@@ -28,16 +34,27 @@ def command(
     id: Annotated[str | None, typer.Option(metavar="COLUMN", help="The column that identifies a unit.")] = None,
     criterion: Annotated[
         str | None,
-        typer.Option(metavar="A|D", help="Be precise on average (A, the default) or jointly (D)."),
+        typer.Option(
+            metavar="A|D", help="Make the coefficients precise on average (A, the default), or taken together (D)."
+        ),
     ] = None,
     random_share: Annotated[
-        float | None, typer.Option(metavar="SHARE", help="Share of the sample left to chance, from 0 to 1.")
+        float | None,
+        typer.Option(metavar="SHARE", help="The share of the sample to draw purely at random, from 0 to 1."),
     ] = None,
     auxiliary: Annotated[
-        str | None, typer.Option(metavar="A,B", help="Further columns of both waves that predict the expensive ones.")
+        str | None,
+        typer.Option(
+            metavar="A,B",
+            help="Columns of both files, outside the formula, that help to predict the expensive columns.",
+        ),
     ] = None,
     norm: Annotated[
-        str | None, typer.Option(metavar="NAME", help="For best-of: frobenius (the default), spectral, one or trace.")
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="For best-of: the matrix norm, which is frobenius (the default), spectral, one or trace.",
+        ),
     ] = None,
 ) -> None:
     """Choose the units on which to measure expensive covariates."""

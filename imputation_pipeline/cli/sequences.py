@@ -15,59 +15,116 @@ def _option(panel: str | None, text: str, metavar: str) -> Any:
 @one_off
 def command(
     common: Common,
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A row per unit, per unit and period, or per spell.")],
-    method: Annotated[str | None, _option(None, "semi-markov (default), mict or mict-timing.", "NAME")] = None,
-    imputations: Annotated[int | None, _option(None, "Completed copies to make; 5 unless set.", "M")] = None,
-    mids: Annotated[bool, typer.Option("--mids", help="Also write the layout that R's mice::as.mids reads.")] = False,
-    cores: Annotated[int | None, _option(None, "Cores to work on; all unless set.", "N")] = None,
-    id: Annotated[str | None, _option("Columns", "The column that names each unit.", "COL")] = None,
-    columns: Annotated[str | None, _option("Columns", "The periods; all but the id unless set.", "FIRST:LAST")] = None,
-    period: Annotated[str | None, _option("Columns", "Long form: the column of periods.", "COL")] = None,
-    state: Annotated[str | None, _option("Columns", "Long form and spells: the column of states.", "COL")] = None,
-    begin: Annotated[str | None, _option("Columns", "Spells: the column of first periods.", "COL")] = None,
-    end: Annotated[str | None, _option("Columns", "Spells: the column of last periods.", "COL")] = None,
-    sequence: Annotated[str | None, _option("Columns", "The column of whole sequences, as A-A-*-B.", "COL")] = None,
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE",
+            help="A table of states, with a row per unit, a row per unit and period, or a row per spell.",
+        ),
+    ],
+    method: Annotated[
+        str | None, _option(None, "How gaps are filled: semi-markov (the default), mict or mict-timing.", "NAME")
+    ] = None,
+    imputations: Annotated[
+        int | None, _option(None, "The number of completed copies to make; 5 unless set.", "M")
+    ] = None,
+    mids: Annotated[
+        bool, typer.Option("--mids", help="Also write the table mids, which R's mice::as.mids reads.")
+    ] = False,
+    cores: Annotated[int | None, _option(None, "The number of cores to use; all unless set.", "N")] = None,
+    id: Annotated[str | None, _option("Columns", "The column that identifies each unit.", "COL")] = None,
+    columns: Annotated[
+        str | None,
+        _option("Columns", "For a row per unit: the first and last period columns. Detected unless set.", "FIRST:LAST"),
+    ] = None,
+    period: Annotated[
+        str | None, _option("Columns", "For a row per unit and period: the column of periods.", "COL")
+    ] = None,
+    state: Annotated[
+        str | None, _option("Columns", "For a row per period or per spell: the column of states.", "COL")
+    ] = None,
+    begin: Annotated[str | None, _option("Columns", "For a row per spell: the column of first periods.", "COL")] = None,
+    end: Annotated[str | None, _option("Columns", "For a row per spell: the column of last periods.", "COL")] = None,
+    sequence: Annotated[
+        str | None, _option("Columns", "The column that holds each whole sequence, written as A-A-*-B.", "COL")
+    ] = None,
     order: Annotated[
-        str | None, _option("Columns", "What gives the order of time, where the two disagree.", "columns|names")
+        str | None,
+        _option("Columns", "Whether time follows the order of the period columns, or of their names.", "columns|names"),
     ] = None,
     ordinary: Annotated[
-        list[str] | None, _option("Columns", "A state that is neither a mark nor absorbing. May be repeated.", "STATE")
+        list[str] | None,
+        _option("Columns", "An ordinary state that only looks like a gap or a final state. May be repeated.", "STATE"),
     ] = None,
-    padding: Annotated[str | None, _option("Columns", "Marks periods outside a sequence; not imputed.", "MARK")] = None,
-    covariates: Annotated[str | None, _option("Columns", "Columns that help to predict the states.", "A,B")] = None,
+    padding: Annotated[
+        str | None, _option("Columns", "The mark for periods outside a sequence, which are not imputed.", "MARK")
+    ] = None,
+    covariates: Annotated[
+        str | None, _option("Columns", "Columns with one value per unit that help to predict its states.", "A,B")
+    ] = None,
     time_covariates: Annotated[
-        str | None, _option("Columns", "The same, with a value per period.", "FIRST:LAST")
+        str | None, _option("Columns", "The columns of a covariate that has a value per period.", "FIRST:LAST")
     ] = None,
     weight: Annotated[str | None, _option("semi-markov", "The column of sampling weights.", "COL")] = None,
     forbidden: Annotated[
-        list[str] | None, _option("semi-markov", "A move that no draw makes. May be repeated.", "'A->B'")
+        list[str] | None, _option("semi-markov", "A move that no imputation may make. May be repeated.", "'A->B'")
     ] = None,
     absorbing: Annotated[
-        list[str] | None, _option("semi-markov", "A state that no draw leaves. May be repeated.", "STATE")
+        list[str] | None, _option("semi-markov", "A state that no imputation may leave. May be repeated.", "STATE")
     ] = None,
-    past: Annotated[int | None, _option("MICT", "States before a gap that predict it; 1 unless set.", "N")] = None,
-    future: Annotated[int | None, _option("MICT", "States after a gap that predict it; 1 unless set.", "N")] = None,
+    past: Annotated[int | None, _option("MICT", "How many states before a gap predict it; 1 unless set.", "N")] = None,
+    future: Annotated[int | None, _option("MICT", "How many states after a gap predict it; 1 unless set.", "N")] = None,
     terminal_past: Annotated[
-        int | None, _option("MICT", "The same for terminal gaps; 0 leaves them empty.", "N")
+        int | None, _option("MICT", "How many earlier states predict a gap at the end. 0 leaves such gaps empty.", "N")
     ] = None,
     initial_future: Annotated[
-        int | None, _option("MICT", "The same for initial gaps; 0 leaves them empty.", "N")
+        int | None, _option("MICT", "How many later states predict a gap at the start. 0 leaves such gaps empty.", "N")
     ] = None,
-    radius: Annotated[int | None, _option("MICT", "mict-timing: periods on either side to train on.", "N")] = None,
-    model: Annotated[str | None, _option("MICT", "multinomial (default) or forest.", "NAME")] = None,
-    clusters: Annotated[str | None, _option("Typology", "Build a typology with this many clusters.", "K|auto")] = None,
+    radius: Annotated[
+        int | None,
+        _option("MICT", "For mict-timing: how many periods on either side also train a period's model.", "N"),
+    ] = None,
+    model: Annotated[
+        str | None, _option("MICT", "What predicts the states: multinomial (the default) or forest.", "NAME")
+    ] = None,
+    clusters: Annotated[
+        str | None,
+        _option(
+            "Typology", "Sort the sequences into this many clusters. With auto, the best number is chosen.", "K|auto"
+        ),
+    ] = None,
     clustering: Annotated[
-        str | None, _option("Typology", "stacked (default), or consensus of a clustering per imputation.", "NAME")
+        str | None,
+        _option(
+            "Typology",
+            "stacked (the default) clusters all imputations together. consensus clusters each on its own, and then "
+            "combines the results.",
+            "NAME",
+        ),
     ] = None,
     distance: Annotated[
-        str | None, _option("Typology", "hamming (default), or om for optimal matching.", "NAME")
+        str | None,
+        _option(
+            "Typology", "The distance between sequences: hamming (the default), or om for optimal matching.", "NAME"
+        ),
     ] = None,
-    formula: Annotated[str | None, _option("Typology", "The regression to pool, such as 'sex + age'.", "F")] = None,
+    formula: Annotated[
+        str | None,
+        _option("Typology", "A regression to fit to each imputation and pool. 'sex + age' explains the clusters.", "F"),
+    ] = None,
     sensitivity: Annotated[
-        str | None, _option("Sensitivity", "Shift this state's odds in the gaps, and see what turns.", "STATE")
+        str | None,
+        _option(
+            "Sensitivity",
+            "Impute again with this state more and less likely, and show which conclusions change.",
+            "STATE",
+        ),
     ] = None,
     shifts: Annotated[
-        str | None, _option("Sensitivity", "Factors on those odds; 1/64 to 64 unless set.", "0.5,2")
+        str | None,
+        _option(
+            "Sensitivity", "The factors by which that state's odds are multiplied; 1/64 to 64 unless set.", "0.5,2"
+        ),
     ] = None,
 ) -> None:
     """Fill the gaps in categorical sequences several times; cluster them, and pool a regression."""

@@ -20,28 +20,66 @@ _COLUMNS, _RULES, _METHODS = "Kinds of columns", "Edit rules", "For one method"
 def command(
     common: Common,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A table with a row per unit and a header.")],
-    method: Annotated[str | None, _option("auto (the default), chained, em, rv, regression or mean.", "NAME")] = None,
-    imputations: Annotated[int | None, _option("Also draw this many completed tables.", "M")] = None,
-    formula: Annotated[str | None, _option('A regression to pool over them, such as "y ~ a + b".', "F")] = None,
-    round: Annotated[bool | None, _option("Give filled numbers the decimals of their column.", None)] = None,
+    method: Annotated[
+        str | None, _option("How gaps are filled: auto (the default), chained, em, rv, regression or mean.", "NAME")
+    ] = None,
+    imputations: Annotated[
+        int | None, _option("Also draw this many completed tables, for valid standard errors.", "M")
+    ] = None,
+    formula: Annotated[
+        str | None, _option('A regression to fit to each drawn table and pool, such as "y ~ a + b".', "F")
+    ] = None,
+    round: Annotated[
+        bool | None,
+        _option("Round filled numbers to the decimals of their column. Unless set, only auto and chained do.", None),
+    ] = None,
     clip: Annotated[bool | None, _option("Keep filled numbers within the reported range.", None)] = None,
-    id: Annotated[str | None, _option("The column that names the rows.", "COL", _COLUMNS)] = None,
-    keep: Annotated[str | None, _option("Columns to pass through untouched.", "A,B", _COLUMNS)] = None,
-    categorical: Annotated[str | None, _option("Columns whose numbers are codes.", "A,B", _COLUMNS)] = None,
-    numeric: Annotated[str | None, _option("Columns that must be quantities.", "A,B", _COLUMNS)] = None,
+    id: Annotated[str | None, _option("The column that identifies the rows.", "COL", _COLUMNS)] = None,
+    keep: Annotated[str | None, _option("Columns to pass through unchanged, and not to use.", "A,B", _COLUMNS)] = None,
+    categorical: Annotated[
+        str | None, _option("Columns whose numbers are codes for categories.", "A,B", _COLUMNS)
+    ] = None,
+    numeric: Annotated[str | None, _option("Columns of quantities that only look like codes.", "A,B", _COLUMNS)] = None,
     angles: Annotated[str | None, _option("Columns of directions, in degrees or radians.", "A,B", _COLUMNS)] = None,
-    rules: Annotated[Path | None, _option("Rules that every record is made to obey.", "FILE", _RULES)] = None,
-    classes: Annotated[str | None, _option("The column that groups like units.", "COL", _RULES)] = None,
+    rules: Annotated[
+        Path | None,
+        _option("A file of rules that every record is made to obey. Reported values may change.", "FILE", _RULES),
+    ] = None,
+    classes: Annotated[
+        str | None, _option("The column that groups similar units, such as the industry.", "COL", _RULES)
+    ] = None,
     weights: Annotated[str | None, _option("The column of survey weights.", "COL", _RULES)] = None,
-    previous: Annotated[Path | None, _option("The same units one period earlier.", "FILE", _RULES)] = None,
-    tolerance: Annotated[float | None, _option("A reported sum may be off by this much.", "AMOUNT", _RULES)] = None,
-    unit_errors: Annotated[bool | None, _option("Look for amounts 1,000 times too large.", None, _RULES)] = None,
-    accept_negative: Annotated[bool | None, _option("Banff's edits: allow negative values.", None, _RULES)] = None,
-    relations: Annotated[bool | None, _option("Without rules: keep relations found in the rows.", None, _RULES)] = None,
-    groups: Annotated[str | None, _option("rv: the two groups of columns.", "A,B:C,D", _METHODS)] = None,
-    standardise: Annotated[bool | None, _option("rv: scale the columns to variance 1.", None, _METHODS)] = None,
-    predictors: Annotated[str | None, _option("regression: all, single or stepwise.", "WHICH", _METHODS)] = None,
-    rounds: Annotated[int | None, _option("chained: rounds per chain; 10 unless set.", "N", _METHODS)] = None,
+    previous: Annotated[Path | None, _option("A table of the same units one period earlier.", "FILE", _RULES)] = None,
+    tolerance: Annotated[
+        float | None, _option("A reported sum that is off by no more than this passes.", "AMOUNT", _RULES)
+    ] = None,
+    unit_errors: Annotated[
+        bool | None, _option("Look for amounts that are 1,000 times too large. On unless set.", None, _RULES)
+    ] = None,
+    accept_negative: Annotated[
+        bool | None, _option("For rules in Banff's dialect: allow negative values.", None, _RULES)
+    ] = None,
+    relations: Annotated[
+        bool | None,
+        _option(
+            "Without --rules: make filled values obey the sums and limits that the reported rows obey. On unless set.",
+            None,
+            _RULES,
+        ),
+    ] = None,
+    groups: Annotated[str | None, _option("For rv: the two groups of columns.", "A,B:C,D", _METHODS)] = None,
+    standardise: Annotated[
+        bool | None, _option("For rv: scale the columns to a variance of 1.", None, _METHODS)
+    ] = None,
+    predictors: Annotated[
+        str | None,
+        _option(
+            "For regression: the predictors to use, which are all (the default), single or stepwise.", "WHICH", _METHODS
+        ),
+    ] = None,
+    rounds: Annotated[
+        int | None, _option("For chained: how often each chain goes through all columns; 10 unless set.", "N", _METHODS)
+    ] = None,
 ) -> None:
     """Fill the gaps in a table of numbers and categories, and make it obey edit rules."""
     from imputation_pipeline.tables import Settings, folder, reading, report, steps

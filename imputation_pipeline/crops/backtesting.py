@@ -34,7 +34,12 @@ SIMULATION = schemas.table(
         "hidden": schemas.number("The share of reported figures that the draw hid.", minimum=0, maximum=1),
         "error": schemas.number("Mean relative error of the productions filled.", nullable=True, minimum=0),
         "filled": schemas.number("Share of hidden productions that got a value.", minimum=0, maximum=1),
-        "inside": schemas.number("Share of those inside their 90% interval.", nullable=True, minimum=0, maximum=1),
+        "inside": schemas.number(
+            "The share of the filled productions whose true value lies inside their 90% interval.",
+            nullable=True,
+            minimum=0,
+            maximum=1,
+        ),
     },
     key=["method", "hidden"],
 )
@@ -62,7 +67,8 @@ def backtest_cells(
     panels = [Panel.of(rows, observed_yields(rows, settings)) for _, rows in cells.groupby("item")]
     hidden = pd.concat([_borrowed_gaps(panel, rng) for panel in panels], ignore_index=True)
     completed = {
-        method: _completed(cells, hidden, settings, method, drivers) for method in progress.track(methods, "Backtest")
+        method: _completed(cells, hidden, settings, method, drivers)
+        for method in progress.track(methods, "Scoring the methods")
     }
     scores = []
     for variable, name in reversed(VARIABLES.items()):
@@ -156,5 +162,7 @@ def _completed(
     masked, settings = cells.copy(), settings.replace(method=method, total_intervals=False)
     for variable, name in VARIABLES.items():
         masked.loc[hidden[variable], [name, f"{variable}_status"]] = [np.nan, MISSING]
-    fitted = estimation.fit(masked, observed_yields(masked, settings), settings, drivers)
+    fitted = estimation.fit(
+        masked, observed_yields(masked, settings), settings, drivers, progress_label="Imputing hidden figures"
+    )
     return balance(masked, estimation.pool(masked, fitted.model, fitted.surprises, settings))

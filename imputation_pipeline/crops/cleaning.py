@@ -95,9 +95,14 @@ def _one_figure_per_cell(raw: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     repeated = repeated.iloc[np.argsort(repeated.status.ne("missing").to_numpy(), kind="stable")]
     losing = repeated.duplicated(cell, keep="last")
     differs = repeated.value.fillna(-1) != repeated.fillna({"value": -1}).groupby(cell).value.transform("last")
-    remedy = "Nothing, if the later file is the newer release; otherwise change their order."
+    remedy = "No action is needed if the later file is the newer release. Otherwise change the order of the files."
     ledger.reject(repeated[losing & differs], "another file revises the figure", remedy, "value")
-    ledger.reject(repeated[losing & ~differs], "the figure is given twice", "Nothing: it counts once.", "value")
+    ledger.reject(
+        repeated[losing & ~differs],
+        "the figure is given twice",
+        "No action is needed. The figure counts once.",
+        "value",
+    )
     return raw.drop(index=repeated.index[losing])
 
 
@@ -141,8 +146,9 @@ def _within_existence(cells: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
         cells[f"{variable}_status"] = status.mask(outside & ~(status.isin(KEPT) & (given > 0)), NO_COUNTRY)
     for area, years in cells.year[outside & has_status(cells, KEPT)].groupby(cells.area):
         message = (
-            f"{len(years):,} rows from {years.min()} to {years.max()} lie outside its years of existence. Their figures"
-            " stay, but are left out of a total that has its predecessor or successor."
+            f"{len(years):,} rows from {years.min()} to {years.max()} lie outside the years in which this country "
+            "existed. Their figures stay, but are left out of any total that includes the country's predecessor or "
+            "successor state."
         )
         ledger.note("info", "years of existence", area, message)
     return cells[~outside | has_row]

@@ -29,7 +29,7 @@ RESIDUALS = schemas.table(
     | {
         "years": integer("Reported yields.", minimum=1),
         "mean": number("Their mean residual."),
-        "spread": number("The root of their mean square; 1 where the model fits.", minimum=0),
+        "spread": number("The root mean square of the residuals. It is about 1 where the model fits.", minimum=0),
         "normality": number(
             f"The p-value of the Shapiro-Wilk test; empty below {FEWEST_FOR_A_TEST} years.", nullable=True, minimum=0
         ),
@@ -44,11 +44,13 @@ MISSINGNESS = schemas.table(
     | {
         "size": text("The country's quarter of the commodity's producers, by mean production.", values=SIZES),
         "countries": integer("Countries of that size.", minimum=1),
-        "cells": integer("Their years in which the commodity was grown.", minimum=1),
+        "cells": integer(
+            "The years in which those countries grew the commodity, summed over the countries.", minimum=1
+        ),
     }
     | {
         f"{variable}_missing": number(
-            f"Share of those in which {variable} is a gap or an estimate.", minimum=0, maximum=1
+            f"The share of those years in which {variable} is a gap or an estimate.", minimum=0, maximum=1
         )
         for variable in VARIABLES
     },

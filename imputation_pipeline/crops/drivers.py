@@ -25,7 +25,11 @@ def read_drivers(source: layouts.Source, raw: pd.DataFrame, settings: Settings) 
     table = layouts.read_source(source, COLUMNS, settings, others=True)
     rows = table.strict().drop(columns="area", errors="ignore")
     if len(rows.columns) == len(KEY):
-        raise InputError("there is no driver", file=table.name, remedy="Add a column of numbers, such as rainfall.")
+        raise InputError(
+            "the table of drivers has no column besides area_code and year",
+            file=table.name,
+            remedy="Add a column of numbers, such as rainfall.",
+        )
     for problem, cause in {"empty": rows[KEY].isna().any(axis=1), "repeated": rows.duplicated(KEY)}.items():
         if cause.any():
             remedy = "Give one row per country and year."
@@ -55,9 +59,11 @@ def design(drivers: pd.DataFrame, rows: pd.DataFrame) -> tuple[np.ndarray, list[
             np.column_stack([kept, (filled - filled.mean()) / (filled.std() or 1.0)]) if filled.nunique() > 1 else kept
         )
         if wider is kept or np.linalg.matrix_rank(wider) == kept.shape[1]:
-            messages.append(f"The driver '{name}' is empty, constant or follows from the others, and was left out.")
+            messages.append(
+                f"The driver '{name}' was left out, because it is empty, is constant or follows from the other drivers."
+            )
             continue
         kept = wider
         if given.isna().any():
-            messages.append(f"The driver '{name}' is missing in {given.isna().sum():,} cells; they took its mean.")
+            messages.append(f"The driver '{name}' is missing in {given.isna().sum():,} cells. Its mean was used there.")
     return kept, messages

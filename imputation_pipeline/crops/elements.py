@@ -95,7 +95,10 @@ def of_rows(rows: pd.DataFrame, file: str) -> tuple[pd.DataFrame, list[Note]]:
     unused = given[variable == ""].astype("str").fillna("").groupby(["element", "element_code", "unit"]).size()
     notes = [
         Note(
-            "info", "other elements", file, f"{count:,} rows of {name} ({number}, {of}) play no part and were not used."
+            "info",
+            "other elements",
+            file,
+            f"{count:,} rows of {name} ({number}, {of}) were not used, because the job needs only area and production.",
         )
         for (name, number, of), count in unused.items()
     ]

@@ -63,6 +63,7 @@ def fit(
     drivers: pd.DataFrame | None = None,
     *,
     reported_too: bool = False,
+    progress_label: str = "Fitting commodities",
 ) -> Fitted:
     """Fit each commodity in `cells`. The result for one does not depend on which others are there.
 
@@ -75,7 +76,7 @@ def fit(
     ]
     workers = min(settings.cores or joblib.cpu_count(), len(tasks), len(cells) // CELLS_WORTH_A_PROCESS)
     results = joblib.Parallel(max(workers, 1), return_as="generator")(tasks)
-    return joined(list(progress.track(results, "Commodities", len(tasks))))
+    return joined(list(progress.track(results, progress_label, len(tasks))))
 
 
 def joined(parts: Sequence[Fitted]) -> Fitted:

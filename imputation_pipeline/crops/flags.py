@@ -39,7 +39,7 @@ RARE = {"current": {""}, "legacy": {"E", "I", "X", "P", "C"}, "sws": set()}
 """Flags that an era defines but its production files do not use. They rule the era out, unless the user names it."""
 ERAS = {"current": "FAOSTAT since mid-2022", "legacy": "FAOSTAT before mid-2022", "sws": "FAO's working system"}
 _REMEDY = (
-    "Say which with --flags, or `flags` in imputation.toml: "
+    "Say whose flags they are with --flags, or with `flags` in imputation.toml: "
     + ", ".join(f"{era} ({meaning})" for era, meaning in ERAS.items())
     + ", or own (every figure stays but those with a flag listed in `reimpute`)."
 )
@@ -65,7 +65,9 @@ def era_of(figures: pd.DataFrame, possible: tuple[str, ...], settings: Settings,
         known = set(settings.flag_meanings).union(*(MEANINGS[era] for era in possible))
         _refuse_unknown(figures, known, file, "FAO's flags")
         listed = ", ".join(repr(flag) for flag in sorted(seen))
-        raise InputError(f"the flags {listed} belong to no single era", file=file, column="flag", remedy=_REMEDY)
+        raise InputError(
+            f"the flags {listed} do not all belong to one era of FAO's flags", file=file, column="flag", remedy=_REMEDY
+        )
     _refuse_ambiguous(figures, seen, fitting, file)
     return fitting[0]
 

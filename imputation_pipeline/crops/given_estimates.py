@@ -72,7 +72,8 @@ def _note_counts(cells: pd.DataFrame, ledger: Ledger) -> None:
     for item, kept, replaced in counts.groupby(cells["item"]).sum().itertuples():
         if kept:
             message = (
-                f"{kept:,} of the input's {kept + replaced:,} estimates of area and production stay, because reported"
-                " figures support nothing better. The setting `reimpute` replaces them all."
+                f"{kept:,} of the input's {kept + replaced:,} estimates of area and production were kept, because too "
+                "few reported figures lie near them to make a better estimate. To replace them anyway, list their "
+                "flags in `reimpute`."
             )
             ledger.note("info", "estimates kept", item, message)

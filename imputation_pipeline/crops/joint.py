@@ -65,7 +65,10 @@ def joint(panel: Panel, settings: Settings) -> Fit:
         for name, half in zip(names, np.hsplit(both, 2), strict=True)
     }
     ending = "the equations were solved" if converged else "the limit of steps was reached"
-    message = "The shocks that countries share were found only roughly."
+    message = (
+        "The calculation of the shocks that countries share stopped at its limit of steps, so the estimates are "
+        "approximate."
+    )
     notes = [] if converged else [Note("warning", "not converged", panel.item, message)]
     estimates = _estimates(logs, own, full, spread, presence)
     fitted = {"fitted": panel.yields / np.exp(np.hsplit(missed, 2)[1]), "residual": surprises["yield_surprise"]}

@@ -121,10 +121,15 @@ def _by_element(source: Source, years: list[str], settings: Settings) -> Laid:
     system = {"area_code": None, "area": areas.BY_NAME}.get(code, code)
     if is_own:
         if "unit" not in rows:
-            notes.append(Note("info", "units", table.name, "It names no units, so hectares and tonnes were assumed."))
+            notes.append(
+                Note("info", "units", table.name, "The table names no units, so hectares and tonnes were assumed.")
+            )
         return Laid(table, TIDY_TABLE, figures, ANY_ERA, system, notes)
     if not flagged:
-        message = "It has no flags, so FAO's estimates are taken as reported. Download it with flags to re-impute them."
+        message = (
+            "The file has no flags, so FAO's estimates were taken for reported figures. To have the estimates "
+            "replaced, download the file with flags."
+        )
         notes.append(Note("warning", "no flags", table.name, message))
     labels = rows.reindex(columns=AS_GIVEN).astype({"element_name": "str", "unit": "str"})
     return Laid(table, WIDE_FILE if years else LONG_FILE, figures.join(labels), _eras(rows), system, notes)

@@ -62,7 +62,8 @@ def mixed(panel: Panel, settings: Settings) -> Fit:
         notes.append(Note("warning", "yield not positive", panel.item, message))
     if ending in (CAPPED, NOT_FINITE) or not fit.converged:
         message = (
-            f"The iteration ended as {ending}, and the last fit {'converged' if fit.converged else 'did not converge'}."
+            f"The iteration stopped because {ending}. "
+            f"Its last fit {'converged' if fit.converged else 'did not converge'}."
         )
         notes.append(Note("warning", "not converged", panel.item, message))
     parts = random * fit.effects[group]

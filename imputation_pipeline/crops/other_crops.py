@@ -52,7 +52,7 @@ def _expected(rows: pd.DataFrame, surprise: np.ndarray) -> np.ndarray:
     pooled = _correlation(products, POOLED_DAMPING)
 
     expected = np.zeros(len(rows))
-    for at in progress.track(countries, "Other crops"):
+    for at in progress.track(countries, "Comparing each country's commodities"):
         grown, line, seen = table(at)
         own = _correlation(np.nan_to_num(seen) @ np.nan_to_num(seen).T, OWN_DAMPING)
         correlation = ALIKE + POOLED * pooled[np.ix_(grown, grown)] + OWN * own

@@ -64,7 +64,7 @@ def read(data: Data, settings: Settings, drivers: Table | None = None, regions: 
     if figures.value.isna().all():
         reasons = "; ".join(ledger.rejected().reason.unique()) or "every value is empty"
         raise InputError(
-            f"no figure of a country is left ({reasons})",
+            f"every row was set aside, so no country has a figure ({reasons})",
             file=sources[0],
             remedy="Give figures by country and commodity.",
         )
@@ -96,7 +96,12 @@ def _sources(data: Data, ledger: Ledger) -> tuple[list[Source], dict[str, Source
             if stem in ("drivers", "regions"):
                 beside[stem] = member
             elif _is_needless(stem, stems):
-                ledger.note("info", "passed over", str(member), "A code list, or a copy without flags, is not needed.")
+                ledger.note(
+                    "info",
+                    "passed over",
+                    str(member),
+                    "This file was not read, because it is a code list or a copy of another file without its flags.",
+                )
             else:
                 sources.append(member)
     if not sources:
@@ -120,7 +125,7 @@ def _all_figures(sources: list[Source], settings: Settings, ledger: Ledger) -> p
     }
     parts = (
         _figures(layouts.laid_out(source, settings), str(source), settings, ledger).astype(kinds).assign(order=order)
-        for order, source in enumerate(progress.track(sources, "Reading"))
+        for order, source in enumerate(progress.track(sources, "Reading files"))
     )
     return pd.concat(parts, ignore_index=True)
 
@@ -140,7 +145,7 @@ def _figures(laid: Laid, file: str, settings: Settings, ledger: Ledger) -> pd.Da
     stray = ~figures.year.between(FIRST_YEAR, LAST_YEAR)
     figures = ledger.without(figures, stray, f"the year is not from {FIRST_YEAR} to {LAST_YEAR}", "Correct it.", "year")
     negative = (figures.value < 0) | (figures.value == float("inf"))
-    remedy = "Correct it, or name a mark for missing values in the setting `missing`. It was imputed."
+    remedy = "The figure was treated as a gap. Correct it, or list the value under `missing` if it marks a gap."
     ledger.reject(figures[negative], "the figure is negative or infinite", remedy, "value")
     figures["value"] = figures.value.mask(negative)
 
@@ -190,7 +195,9 @@ def _with_items(figures: pd.DataFrame, settings: Settings, ledger: Ledger) -> pd
     figures = figures.rename(columns={"is_group": "is_area_group"}).merge(items.identify(distinct), how="left")
     figures = figures.drop(columns=items.LABELS).rename(columns={"name": "item"})
     reason = "the item is a group of other items"
-    figures = ledger.without(figures, figures.is_group, reason, "Nothing: its members are imputed one by one.", "item")
+    figures = ledger.without(
+        figures, figures.is_group, reason, "No action is needed. The group's members are imputed one by one.", "item"
+    )
     if settings.livestock:
         figures.loc[items.chosen(figures, settings.livestock), "element"] = elements.SLAUGHTERED
     return figures[items.chosen(figures, settings.items)] if settings.items else figures
@@ -199,7 +206,9 @@ def _with_items(figures: pd.DataFrame, settings: Settings, ledger: Ledger) -> pd
 def _with_areas(figures: pd.DataFrame, overrides: dict[str, str], ledger: Ledger) -> pd.DataFrame:
     """One code, name and region for each country. Where releases differ, the last input's name and region hold."""
     reason = "the area is a group of countries"
-    figures = ledger.without(figures, figures.is_area_group, reason, "Nothing: totals are summed anew.", "area")
+    figures = ledger.without(
+        figures, figures.is_area_group, reason, "No action is needed. The totals are summed from the countries.", "area"
+    )
     keeps_code = (figures.layout == layouts.TIDY_TABLE).all() and figures.system.nunique() == 1
     if not keeps_code or figures.by_name.any():
         keeps_code, figures = False, _as_states_of_their_time(figures)
@@ -210,7 +219,10 @@ def _with_areas(figures: pd.DataFrame, overrides: dict[str, str], ledger: Ledger
         found["area_code"] = found.fao.astype("str").fillna(found.area_code)
     for code, given in found.dropna(subset="region").groupby("area_code").region:
         if given.nunique() > 1:
-            message = f"It is given the regions {', '.join(given.unique())}, and counts under {given.iloc[-1]}."
+            message = (
+                f"The input puts this area in several regions: {', '.join(given.unique())}. The area counts under "
+                f"{given.iloc[-1]}."
+            )
             ledger.note("warning", "several regions", code, message)
     found[["area", "region", "fao"]] = found.groupby("area_code")[["area", "region", "fao"]].transform("last")
     found["area"] = found.area.fillna(areas.fact(found.fao, "name")).fillna(found.area_code)
@@ -220,7 +232,8 @@ def _with_areas(figures: pd.DataFrame, overrides: dict[str, str], ledger: Ledger
     )
     for name in found.area[found.region.isna() & ~found.unknown].unique():
         message = (
-            f"It is no known country and has no region, so it counts under '{areas.UNASSIGNED}'. Give one in `regions`."
+            f"This area is not a known country and has no region, so it counts under '{areas.UNASSIGNED}'. Give it a "
+            "region in the setting `regions`."
         )
         ledger.note("warning", "no region", name, message)
     found = found.assign(
@@ -248,9 +261,12 @@ def _without_sums_of_areas(figures: pd.DataFrame, ledger: Ledger) -> pd.DataFram
         is_whole = figures.fao.isin([whole])
         doubled = is_whole & figures["item"].isin(figures["item"][figures.fao.isin(parts)].unique())
         for item in figures["item"][is_whole & ~doubled].unique():
-            message = f"Area {whole} sums parts of China, but none of them is in the input, so it stands for them."
+            message = (
+                f"Area {whole} is the sum of China's parts. None of the parts is in the input, so this area was kept "
+                "in their place."
+            )
             ledger.note("warning", "China as a whole", item, message)
-        remedy = "Nothing, if all its parts are in the input."
+        remedy = "No action is needed if all parts of China are in the input."
         figures = ledger.without(figures, doubled, "the area is the sum of China's parts", remedy, "area")
     return figures
 
@@ -263,7 +279,10 @@ def _compare_yields(figures: pd.DataFrame, ledger: Ledger) -> None:
     given = given.reindex(columns=list(elements.UNITS)).dropna()
     ratio = (given.production / given.area / given["yield"]).groupby(["file", "item"]).median()
     for (file, item), factor in ratio[~ratio.between(0.8, 1.25)].items():
-        message = f"In {file}, production over area is typically {factor:.3g} times the yield given. Check the units."
+        message = (
+            f"In {file}, production divided by area is typically {factor:.3g} times the yield that the file gives. "
+            "Check the units."
+        )
         ledger.note("warning", "yield disagrees", item, message)
 
 

@@ -12,7 +12,7 @@ MOST_ITEMS = 2
 SIGNIFICANT = 0.05
 FITTED_MEANS = {
     "joint": "the yield that the model expects from all other years and countries, without that year's own figures",
-    "mixed": "the yield on the country's fitted line, with its region's year",
+    "mixed": "the yield on the country's fitted trend line, adjusted for how its region fared that year",
 }
 
 
@@ -47,8 +47,8 @@ def fit_of_yields(report: Page, fitted: pd.DataFrame, residuals: pd.DataFrame, l
     )
     if len(tested):
         text += (
-            f" In {(tested < SIGNIFICANT).sum():,} of {len(tested):,} series with enough years, the Shapiro-Wilk test"
-            f" finds that the residuals are not normal. By chance alone it would find that in 1 of 20."
+            f" In {(tested < SIGNIFICANT).sum():,} of {len(tested):,} series with enough years, the Shapiro-Wilk test "
+            "finds that the residuals are not normal. Chance alone would give that result in 1 series of 20."
         )
     report.section("How well the model fits reported yields", text)
     with_fit = set(fitted["item"].unique())
@@ -81,8 +81,9 @@ def simulation(report: Page, draws: pd.DataFrame) -> None:
     report.section("Error against the share hidden")
     report.chart(
         report_charts.hidden_share_chart(draws),
-        f"Reported areas and productions of {first['item']}, {first.first_year} to {first.last_year}, were hidden at"
-        f" random and imputed again without other commodities, {draws.hidden.nunique()} times. The error is measured on"
-        " the productions that were filled, so a method that leaves the hardest ones empty looks better in the"
-        " left panel.",
+        f"A random share of the reported areas and productions of {first['item']}, {first.first_year} to "
+        f"{first.last_year}, was hidden and imputed again, without help from other commodities. That was done "
+        f"{draws.hidden.nunique()} times, with different shares. The error is measured only on the "
+        "productions that a method filled, so a method that leaves the hardest ones empty looks better in "
+        "the left panel.",
     )

@@ -116,8 +116,9 @@ def _totals(report: Page, totals: pd.DataFrame) -> None:
         .dropna(subset="production")
         .dropna(axis=1, how="all")
         .rename(columns=names),
-        "Totals of the latest year. Area is in hectares or head, and production in tonnes. The shares are the parts of"
-        " production that this run imputed, and that are estimates kept from the input.",
+        "Totals of the latest year. Area is in hectares or head, and production in tonnes. The imputed share "
+        "is the part of production that this run imputed. The estimated share is the part that consists of "
+        "estimates kept from the input.",
         most=30,
         shares=["imputed_share", "estimated_share"],
     )
@@ -135,8 +136,9 @@ def _review(report: Page, review: pd.DataFrame, far: pd.DataFrame) -> None:
         largest = review[review.region != WORLD].drop_duplicates(["item", "country"])
         report.table(
             largest.drop(columns="country_difference").rename(columns=names | {"item": "commodity"}),
-            "The largest departures of regional production from the input's totals, in tonnes. Each country that causes"
-            " one is listed once, with its largest. The table `review` has every region and year, and the world.",
+            "The largest differences between this run's regional production and the input's own totals, in "
+            "tonnes. A country is listed only once, with the largest difference that it causes. The table "
+            "`review` has every region and year, and the world.",
             most=12,
             shares=["change"],
         )
@@ -162,7 +164,8 @@ def _sources(report: Page, completed: pd.DataFrame, fits: pd.DataFrame) -> None:
     report.table(counts.rename_axis("source").reset_index(), "Numbers of area and of production figures, by source.")
     report.table(
         fits.drop(columns="checksum").dropna(axis=1, how="all").rename(columns={"item": "commodity"}),
-        "The fit of each commodity: the countries in it, how many passes it made over them, and why it stopped.",
+        "How each commodity was fitted: the number of countries, the passes of the iteration, and why the "
+        "iteration stopped.",
         most=12,
     )
 

@@ -65,8 +65,8 @@ def warn_of_several_fold(cells: pd.DataFrame, completed: pd.DataFrame, ledger: L
     for (item, country), rows in several_fold(cells, completed).groupby(["item", "area"], sort=False):
         first, years = rows.iloc[0], ", ".join(map(str, sorted(set(rows.year))))
         message = (
-            f"In {country}, the fill and the estimate that it replaces differ more than {SEVERAL_FOLD:g}-fold"
-            f" in {years}. The {first.variable} of {first.year} was estimated at {first.estimate:,.0f}"
-            f" and is now {first.imputed:,.0f}."
+            f"In {country}, the imputed figure and the input's estimate that it replaces differ more than "
+            f"{SEVERAL_FOLD:g}-fold in {years}. The {first.variable} of {first.year} was estimated at "
+            f"{first.estimate:,.0f} and is now {first.imputed:,.0f}."
         )
         ledger.note("warning", "far from the estimate", item, message)

@@ -123,7 +123,9 @@ LABELS = table(
         "element_code": integer("FAOSTAT's element.", nullable=True),
         "element_name": text("Its name.", nullable=True),
         "unit": text("The unit as written.", nullable=True),
-        "factor": number("Hectares, head, tonnes, or tonnes per hectare or head, in one such unit.", nullable=True),
+        "factor": number(
+            "What one such unit is in hectares, head, tonnes, or tonnes per hectare or head.", nullable=True
+        ),
         "flag": text("The flag, if it is one of today's or of the setting `flag_meanings`.", nullable=True),
     },
     key=[*KEY, "variable"],
@@ -140,7 +142,9 @@ CELLS = table(
         f"{variable}_{name}": column
         for variable in VARIABLES
         for name, column in {
-            "status": text("Why the figure stays, is imputed, or is left empty.", values=STATUSES),
+            "status": text(
+                "The figure's status, which says why it stays, is imputed, or is left empty.", values=STATUSES
+            ),
             "given": number("The figure in the input, kept or not.", nullable=True),
             "flag": text("Its flag as written.", nullable=True),
             "file": text("The input file.", nullable=True),
@@ -175,11 +179,13 @@ _PARTS = (
     | {
         "method": text("The method."),
         "yield_estimate": number("Tonnes per hectare or head.", nullable=True, minimum=0),
-        "presence": number("joint: 1, or less towards a reported zero.", nullable=True, minimum=0, maximum=1),
-        "yield_fixed": number("mixed: common mean plus the drivers' effect.", nullable=True),
-        "yield_country": number("mixed: the country's level.", nullable=True),
-        "yield_trend": number("mixed: the country's trend.", nullable=True),
-        "yield_region": number("mixed: the country's response to its region's year.", nullable=True),
+        "presence": number(
+            "For `joint`: a factor that is 1, or less than 1 near a reported zero.", nullable=True, minimum=0, maximum=1
+        ),
+        "yield_fixed": number("For `mixed`: the common mean of yield, plus the effect of the drivers.", nullable=True),
+        "yield_country": number("For `mixed`: the country's level of yield.", nullable=True),
+        "yield_trend": number("For `mixed`: the country's trend in yield.", nullable=True),
+        "yield_region": number("For `mixed`: the country's response to how its region fared that year.", nullable=True),
         "yield_basis": text("`model`, or the fallback used.", nullable=True),
     }
     | {
@@ -187,11 +193,11 @@ _PARTS = (
         for variable in VARIABLES
         for name, column in {
             "estimate": number("The estimate before balancing.", nullable=True, minimum=0),
-            "own": number("joint: the estimate from the country's own series.", nullable=True),
-            "neighbours": number("joint: the factor for other countries' shocks.", nullable=True),
-            "other_crops": number("joint: the factor for the country's other commodities.", nullable=True),
-            "spread": number("joint: standard deviation on the log scale.", nullable=True, minimum=0),
-            "rate": number("growth: the rate applied.", nullable=True),
+            "own": number("For `joint`: the estimate from the country's own series.", nullable=True),
+            "neighbours": number("For `joint`: the factor for other countries' shocks.", nullable=True),
+            "other_crops": number("For `joint`: the factor for the country's other commodities.", nullable=True),
+            "spread": number("For `joint`: the standard deviation on the log scale.", nullable=True, minimum=0),
+            "rate": number("For `growth`: the rate of growth that was applied.", nullable=True),
             "basis": text("What the estimate rests on.", nullable=True),
         }.items()
     }
@@ -201,7 +207,8 @@ ESTIMATES = table("estimates", "Each gap's final estimate before balancing, and 
 
 SURPRISES = table(
     "surprises",
-    "How far each reported figure lies from what `joint` expects without it. Commodities share these.",
+    "How far each reported figure lies from what `joint` expects without it. These surprises also move the "
+    "gaps in the country's other commodities.",
     _KEY
     | {
         f"{variable}_{name}": column
@@ -219,7 +226,9 @@ MARGINS = table(
     "How uncertain the imputed part of each total is, from the joint draws of `joint`.",
     _TOTAL
     | {
-        f"{variable}_{end}": number(f"The {end} end of the 90% interval, as a multiple of that part.", minimum=0)
+        f"{variable}_{end}": number(
+            f"The {end} end of the 90% interval, as a multiple of the total's imputed part.", minimum=0
+        )
         for variable in ("production", "area")
         for end in ("low", "high")
     },
@@ -248,8 +257,8 @@ FITS = table(
         "countries": integer("Countries in the fit.", minimum=0),
         "passes": integer("Passes of its iteration.", minimum=0),
         "ending": text("Why the iteration stopped."),
-        "log_likelihood": number("mixed: that of the final fit, by REML.", nullable=True),
-        "checksum": text("Of the cells that were fitted; it tells whether the fit is out of date."),
+        "log_likelihood": number("For `mixed`: the restricted (REML) log-likelihood of the final fit.", nullable=True),
+        "checksum": text("A checksum of the cells that were fitted. It tells whether the fit is out of date."),
     },
     key=["item"],
 )
@@ -259,7 +268,12 @@ COMPLETED = table(
     "Area, yield and production for every commodity, country and year.",
     _PLACE
     | _VALUES
-    | {f"{variable}_source": text("`observed`, how it was made, or why it is empty.") for variable in VARIABLES}
+    | {
+        f"{variable}_source": text(
+            "`observed`, `kept as given`, the method and step that made the figure, or why it is empty."
+        )
+        for variable in VARIABLES
+    }
     | _INTERVALS
     | _LABELS
     | {"counted": boolean("False where a predecessor or successor state covers the same land in the totals.")},

@@ -105,12 +105,13 @@ def _note_spans(cells: pd.DataFrame, first: pd.Series, last: pd.Series, late: pd
     begins_in_doubt = begins & (first - years.transform("min") <= LATE_YEARS) & ~compiled
     ends_in_doubt = ends & ((years.transform("max") - last <= LATE_YEARS) | ~compiled)
     in_doubt = begins_in_doubt | ends_in_doubt
-    message = "Nothing is imputed before the first row or after the last row of {}."
+    message = "Years before a country's first row or after its last row were not imputed. This concerns {}."
     ledger.note_countries("info", "short series", cells[(begins | ends) & ~in_doubt], message)
     message += " If the crop was grown in those years, add rows with empty values, or set `reach`."
     ledger.note_countries("warning", "rows may be lacking", cells[in_doubt], message)
     message = (
-        "The latest years have no rows for {}. They were taken as late returns and imputed; a zero would stop that."
+        "The input has no rows in its latest years for {}. Those years were taken for late returns, and imputed. If "
+        "the crop was no longer grown, give a row with zeros."
     )
     ledger.note_countries("warning", "late returns", cells[late & (cells.production_status == ABSENT)], message)
 

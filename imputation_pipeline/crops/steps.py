@@ -67,19 +67,28 @@ def closing_notes(
     unfilled = pd.DataFrame({"area": is_unfilled(rows.area_source), "production": is_unfilled(rows.production_source)})
     for item, area, production in unfilled.groupby(rows["item"]).sum().itertuples():
         if area or production:
-            message = f"{production:,} cells of production and {area:,} of area stay empty; their source says why."
+            message = (
+                f"{production:,} cells of production and {area:,} cells of area stay empty. The source columns of "
+                "`completed` say why."
+            )
             ledger.note("warning", "cells left empty", item, message)
     if rows.area_source.eq(OBSERVED).all() and rows.production_source.eq(OBSERVED).all():
         ledger.note(*NO_GAP)
     review.warn_of_several_fold(cells, completed, ledger)
     if drivers is not None and settings.method != "mixed":
-        ledger.note("warning", "drivers", None, f"Only `mixed` uses drivers; `{settings.method}` passed over them.")
+        ledger.note(
+            "warning",
+            "drivers",
+            None,
+            f"The drivers were not used, because the method is `{settings.method}`. Only `mixed` uses drivers.",
+        )
     if settings.method == "growth" and settings.growth_by == "group":
         known = cells.drop_duplicates("item")
         group = items.groups(known, settings.groups)
         for item in known["item"][group.isna() | ~group.duplicated(keep=False)]:
             message = (
-                "No other commodity of its group is in the input, so it follows its region. See the setting `groups`."
+                "The input has no other commodity of this commodity's group, so the growth of the region was used "
+                "instead. To put the commodity in another group, set `groups`."
             )
             ledger.note("warning", "no commodity group", item, message)
     return ledger.notes()

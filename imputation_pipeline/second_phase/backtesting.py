@@ -46,7 +46,7 @@ def backtest_on(waves: Waves, settings: Settings) -> pd.DataFrame:
     response = previous_response(waves)
     streams = np.random.default_rng(settings.seed).spawn(splits if response is None else SPLITS_WITH_RESPONSE)
     with one_thread():
-        found = [_one_split(waves, response, settings, rng) for rng in progress.track(streams, "Backtest")]
+        found = [_one_split(waves, response, settings, rng) for rng in progress.track(streams, "Scoring the methods")]
     if all(split is None for split in found):
         return schemas.empty(BACKTEST)
     table = pd.DataFrame(_rows(pd.concat(found)), columns=["method", "target", "measure", "scored", "error"])

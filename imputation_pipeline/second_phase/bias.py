@@ -43,9 +43,9 @@ def notes(waves: Waves, sample: Sample, biases: pd.DataFrame | None) -> Iterator
     if sample.set_aside is not None:
         worst = biases.loc[biases.most_precise_error_ratio.idxmax()]
         message = (
-            f"The most precise sample was expected to give this coefficient {worst.most_precise_error_ratio:.1f} times "
-            f"the squared error of a random sample. A sample that allows for bias was chosen, which is expected to "
-            f"give it {worst.error_ratio:.1f} times."
+            "With the most precise sample, this coefficient's expected squared error was "
+            f"{worst.most_precise_error_ratio:.1f} times that of a random sample. A sample with less bias was chosen "
+            f"instead, which brings the figure to {worst.error_ratio:.1f} times."
         )
         yield Note("info", "bias allowed for", worst.term, message)
     remedy = "Add the curves or interactions that the formula lacks, or raise `random_share`."
@@ -53,8 +53,8 @@ def notes(waves: Waves, sample: Sample, biases: pd.DataFrame | None) -> Iterator
         remedy = "Weight the fit by 1 / inclusion_probability, or add the terms that the formula lacks."
     for row in biases[biases.error_ratio > MUCH_WORSE].itertuples():
         message = (
-            f"By the previous wave's response, an unweighted fit will give this coefficient {row.error_ratio:.1f} "
-            f"times the squared error of a random sample, with a bias of about {row.bias:.2g}."
+            "Judged by the previous wave's response, an unweighted fit will give this coefficient "
+            f"{row.error_ratio:.1f} times the squared error of a random sample, with a bias of about {row.bias:.2g}."
         )
         yield Note("warning", "biased coefficient", row.term, f"{message} {remedy}")
 

@@ -97,8 +97,9 @@ def _hedged(
     if not delivered > SHORTFALL * outcomes[share]:
         return optimal, ()
     message = (
-        f"{share:.0%} of the sample is drawn at random. A wholly optimised one would depend on a few rare cases, and "
-        f"had {delivered / outcomes[share]:,.1f} times the variance in simulation. Set random_share to overrule this."
+        f"{share:.0%} of the sample was drawn at random. A wholly optimised sample would depend on a few rare cases, "
+        f"and in a simulation its variances were {delivered / outcomes[share]:,.1f} times as large. To choose the "
+        "share yourself, set `random_share`."
     )
     return parts[share], (Note("warning", "random share added", None, message),)
 

@@ -110,7 +110,7 @@ def expected(waves: Waves, donors: Donors) -> Information:
     second = np.array([(rows.T @ rows)[left, right] / len(rows) for rows in by_pattern])
 
     covariances = np.empty((len(means), len(left)))
-    for start in progress.track(range(0, len(means), BLOCK), "Expected information"):
+    for start in progress.track(range(0, len(means), BLOCK), "Computing the units' expected information"):
         block = slice(start, start + BLOCK)
         chances, cheap = donors.chances(block), means[block, costly]
         mean = chances @ first

@@ -38,7 +38,7 @@ def expected_variances(problem: Problem, sample: Sample, rng: np.random.Generato
     """
     waves, basis, members = problem.waves, problem.information.basis, sample.members
     chosen, weighted, random = np.full((3, repeats(waves.size), len(basis)), np.nan)
-    for repeat in progress.track(range(len(chosen)), "Expected variances"):
+    for repeat in progress.track(range(len(chosen)), "Simulating the expected variances"):
         # One seed for both measurements, so that a census comes out at a ratio of exactly 1.
         seed = rng.integers(2**63)
         design = problem.possible_design(members, np.random.default_rng(seed))

@@ -74,8 +74,9 @@ def _read(previous: Callable[..., InputTable], first_phase: Callable[..., InputT
     if settings.formula is None:
         formula = _every_column(previous([identifier], settings), [identifier.name, *settings.auxiliary])
         message = (
-            f"No formula was given, so the plan is for: {formula.text}. If one of these is the response, give a "
-            "formula without it: a sample chosen by its response gives biased coefficients."
+            f"No formula was given, so the sample was planned for: {formula.text}. If one of these columns is the "
+            "response, give a formula that has it left of the ~. A sample that is chosen by its response gives "
+            "biased coefficients."
         )
         notes.append(Note("warning", "default formula", None, message))
     else:

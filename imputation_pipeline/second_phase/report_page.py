@@ -47,8 +47,8 @@ def _how(result: Result) -> str:
     settings, aim = result.settings, _AIMS[result.settings.criterion]
     if settings.method == "best-of":
         return (
-            f"Of {settings.candidates:,} random samples, the one was kept whose columns have the largest sums of "
-            f"squares and products, as measured by the {settings.norm} norm."
+            f"{settings.candidates:,} random samples were compared. The sample with the largest matrix of sums of "
+            f"squares and products was kept, as measured by the {settings.norm} norm."
         )
     if settings.method == "probability":
         return f"The units were drawn at random, with higher chances for those that make {aim}."
@@ -62,7 +62,7 @@ def _headline(result: Result) -> dict[str, object]:
     waves, variances = result.waves, result.variances
     figures: dict[str, object] = {"units selected": waves.size}
     for cost, ratio in variances.groupby("cost").ratio.mean().dropna().items():
-        figures[f"of random sampling's variance, {cost} terms"] = f"{ratio:.0%}"
+        figures[f"of a random sample's variance, for {cost} terms"] = f"{ratio:.0%}"
     if variances.ratio.notna().any():
         equal = int(equivalent_size(waves.size, variances.ratio.mean(), len(waves.design.names)))
         figures["random units would be as precise, on average"] = equal
@@ -73,19 +73,20 @@ def _headline(result: Result) -> dict[str, object]:
 def _gain(report: Page, result: Result) -> None:
     report.section(
         "The gain",
-        "A coefficient's variance is the square of its standard error. Here it is compared with that from a simple "
-        "random sample of the same size: a ratio of 0.5 is as good as a random sample twice as large. The figures are "
-        "for an unweighted least-squares fit, and assume that the formula is right. They also assume that the "
-        "expensive columns go with the cheap ones as they did in the previous wave's "
-        f"{len(result.waves.previous):,} rows.",
+        "A coefficient's variance is the square of its standard error. Each variance is divided here by the "
+        "variance from a simple random sample of the same size. A ratio of 0.5 means that this sample is as "
+        "precise as a random sample twice as large. The figures are for an unweighted least-squares fit, and "
+        "assume that the formula is right. They also assume that the expensive columns are related to the "
+        f"cheap ones as they were in the previous wave's {len(result.waves.previous):,} rows.",
     )
     shown = "" if len(result.variances) <= MOST_BARS else f" The first {MOST_BARS} coefficients are shown."
     report.chart(ratio_chart(result.variances), f"A bar that ends left of the line is a gain.{shown}")
     report.table(
         result.variances.dropna(axis=1, how="all"),
-        "The expected variances. Multiply one by the regression's residual variance to get it in the coefficient's "
-        "unit. The equivalent size is that of an equally precise random sample. Inestimable is the chance that "
-        "the sample cannot estimate the coefficient at all, as when it misses a rare feature.",
+        "The expected variances, for a residual variance of 1. Multiply them by the regression's own "
+        "residual variance to get the real ones. The equivalent size is the size of an equally precise "
+        "random sample. Inestimable is the chance that the sample cannot estimate the coefficient at all, as "
+        "when it misses a rare feature.",
         shares=["inestimable"],
     )
 
@@ -106,15 +107,16 @@ def _bias(report: Page, result: Result) -> None:
     verdict = "The previous wave's response shows where the formula fits badly, and so what to expect of this sample."
     if most_precise_set_aside(result.bias):
         verdict += (
-            " The most precise sample could have served some coefficient clearly worse than a random one, so it was "
-            "set aside for one with less bias."
+            " With the most precise sample, at least one coefficient had a clearly larger expected error than with a "
+            "random sample. A sample with less bias was chosen instead."
         )
     report.text(verdict)
     report.chart(bias_chart(result.bias), "A bar that ends left of the line is a gain, even with the bias counted.")
     report.table(
         result.bias.dropna(axis=1, how="all"),
-        "The expected bias, in the coefficient's unit. The error ratio is the expected squared error over that of a "
-        "random sample. It also counts any bias that the previous wave is too small to rule out.",
+        "The expected bias, in the coefficient's unit. The error ratio is this sample's expected squared "
+        "error divided by that of a random sample. The ratio also counts any bias that the previous wave is "
+        "too small to rule out.",
     )
 
 
@@ -125,10 +127,10 @@ def _backtest(report: Page, scores: pd.DataFrame) -> None:
     )
     if (scores.measure == SQUARED_ERROR).any():
         text += (
-            " The realised squared error compares the coefficients fitted to the chosen units with those fitted to the "
-            "whole half. It is the measure that counts, but chance can easily move it by a quarter."
+            " The realised squared error compares the coefficients fitted to the chosen units with those fitted to "
+            "the whole half. This measure matters most, but chance can easily move it by a quarter."
         )
-    report.section("Backtest", f"{text} Below 1 is a gain over random sampling.")
+    report.section("Backtest", f"{text} A ratio below 1 is a gain over random sampling.")
     single = scores.target.str.startswith(ONE_TERM)
     report.backtest(scores[~single].replace({"measure": {RATIO: "true variance; ratio to random sampling"}}))
     if single.any():
@@ -142,7 +144,10 @@ def _backtest(report: Page, scores: pd.DataFrame) -> None:
 def _sample(report: Page, result: Result) -> None:
     report.section("The sample")
     known = result.waves.first_phase[result.waves.predictors[:MOST_PANELS]]
-    caption = "The selected units beside the whole first phase. Where the two differ, so will unweighted means."
+    caption = (
+        "The selected units beside the whole first phase. Where the two distributions differ, the sample's "
+        "unweighted means do not stand for the first phase."
+    )
     report.chart(sample_chart(known, result.units.selected.to_numpy()), caption)
     first = result.selected.iloc[:, :12]
     report.table(
@@ -166,12 +171,12 @@ def _risks(report: Page, result: Result) -> None:
     else:
         weights = 1 / result.selected.inclusion_probability
         report.text(
-            f"A unit's inclusion probability is its chance of selection. These run from "
-            f"{chances.min():.3g} to {chances.max():.3g}. For a weighted mean, the "
-            f"sample is worth about {weights.sum() ** 2 / (weights**2).sum():,.0f} random units. "
-            "The gain above needs an unweighted fit, which leans on the formula being right. A fit weighted by "
-            f"1 / probability does not, and has {result.variances.weighted_ratio.mean():.0%} of random sampling's "
-            "variance.",
+            "A unit's inclusion probability is its chance of selection. These probabilities run from "
+            f"{chances.min():.3g} to {chances.max():.3g}. For a weighted mean, the sample is worth about "
+            f"{weights.sum() ** 2 / (weights**2).sum():,.0f} random units. The gain shown above is for an "
+            "unweighted fit, which assumes that the formula is right. A fit weighted by 1 / probability does "
+            f"not need that assumption, and has {result.variances.weighted_ratio.mean():.0%} of a random "
+            "sample's variance.",
             warning=True,
         )
     if not result.variances.ratio.mean() < 1:
@@ -179,10 +184,14 @@ def _risks(report: Page, result: Result) -> None:
     elif result.risks.break_even.notna().any():
         worst = result.risks.iloc[0]
         report.text(
-            "A term that belongs in the model but not in the formula biases a sample that favours the extremes more "
-            f"than a random one. If {worst.omitted_term} explains more than {worst.break_even:.1%} of the variance "
-            "that the formula leaves unexplained, a random sample has the smaller squared error. Try these terms on "
-            "the previous wave, and add to the formula those that matter."
+            "If the formula lacks a term that belongs in the model, the coefficients are biased. That bias "
+            "is larger in a sample that favours the extremes than in a random sample. If the term "
+            f"{worst.omitted_term} explains more than {worst.break_even:.1%} of the variance that the formula "
+            "leaves unexplained, a random sample has the smaller squared error. Try the terms below on the "
+            "previous wave, and add those that matter to the formula."
         )
-        caption = "Terms that the formula lacks. Break even is the share that would use up the gain, if any would."
+        caption = (
+            "Terms that the formula lacks. Break even is the share of the unexplained variance at which the term's "
+            "bias would use up the whole gain. It is empty if no share would."
+        )
         report.table(result.risks, caption, shares=["break_even"])

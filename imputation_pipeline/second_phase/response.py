@@ -23,7 +23,10 @@ def response_notes(waves: Waves) -> list[Note]:
     name, known = waves.formula.response, int((~np.isnan(_values(waves))).sum())
     unchecked = "so the sample was not checked for bias"
     if name is None:
-        message = f"The formula names no response, {unchecked}. If the previous wave has it, write `y ~ …`."
+        message = (
+            f"The formula names no response, {unchecked}. If the previous wave has the response, name it in the "
+            "formula, as in `y ~ …`."
+        )
         return [Note("info", "bias not checked", None, message)]
     if not set(waves.formula.response_columns) <= set(waves.previous):
         return [Note("info", "bias not checked", name, f"The previous wave lacks the response, {unchecked}.")]

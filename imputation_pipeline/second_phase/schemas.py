@@ -24,11 +24,18 @@ UNITS = table(
     "units",
     "Every unit that could be chosen, and how it came to be in the sample or not.",
     {
-        "unit": text("Its identifier; without an id column, its place among the sorted rows."),
-        "selected": boolean("Whether it is in the sample."),
-        "source": text("How it entered the sample.", nullable=True, values=["optimised", "drawn", "best-of"]),
-        "inclusion_probability": number("Given the first phase, where known.", nullable=True, minimum=0, maximum=1),
-        "score": number("What it would add to a random sample under the criterion; the mean is 1.", minimum=0),
+        "unit": text("The unit's identifier. Without an id column, it is the unit's place among the sorted rows."),
+        "selected": boolean("Whether the unit is in the sample."),
+        "source": text("How the unit entered the sample.", nullable=True, values=["optimised", "drawn", "best-of"]),
+        "inclusion_probability": number(
+            "The unit's chance of selection from the first phase, if the method gives one.",
+            nullable=True,
+            minimum=0,
+            maximum=1,
+        ),
+        "score": number(
+            "What the unit would add to a random sample, by the criterion. The mean score is 1.", minimum=0
+        ),
     },
     key=["unit"],
     rules=[
@@ -49,13 +56,21 @@ VARIANCES = table(
     {
         "term": text("The coefficient."),
         "cost": text("`expensive` if the term needs a column that the first phase lacks.", values=COSTS),
-        "variance": number("By unweighted least squares on the selected units.", nullable=True, minimum=0),
-        "random_variance": number("The same for a simple random sample of this size.", nullable=True, minimum=0),
+        "variance": number(
+            "The variance of an unweighted least-squares fit to the selected units.", nullable=True, minimum=0
+        ),
+        "random_variance": number(
+            "The variance for a simple random sample of the same size.", nullable=True, minimum=0
+        ),
         "ratio": number("variance / random_variance; below 1 is a gain.", nullable=True, minimum=0),
         "weighted_ratio": number("The ratio for a fit weighted by 1 / inclusion_probability.", nullable=True),
         "equivalent_size": integer("The size of a random sample that is as precise.", nullable=True, minimum=0),
         "units_saved": integer("equivalent_size less the sample size.", nullable=True),
-        "inestimable": number("The chance that the sample cannot estimate it at all.", minimum=0, maximum=1),
+        "inestimable": number(
+            "The chance that the sample cannot estimate the coefficient at all, as when it misses a rare feature.",
+            minimum=0,
+            maximum=1,
+        ),
     },
     key=["term"],
 )
@@ -66,9 +81,13 @@ BIAS = table(
     {
         "term": text("The coefficient."),
         "bias": number("How far the estimate is expected to lie above that from the whole first phase."),
-        "error_ratio": number("Expected squared error, bias included, over a random sample's.", minimum=0),
+        "error_ratio": number(
+            "The expected squared error, bias included, divided by that of a random sample.", minimum=0
+        ),
         "most_precise_bias": number("The bias of the most precise sample, if that was set aside.", nullable=True),
-        "most_precise_error_ratio": number("That sample's error ratio.", nullable=True, minimum=0),
+        "most_precise_error_ratio": number(
+            "The error ratio of the most precise sample, if that was set aside.", nullable=True, minimum=0
+        ),
     },
     key=["term"],
 )
@@ -79,7 +98,7 @@ RISKS = table(
     {
         "omitted_term": text("A curvature or an interaction of the cheap columns that is not in the formula."),
         "break_even": number(
-            "The share of the residual variance that it must explain for that; empty if no share does.",
+            "The share of the residual variance that the term must explain to use up the gain; empty if no share does.",
             nullable=True,
             minimum=0,
             maximum=1,

@@ -12,27 +12,35 @@ class Settings(JobSettings):
     """Settings of `select` and of `[second_phase]` in `imputation.toml`."""
 
     method: Literal["exchange", "best-of", "probability"] = "exchange"
-    """`exchange` optimises, `best-of` is the published rule, `probability` allows design-based estimates."""
+    """How the units are chosen. "exchange" takes the most informative units. "best-of" is the published rule.
+    "probability" draws units with known chances, so that means and totals can be estimated too."""
     size: int | None = Field(default=None, ge=1)
-    """Units to select; a tenth of the first phase unless set."""
+    """The number of units to select. Unless set, it is a tenth of the first phase, and at least five units per
+    coefficient."""
     formula: str | None = None
-    """The planned regression, such as "rent ~ I(1/area) + lift"; the previous wave's columns unless set."""
+    """The planned regression, such as "rent ~ I(1/area) + lift". Unless set, every column of the previous wave is a
+    term, except identifiers and free text. Always set this if the files hold the response."""
     id: str | None = None
-    """The column that identifies a unit; one called id, if there is one, unless set."""
+    """The column that identifies a unit. Unless set, it is the column called id, if there is one."""
     criterion: Literal["A", "D"] = "A"
-    """A lowers the mean variance ratio of the coefficients, D the volume of their joint confidence region."""
+    """What to minimise. "A" is the mean of the slopes' variances, each relative to a random sample's. "D" is the volume
+    of the coefficients' joint confidence region."""
     random_share: float | None = Field(default=None, ge=0, le=1)
-    """Share of the sample left to simple random sampling; unless set, none, or what `exchange` finds safer."""
+    """For `exchange` and `probability`: the share of the sample to draw by simple random sampling. Unless set, it is 0,
+    except where `exchange` would otherwise depend on a few rare cases."""
     auxiliary: tuple[str, ...] = ()
-    """Columns of both waves, outside the formula, that help to predict the expensive ones. Never the response."""
+    """Columns of both waves that are not in the formula, but help to predict the expensive columns. Never list the
+    response."""
     norm: Literal["frobenius", "spectral", "one", "trace"] = "frobenius"
-    """The matrix norm that `best-of` maximises."""
+    """The matrix norm that `best-of` maximises: "frobenius", "spectral", "one" or "trace"."""
     candidates: int = Field(default=1000, ge=1, le=1_000_000)
-    """Random samples that `best-of` compares."""
+    """The number of random samples that `best-of` compares."""
     previous: str | None = None
-    """In a project, the previous wave's file; the one with "previous" in its name unless set."""
+    """In a project: the previous wave's file in data/second_phase. Unless set, it is the file with "previous" in its
+    name."""
     first_phase: str | None = None
-    """In a project, the first phase's file; the one with "first_phase" in its name unless set."""
+    """In a project: the first phase's file in data/second_phase. Unless set, it is the file with "first_phase" in its
+    name."""
 
     @field_validator("formula")
     @classmethod

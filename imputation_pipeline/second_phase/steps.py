@@ -112,15 +112,23 @@ def _notes_on_input(problem: Problem, settings: Settings) -> Iterator[Note]:
     waves, donors = problem.waves, problem.donors
     for name in UNUSED[settings.method]:
         if getattr(settings, name) != Settings.model_fields[name].default:
-            yield Note("warning", "unused setting", name, f"It has no effect on the {settings.method} method's choice.")
+            yield Note(
+                "warning",
+                "unused setting",
+                name,
+                f"This setting has no effect on the sample that the method `{settings.method}` chooses.",
+            )
     if PROBABILITY in waves.first_phase:
-        message = f"The first phase's own column is kept as first_phase_{PROBABILITY}. Multiply the two for a weight."
+        message = (
+            f"The first phase has a column of this name too, which was kept as first_phase_{PROBABILITY}. A unit's "
+            "weight is 1 divided by the product of the two columns."
+        )
         yield Note("warning", "column renamed", PROBABILITY, message)
     if len(donors.rows) < len(waves.previous):
         message = f"The expensive columns are modelled on a random {len(donors.rows):,} rows of the previous wave."
         yield Note("info", "previous wave thinned", None, message)
     if not donors.converged:
-        message = "The model of the expensive columns did not settle. Check the expected gains with a backtest."
+        message = "The model of the expensive columns did not converge. Check the expected gains with a backtest."
         yield Note("warning", "not converged", None, message)
 
 
@@ -133,7 +141,10 @@ def _notes_on_sample(sample: Sample, variances: pd.DataFrame, settings: Settings
         yield Note("warning", "no gain", None, message)
     for term, chance in zip(variances.term, variances.inestimable, strict=True):
         if chance > MOST_INESTIMABLE:
-            message = f"With a chance of {chance:.0%} the sample cannot estimate it. Raise the size, or drop the term."
+            message = (
+                f"There is a {chance:.0%} chance that the sample cannot estimate this coefficient. Raise the size, or "
+                "drop the term."
+            )
             yield Note("warning", "rare feature", term, message)
     if sample.probabilities is None:
         message = "The sample has no inclusion probabilities. Use it for the regression, not for totals or means."

@@ -103,7 +103,10 @@ def restore(previous: pd.DataFrame, first_phase: pd.DataFrame, settings: Setting
     """The waves from their stored frames, without the notes that editing them gave."""
     waves = edit(from_stored(previous, first_phase, settings), settings)
     if len(waves.rejected):
-        raise InputError("the stored waves were read for another formula", remedy="Run all of second_phase again.")
+        raise InputError(
+            "the stored waves were read for another formula",
+            remedy="Read them again with `impute run --select second_phase`.",
+        )
     return replace(waves, notes=())
 
 
@@ -129,12 +132,16 @@ def _refuse_absent_columns(inputs: Inputs, auxiliary: Sequence[str]) -> None:
     for name in (*formula.columns, *auxiliary):
         if name not in previous.frame:
             swapped = "Give the previous wave first, then the first phase." if name in first_phase.frame else None
-            remedy = suggestion(name, previous.frame.columns) or swapped or "Check the formula against its headers."
+            remedy = (
+                suggestion(name, previous.frame.columns) or swapped or "Check the formula against the file's headers."
+            )
             raise InputError(f"no column '{name}'", file=previous.name, remedy=remedy)
     for name in auxiliary:
         if name not in first_phase.frame:
             raise InputError(
-                f"no column '{name}'", file=first_phase.name, remedy="An auxiliary column is in both waves."
+                f"no column '{name}'",
+                file=first_phase.name,
+                remedy="An auxiliary column must be in both the previous wave and the first phase.",
             )
 
 
@@ -143,14 +150,22 @@ def _role_notes(inputs: Inputs, predictors: list[str], expensive: list[str]) -> 
         message = "The first phase has every column of the formula, so the units are chosen on known values alone."
         yield Note("warning", "no expensive column", None, message)
         return
-    message = f"Predicted from {', '.join(predictors)}, as the first phase lacks them: {', '.join(expensive)}."
+    message = (
+        f"The first phase lacks these columns, so they are the expensive ones: {', '.join(expensive)}. They were "
+        f"predicted from {', '.join(predictors)}."
+    )
     yield Note("info", "expensive columns", None, message)
     unknown = [name for name in inputs.first_phase.frame if name not in (*inputs.previous.frame, inputs.id)]
     for name in expensive:
         if name in inputs.first_phase.frame:
-            yield Note("warning", "empty column", name, "It is empty in the first phase, so it counts as expensive.")
+            yield Note(
+                "warning", "empty column", name, "This column is empty in the first phase, so it counts as expensive."
+            )
         elif near := suggestion(name, unknown):
-            message = f"The first phase lacks it, so it counts as expensive. {near} If so, match them with --rename."
+            message = (
+                f"The first phase lacks this column, so it counts as expensive. {near} If so, match the two names "
+                "with --rename."
+            )
             yield Note("warning", "similar column", name, message)
 
 
@@ -269,7 +284,10 @@ def _differences(previous: pd.DataFrame, first_phase: pd.DataFrame, file: str) -
                 cause = f"shares no label with the previous wave: {label(cells.iloc[0])}, not {label(earlier.iloc[0])}"
                 raise InputError(cause, file=file, column=str(name), remedy="Code both waves alike.")
         if outside > limit:
-            message = f"In {outside:.1%} of the first phase it is {what}. Check that both waves record it alike."
+            message = (
+                f"In {outside:.1%} of the first phase, this column's value is {what}. Check that both waves record "
+                "the column in the same way."
+            )
             yield Note("warning", "waves differ", str(name), message)
 
 

@@ -58,8 +58,14 @@ def with_final_states(panel: Panel, settings: Settings, notes: list[Note]) -> Pa
         marked = panel
     for state, evidence in found.items():
         if state in marked.final_states and settings.method == "semi-markov":
-            message = f"No other state ever follows '{state}', in {evidence.units:,} units, so no imputation leaves it."
-            remedy = "To confirm that, list it under `absorbing`. If units can leave it, list it under `ordinary`."
+            message = (
+                f"None of the {evidence.units:,} units that reach '{state}' ever leaves that state, so no imputation "
+                "leaves it either."
+            )
+            remedy = (
+                "If the state is final, confirm that by listing it under `absorbing`. If units can leave the state, "
+                "list it under `ordinary`."
+            )
             notes.append(
                 Note("warning" if evidence.ends_the_reports else "info", "final state", state, f"{message} {remedy}")
             )
@@ -70,13 +76,15 @@ def with_final_states(panel: Panel, settings: Settings, notes: list[Note]) -> Pa
 
 def _suggestion(state: str, evidence: _Evidence, settings: Settings) -> str:
     follows = (
-        f"Another state follows it in only {evidence.leaving:,}" if evidence.leaving else "No state ever follows it"
+        f"Only {evidence.leaving:,} of those units moved on to another state"
+        if evidence.leaving
+        else "No unit moved on to another state"
     )
     method = "" if settings.method == "semi-markov" else ' and use the method "semi-markov"'
     return (
-        f"Of the {evidence.units:,} units that reach '{state}', {evidence.silent:,} report nothing afterwards. "
-        f"{follows}, but the imputations may leave it. If it is final, as death is, list it under `absorbing`{method}. "
-        "If it is not, list it under `ordinary`."
+        f"After '{state}', the reports stop for {evidence.silent:,} of the {evidence.units:,} units that reach it. "
+        f"{follows}, but the imputations may still leave this state. If the state is final, as death is, list it "
+        f"under `absorbing`{method}. Otherwise list it under `ordinary`."
     )
 
 

@@ -42,7 +42,7 @@ def backtest(data: Data, settings: Settings | None = None) -> pd.DataFrame:
     every_gap = {"terminal_past": settings.terminal_past or 1, "initial_future": settings.initial_future or 1}
 
     rows: list[dict[str, object]] = []
-    for method in progress.track(get_args(Method), "Backtesting"):
+    for method in progress.track(get_args(Method), "Scoring the methods"):
         plain = {} if method == "semi-markov" else {"weight": None, "forbidden": (), "absorbing": ()}
         own = settings.replace(method=method, imputations=IMPUTATIONS, **every_gap, **plain)
         rows += [{"method": method} | score for score in _scores(sampler(masked, own)(None).codes, panel, hidden)]

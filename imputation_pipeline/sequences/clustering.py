@@ -127,12 +127,18 @@ def _scores(trees: list[_Hierarchy], settings: Settings) -> pd.DataFrame:
 def _notes(draws: NDArray, scores: pd.DataFrame, settings: Settings) -> Iterator[Note]:
     if not isinstance(settings.clusters, int):
         chosen, most = scores.clusters[scores.chosen].item(), scores.clusters.max()
-        message = f"{chosen} clusters were chosen, which have the best silhouette from 2 to {most}."
+        message = (
+            f"{chosen} clusters were chosen, because that number has the best silhouette of all numbers from 2 to "
+            f"{most}."
+        )
         yield Note("info", "typology", None, f"{message} Set `clusters` to choose another number.")
     if (draws == MISSING).any():
         yield Note("warning", "typology", None, "Cells that were left empty count as a state of their own.")
     if (draws == PADDING).any() and settings.distance == "hamming":
-        message = "The Hamming distance counts padding as a state. Optimal matching (`distance` om) leaves it out."
+        message = (
+            "The Hamming distance counts the padding mark as a state. To leave padding out, use optimal matching "
+            "(--distance om)."
+        )
         yield Note("warning", "typology", None, message)
 
 

@@ -171,8 +171,8 @@ def _check_ids(frame: pd.DataFrame, layout: Layout, file: str) -> None:
     for row in ids.index[ids.duplicated()][:1]:
         cause = f"id {label(ids[row])} is already in row {(ids == ids[row]).idxmax()}"
         remedy = (
-            "Give each unit one row. For a row per period, name the columns by `period` and `state`; for a row per "
-            "spell, by `begin`, `end` and `state`."
+            "Give each unit one row. If the file has a row per period, name its columns with `period` and `state`. "
+            "If it has a row per spell, name them with `begin`, `end` and `state`."
         )
         raise InputError(cause, file=file, row=row, column=layout.id, remedy=remedy)
 
@@ -184,7 +184,10 @@ def _states(sheet: Sheet, padding: str | None, notes: list[Note]) -> tuple[str, 
         found |= labels_in(sheet.frame[name]) - {padding}
         if len(found) > MOST_STATES:
             cause = f"brings the number of states to {len(found):,}, past the limit of {MOST_STATES}"
-            remedy = "If it is no period, name the periods by `columns` and the id by `id`; else merge rare states."
+            remedy = (
+                "If this column is not a period, name the periods with `columns` and the identifier with `id`. "
+                "Otherwise merge rare states."
+            )
             raise InputError(cause, file=sheet.name, column=name, remedy=remedy)
     if not found:
         raise InputError("holds no state at all", file=sheet.name, remedy="Check `columns` and `missing`.")
@@ -232,7 +235,7 @@ def _covariates(sheet: Sheet, notes: list[Note]) -> Iterator[Covariate]:
         name, cells = ":".join(dict.fromkeys([block[0], block[-1]])), sheet.frame[list(block)]
         absent = cells.isna().to_numpy()
         if absent.all():
-            notes.append(Note("warning", "covariate", name, "It is wholly empty, and was not used."))
+            notes.append(Note("warning", "covariate", name, "This covariate is wholly empty, and was not used."))
             continue
         if all(column.dtype.kind in "iuf" or column.isna().all() for _, column in cells.items()):
             numbers = cells.to_numpy(float, na_value=np.nan)
@@ -245,15 +248,24 @@ def _covariates(sheet: Sheet, notes: list[Note]) -> Iterator[Covariate]:
             levels, seen = pd.factorize(labels.ravel(), sort=True)
             if len(seen) > MOST_LEVELS:
                 cause = f"has {len(seen):,} different labels; the limit for a covariate is {MOST_LEVELS}"
-                remedy = "If it holds numbers, remove the text among them; else merge labels."
+                remedy = "If the column holds numbers, remove the text among them. Otherwise merge some labels."
                 raise InputError(cause, file=sheet.name, column=name, remedy=remedy)
             words = seen[pd.to_numeric(pd.Series(seen), errors="coerce").isna()]
             if 0 < len(words) <= len(seen) / 10:
-                message = f"It holds '{words[0]}' among its numbers, so each value counts as a category."
-                notes.append(Note("warning", "covariate", name, f"{message} Correct that, or list it under `missing`."))
+                message = (
+                    f"This covariate holds '{words[0]}' among its numbers, so each of its values counts as a category."
+                )
+                notes.append(
+                    Note(
+                        "warning", "covariate", name, f"{message} Correct that cell, or list its text under `missing`."
+                    )
+                )
             values = sheet.by_unit(np.where(levels < 0, len(seen), levels).reshape(labels.shape).astype(np.int32), 0)
         if absent.any():
-            message = f"{absent.sum():,} values are missing. They count as a category of their own, and stay empty."
+            message = (
+                f"This covariate is missing in {absent.sum():,} cells. Missing counts as a category of its own, and "
+                "the cells stay empty in the output."
+            )
             notes.append(Note("warning", "covariate", name, message))
         yield Covariate(name, values)
 

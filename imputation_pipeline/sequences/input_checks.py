@@ -47,9 +47,9 @@ def _broken_rules(sequences: Sequences, settings: Settings) -> Iterator[Note]:
     for unit, earlier, later in zip(*broken, strict=True):
         ends = " to ".join(f"'{panel.states[panel.codes[unit, at]]}' in {panel.periods[at]}" for at in (earlier, later))
         if later > earlier + 1:
-            remedy = "Correct the states, or relax `forbidden` or `absorbing`."
+            remedy = "Correct the states, or remove a restriction from `forbidden` or `absorbing`."
             raise sequences.sheet.error(f"no allowed path leads from {ends}", unit, later, remedy)
-        message = f"The move from {ends} is ruled out by the settings, but was reported and so stays."
+        message = f"The settings rule out the move from {ends}. The move was kept, because the unit reported it."
         yield Note("warning", "forbidden transition reported", str(panel.units[unit]), message)
 
 
@@ -58,9 +58,14 @@ def _blind_spots(panel: Panel) -> Iterator[Note]:
     if not missing.any():
         yield NO_GAP
     for unit in panel.units[missing.any(axis=1) & ~reported.any(axis=1)]:
-        yield Note("warning", "unit without a state", str(unit), "No state was reported; any that it has is imputed.")
+        yield Note(
+            "warning",
+            "unit without a state",
+            str(unit),
+            "This unit reported no state at all, so any state that it has in the output is imputed.",
+        )
     for at in np.flatnonzero(missing.any(axis=0) & ~reported.any(axis=0)):
-        message = "No unit reported this period; its states rest on the other periods alone."
+        message = "No unit reported a state in this period, so its imputed states rest on the other periods alone."
         yield Note("warning", "period without a state", panel.periods[at], message)
 
 

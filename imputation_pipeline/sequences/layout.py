@@ -70,7 +70,12 @@ def find_layout(frame: pd.DataFrame, file: str, settings: Settings) -> Layout:
     parts = layout.parts
     for name in parts:
         if parts.count(name) > 1:
-            raise InputError("is given two parts to play", file=file, column=name, remedy="Check the settings.")
+            raise InputError(
+                "has two roles, but a column can be only one of id, period, state, covariate and weight",
+                file=file,
+                column=name,
+                remedy="Name the column in one setting only.",
+            )
     return layout
 
 
@@ -140,7 +145,7 @@ def _read_as(form: str, parts: dict[str, str | None], file: str) -> Note:
     for part, column in parts.items():
         if column is None:
             cause = f"reading as {form} needs a column for the {part}"
-            raise InputError(cause, file=file, remedy=f"Name it by `{part}`.")
+            raise InputError(cause, file=file, remedy=f"Name that column with the setting `{part}`.")
     listed = ", ".join(f"{part} {column}" for part, column in parts.items())
     return Note("info", "layout", None, f"Read as {form}: {listed}.")
 
@@ -190,7 +195,14 @@ def _wide_or_in_one_cell(frame: pd.DataFrame, named: Layout, file: str, settings
         check_wide(states, blocks, file)
     if settings.id is None:
         unit = None if unit in states else unit
-        notes.append(Note("info", "layout", None, f"Units are named by {unit or 'their row'}."))
+        notes.append(
+            Note(
+                "info",
+                "layout",
+                None,
+                f"Units are identified by {f'the column {unit}' if unit else 'their row number'}.",
+            )
+        )
     return replace(named, id=unit, states=states, in_one_cell=bool(whole), time_covariates=blocks, notes=tuple(notes))
 
 
@@ -288,13 +300,19 @@ def _period_columns(frame: pd.DataFrame, candidates: list[str], notes: list[Note
     first = max((at + 1 for at in strangers if at < min(kin)), default=0)
     stop = min((at for at in strangers if at > min(kin)), default=len(candidates))
     periods, others = candidates[first:stop], candidates[:first] + candidates[stop:]
-    remedy = "If that is wrong, name the periods by `columns`."
+    remedy = "If that is wrong, name the periods with `columns`."
     if stop < max(kin) or len(periods) < max(4, len(others)):
-        message = f"Every column was taken as a period, though {candidates[strangers[0]]} holds other labels."
+        message = (
+            f"Every column was taken as a period, although the labels in {candidates[strangers[0]]} are unlike those "
+            "of the other columns."
+        )
         notes.append(Note("warning", "layout", None, f"{message} {remedy}"))
         return tuple(candidates)
     level = "warning" if frame[others].isna().any(axis=None) else "info"
-    message = f"The periods are {periods[0]} to {periods[-1]}. Left as they are: {', '.join(others)}."
+    message = (
+        f"The columns {periods[0]} to {periods[-1]} were taken as the periods. These other columns were left as they "
+        f"are: {', '.join(others)}."
+    )
     notes.append(Note(level, "layout", None, f"{message} {remedy}"))
     return tuple(periods)
 
@@ -314,8 +332,8 @@ def _largest_family(labels: list[set[Any]]) -> set[int]:
 def check_wide(states: tuple[str, ...], blocks: tuple[tuple[str, ...], ...], file: str) -> None:
     if len(states) < 2:
         remedy = (
-            "Give a column per period. For long form, name the columns by `id`, `period` and `state`; for whole "
-            "sequences in one cell, name the column by `sequence`."
+            "Give a column per period. For long form, name the columns with `id`, `period` and `state`. For whole "
+            "sequences in one cell, name the column with `sequence`."
         )
         raise InputError("has fewer than two period columns", file=file, remedy=remedy)
     for block in blocks:

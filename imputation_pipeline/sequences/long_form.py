@@ -121,6 +121,16 @@ def _time_order(values: pd.Series, column: str, file: str, settings: Settings, n
     if steps.max() > 1.5 * steps.min():
         at = int(np.argmax(steps.to_numpy()))
         ends = f"{label(values[order[at]])} and {label(values[order[at + 1]])}"
-        message = f"The periods are unevenly spaced: no row lies between {ends}, which count as successive."
-        notes.append(Note("warning", "layout", column, f"{message} To impute a period, give it one row."))
+        message = (
+            f"The periods are unevenly spaced. No row lies between {ends}, so these two were treated as successive "
+            "periods."
+        )
+        notes.append(
+            Note(
+                "warning",
+                "layout",
+                column,
+                f"{message} To have a period between them imputed, give that period at least one row.",
+            )
+        )
     return order

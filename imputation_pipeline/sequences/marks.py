@@ -28,19 +28,27 @@ def read_marks(
 
     def note(mark: str, text: str) -> None:
         cells = sum(int((frame[name] == mark).sum()) for name in states)
-        message = f"'{mark}' stands in {cells:,} of the cells. {text} If it is a state, list it under `ordinary`."
+        message = (
+            f"The mark '{mark}' stands in {cells:,} of the cells. {text} If the mark is a real state, list it under "
+            "`ordinary`."
+        )
         notes.append(Note("warning", "mark", mark, message))
 
     for label in _perhaps_gaps(labels, is_traminer):
-        note(label, "It was kept as a state. If it marks a gap, declare it by `missing` (--missing).")
+        note(label, "The mark was kept as a state. If it means a gap, list it under `missing` (--missing).")
     if PAST_THE_END in labels:
         if is_traminer and padding is None and _only_at_the_ends(frame, layout):
-            note(PAST_THE_END, "It is TraMineR's mark for periods outside a sequence, so they were not imputed.")
+            note(
+                PAST_THE_END, "TraMineR uses this mark for periods outside a sequence, so those cells were not imputed."
+            )
             padding = PAST_THE_END
         else:
-            note(PAST_THE_END, "It was kept as a state. If it marks periods outside a sequence, set it as `padding`.")
+            note(
+                PAST_THE_END,
+                "The mark was kept as a state. If it means a period outside the sequence, set it as `padding`.",
+            )
     if GAP in labels and is_traminer:
-        note(GAP, "It is TraMineR's mark for a gap, so they were imputed.")
+        note(GAP, "TraMineR uses this mark for a gap, so those cells were imputed.")
         frame = frame.assign(**{name: frame[name].mask(frame[name] == GAP) for name in states})
     return frame, padding
 

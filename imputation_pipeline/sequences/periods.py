@@ -75,11 +75,14 @@ def in_time_order(frame: pd.DataFrame, layout: Layout, file: str, settings: Sett
     fault = f"The periods are out of order: column {earlier} stands before {later}."
     if settings.order is None:
         if _names_decide(frame, names, order):
-            taken = f"They were taken in the order of their names, from {names[order[0]]} to {names[order[-1]]}."
+            taken = f"The periods were taken in the order of their names, from {names[order[0]]} to {names[order[-1]]}."
             remedy = 'If the columns are in the order of time, set `order` to "columns".'
             notes.append(Note("warning", "order of periods", None, f"{fault} {taken} {remedy}"))
         else:
-            remedy = 'They were taken as they stand. If their names give the order of time, set `order` to "names".'
+            remedy = (
+                "The periods were taken in the order of the columns. If their names give the order of time, set "
+                '`order` to "names".'
+            )
             notes.append(
                 Note("info" if _wraps_round(order) else "warning", "order of periods", None, f"{fault} {remedy}")
             )

@@ -25,7 +25,10 @@ def planned_formula(sequences: Sequences, settings: Settings) -> formulas.Formul
     units = sequences.sheet.unit_columns()
     formula = formulas.parse(settings.formula) if settings.formula else covariate_terms(sequences, settings)
     if formula.response in (None, "cluster") and "cluster" in formula.columns:
-        raise InputError("the formula explains the clusters by themselves", remedy="Write it as in: y ~ cluster + x.")
+        raise InputError(
+            "the formula has `cluster` as a term, but has no other response to explain",
+            remedy="Write it as in: y ~ cluster + x.",
+        )
     count = settings.clusters if isinstance(settings.clusters, int) else settings.most_clusters
     units = units.assign(cluster=np.arange(len(units)) % count + 1)
     formula.design(units, file=sequences.sheet.name).matrix(units, file=sequences.sheet.name)
@@ -45,7 +48,17 @@ def covariate_terms(sequences: Sequences, settings: Settings) -> formulas.Formul
 def regress(sequences: Sequences, typology: pd.DataFrame, settings: Settings) -> Regression:
     """Without a response, a logit for being in each cluster. A response with two values gets a logit, others OLS."""
     if settings.imputations < 2:
-        return Regression(None, [Note("info", "regression", None, "One imputation leaves nothing to pool.")])
+        return Regression(
+            None,
+            [
+                Note(
+                    "info",
+                    "regression",
+                    None,
+                    "No regression was pooled, because pooling needs at least two imputations.",
+                )
+            ],
+        )
     try:
         return _pooled_fits(sequences, typology, settings)
     except InputError as error:
@@ -71,5 +84,8 @@ def _pooled_fits(sequences: Sequences, typology: pd.DataFrame, settings: Setting
 def _unused_in_imputation(sequences: Sequences, formula: formulas.Formula) -> Iterator[Note]:
     unused = {*formula.columns, *formula.response_columns} - {"cluster", *sequences.sheet.layout.covariates}
     if unused and (sequences.panel.codes == MISSING).any():
-        message = f"The imputation did not use {', '.join(sorted(unused))}, which weakens their link with the"
+        message = (
+            f"The imputation did not use these columns of the formula: {', '.join(sorted(unused))}. That weakens "
+            "their link with the"
+        )
         yield Note("info", "regression", None, f"{message} imputed states. Add them to `covariates`.")

@@ -19,8 +19,8 @@ _METHODS = {
     "fitted period by period (the MICT-timing method).",
 }
 _IMPROPER = (
-    "MICT draws from its regressions as if they were known. Pooled intervals leave out their uncertainty, and so are "
-    "somewhat too narrow."
+    "MICT treats its fitted regressions as exact. The pooled intervals therefore leave out the uncertainty of those "
+    "regressions, and are somewhat too narrow."
 )
 _DISTANCES = {
     "hamming": "the number of periods in which they differ (the Hamming distance)",
@@ -79,19 +79,22 @@ def _gaps(report: Page, result: Result) -> None:
         return
     report.section("Gaps", "A gap is a run of periods in which a unit's state is missing. A cell is one such period.")
     caption = (
-        "The gaps by type. An initial gap starts a sequence, a terminal gap ends one, and an internal gap lies "
-        "between. Left, right and both lie too near the start, the end or both for the periods that MICT looks at "
-        f"(`past` = {result.settings.past}, `future` = {result.settings.future}). Lengths are in periods."
+        "The gaps by type, with their lengths in periods. An initial gap starts a sequence, a terminal gap ends one, "
+        "and an internal gap lies between reported states. A left gap lies so near the start that MICT lacks the "
+        f"earlier periods that it predicts from (`past` = {result.settings.past}). A right gap lacks the later "
+        f"periods (`future` = {result.settings.future}), and the type `both` lacks both."
     )
     report.table(result.gaps, caption)
     report.chart(
-        report_charts.gap_index(result), "Each unit's gaps, sorted from the last period. Drop-outs gather at the top."
+        report_charts.gap_index(result),
+        "Each unit's gaps. The units are sorted by their last periods, so those that dropped out are at the top.",
     )
     report.chart(report_charts.gap_patterns(result, with_complete=False), "The ten commonest patterns of gaps.")
     if not (result.sequences.panel.codes == MISSING).any(axis=1).all():
         caption = (
-            "The states that are typical of units with a gap, and of those without. Above the dashed line, a state is "
-            "more common in the group than chance explains (at the 5% level), so the gaps do not fall by pure chance."
+            "The states that are typical of units with a gap, and of units without one. Where a line rises above the "
+            "dashed line, its state is more common in that group than chance explains (at the 5% level). That is a "
+            "sign that the gaps are not purely random."
         )
         report.chart(report_charts.implication(result), caption)
 
@@ -119,7 +122,11 @@ def _complete_cases(report: Page, result: Result) -> None:
         return
     text = "The complete cases are the units without any gap. An analysis that does not impute would use only them."
     report.section("Complete cases", text)
-    report.chart(report_charts.complete_cases(result), "Where the outer panels differ, complete cases would mislead.")
+    report.chart(
+        report_charts.complete_cases(result),
+        "The states over time. Where the left panel differs from the right one, an analysis of the complete "
+        "cases alone would mislead.",
+    )
 
     def shares(codes: np.ndarray, weights: np.ndarray) -> np.ndarray:
         time = np.array([((codes == state).sum(axis=-1) * weights).sum() for state in range(len(panel.states))])
@@ -145,8 +152,8 @@ def _typology(report: Page, result: Result) -> None:
         f"(Ward's method). {_CLUSTERINGS[settings.clustering]}",
     )
     caption = (
-        "How well each number of clusters fits, by four measures that the Terms below explain. A good number is a peak "
-        "of silhouette, ranking and correlation, and a dip of looseness."
+        "How well each number of clusters fits, by four measures that are explained under Terms. At a good number, "
+        "silhouette, ranking and correlation are high, and looseness is low."
     )
     report.chart(report_charts.cluster_quality(result), caption)
     report.terms(_INDICES)
@@ -201,7 +208,10 @@ def _sensitivity(report: Page, result: Result) -> None:
         f"Without a shift, {in_gaps[1]:.0%} of the imputed cells are '{state}'. The shifts from "
         f"{in_gaps.index[0]:.3g} to {in_gaps.index[-1]:.3g} make that {in_gaps.iloc[0]:.0%} to {in_gaps.iloc[-1]:.0%}.",
     )
-    caption = "A conclusion turns when the mean leaves its unshifted interval, or an interval's end crosses zero."
+    caption = (
+        "Each estimate under each shift. The conclusion about the mean turns when the mean leaves the 95% interval "
+        "that it has without a shift. The conclusion about an effect turns when an end of its interval crosses zero."
+    )
     turning, conclusions = turns.dropna(subset="shift"), table.groupby(["outcome", "term"]).ngroups
     shown = (
         f" Only {_MOST_PANELS} estimates are drawn, with those that turn first." if conclusions > _MOST_PANELS else ""
@@ -211,5 +221,6 @@ def _sensitivity(report: Page, result: Result) -> None:
     if len(turning):
         report.table(
             turning.drop(columns="state").sort_values("shift", key=lambda shifts: np.abs(np.log(shifts))),
-            "The conclusions that turn, the most fragile first. Trust one only if its shift is too large to believe.",
+            "The conclusions that turn, with the most fragile first. Trust a conclusion only if the shift "
+            "that turns it is too large to be plausible.",
         )

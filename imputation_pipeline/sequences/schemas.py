@@ -14,9 +14,9 @@ GAPS = schemas.table(
     {
         "type": schemas.text("The gap's position, given the windows `past` and `future`.", values=TYPES),
         "gaps": schemas.integer("The number of gaps.", minimum=0),
-        "cells": schemas.integer("The missing cells in them.", minimum=0),
-        "shortest": schemas.integer("Periods in the shortest; 0 if there is none.", minimum=0),
-        "longest": schemas.integer("Periods in the longest; 0 if there is none.", minimum=0),
+        "cells": schemas.integer("The number of missing cells in those gaps.", minimum=0),
+        "shortest": schemas.integer("The length of the shortest gap, in periods; 0 if there is none.", minimum=0),
+        "longest": schemas.integer("The length of the longest gap, in periods; 0 if there is none.", minimum=0),
     },
     key=["type"],
     rules=[
@@ -44,7 +44,9 @@ FILLED = schemas.table(
         "gap_type": schemas.text("The type of the gap that holds the cell.", values=TYPES),
         "source": schemas.text("The method, followed by any fallback; or `left empty`."),
         "state": schemas.text("The state drawn most often.", nullable=True),
-        "agreement": schemas.number("The share of imputations that drew it.", nullable=True, minimum=0, maximum=1),
+        "agreement": schemas.number(
+            "The share of imputations that drew that state.", nullable=True, minimum=0, maximum=1
+        ),
     },
 )
 
@@ -63,8 +65,8 @@ CLUSTERS = schemas.table(
     "The clusters of the typology.",
     {
         "cluster": schemas.integer("The cluster, from 1 for the largest.", minimum=1),
-        "units": schemas.number("Its units, averaged over the imputations.", minimum=0),
-        "share": schemas.number("Its weighted share of all units.", minimum=0, maximum=1),
+        "units": schemas.number("The number of units in the cluster, averaged over the imputations.", minimum=0),
+        "share": schemas.number("The cluster's weighted share of all units.", minimum=0, maximum=1),
         "main_state": schemas.text("The state in which its units spend most time.", nullable=True),
         "main_state_share": schemas.number("That state's share of their time.", nullable=True, minimum=0, maximum=1),
         "medoid": schemas.text("Its most central sequence, as spells with their lengths."),
@@ -82,7 +84,7 @@ CLUSTER_QUALITY = schemas.table(
         "hg": schemas.number("HG, Hubert's gamma. Higher is better.", nullable=True),
         "pbc": schemas.number("PBC, the point-biserial correlation. Higher is better.", nullable=True),
         "hc": schemas.number("HC, Hubert's C. Lower is better.", nullable=True),
-        "chosen": schemas.boolean("Whether the typology has this many."),
+        "chosen": schemas.boolean("Whether the typology has this number of clusters."),
     },
     key=["clusters"],
 )
@@ -117,7 +119,8 @@ SENSITIVITY = schemas.table(
         "share_of_gaps": schemas.number("The share of the imputed cells that have the state.", minimum=0, maximum=1),
         **{name: POOLED.columns[name] for name in ("model", "estimate", "low", "high")},
         "conclusion": schemas.text(
-            "A coefficient's sign at the 5% level; or where the mean lies to its unshifted interval."
+            "For a coefficient, its sign at the 5% level. For the mean, whether it lies within the interval that it "
+            "has without a shift."
         ),
     },
     key=["outcome", "term", "shift"],
@@ -130,7 +133,9 @@ TURNING_POINTS = schemas.table(
     {
         **_ESTIMATE,
         "conclusion": schemas.text("The conclusion without a shift."),
-        "shift": schemas.number("Where it turns; empty if it holds at every shift tried.", nullable=True, minimum=0),
+        "shift": schemas.number(
+            "The shift at which the conclusion turns; empty if it holds at every shift tried.", nullable=True, minimum=0
+        ),
         "becomes": schemas.text("The conclusion beyond that shift.", nullable=True),
     },
 )

@@ -40,7 +40,7 @@ def sampler(panel: Panel, settings: Settings, seed: np.random.SeedSequence) -> S
 
     shared_random = np.random.default_rng(warm_up_seed)
     warm = chain.first_guess(weights)
-    for step in progress.track(range(WARM_UP_STEPS), "Fitting the chain"):
+    for step in progress.track(range(WARM_UP_STEPS), "Fitting the semi-Markov model"):
         warm.fit(chain.moves(chain.bridge(chain.model(warm), shared_random), weights), tune=step >= 2)
 
     def fit_once(own_seed: np.random.SeedSequence) -> tuple[Odds, np.random.Generator]:
@@ -50,7 +50,7 @@ def sampler(panel: Panel, settings: Settings, seed: np.random.SeedSequence) -> S
             odds.fit(chain.moves(chain.bridge(chain.model(odds), random), resampled))
         return odds, random
 
-    fits = list(in_parallel(fit_once, seeds, settings.cores, "Fitting each imputation's odds"))
+    fits = list(in_parallel(fit_once, seeds, settings.cores, "Fitting each imputation's model"))
     gaps = find_gaps(panel, settings)
     units, periods = gaps.where(~gaps.to_fill(settings)).cells()
 

@@ -49,11 +49,13 @@ def analyse(sequences: Sequences, typology: pd.DataFrame | None, settings: Setti
     drawn = (panel.codes == MISSING) & (unshifted[0] >= 0)
     if not drawn.any():
         return Sensitivity(
-            None, None, [Note("info", "sensitivity", None, "No state was imputed, so none can be shifted.")]
+            None,
+            None,
+            [Note("info", "sensitivity", None, "No sensitivity analysis was made, because no state was imputed.")],
         )
 
     found, shifts = [], sorted({1.0, *settings.shifts})
-    for shift in progress.track(shifts, "Shifting the odds"):
+    for shift in progress.track(shifts, "Imputing under each shift of the odds"):
         codes = unshifted if shift == 1 else draw(Shift(state, shift)).codes
         estimates = list(_time_in_state(sequences, codes, state, settings))
         if typology is not None:

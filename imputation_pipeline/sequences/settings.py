@@ -18,83 +18,93 @@ class Settings(JobSettings):
     method: Method = "semi-markov"
     """How gaps are filled: "semi-markov", "mict" or "mict-timing"."""
     imputations: int = Field(default=5, ge=1, le=1000)
-    """Number of completed copies of the data."""
+    """The number of completed copies of the data."""
     id: str | None = None
-    """The column that names each unit; by default one called id."""
+    """The column that identifies each unit. Unless set, it is a column with a usual name, such as id."""
     columns: str | None = None
-    """Wide form: the period columns, as "FIRST:LAST"; by default every column but the id."""
+    """For wide form: the period columns, as "FIRST:LAST", by name or position. Detected unless set."""
     period: str | None = None
-    """Long form: the column that holds the period."""
+    """For long form: the column that holds the period."""
     state: str | None = None
-    """Long form and spells: the column that holds the state."""
+    """For long form and spells: the column that holds the state."""
     begin: str | None = None
-    """Spells: the column that holds a spell's first period."""
+    """For spells: the column that holds a spell's first period."""
     end: str | None = None
-    """Spells: the column that holds a spell's last period."""
+    """For spells: the column that holds a spell's last period."""
     sequence: str | None = None
     """The column that holds each unit's whole sequence, written as A-A-*-B."""
     order: Literal["columns", "names"] | None = None
-    """Wide form: what gives the order of time; by default the columns, unless their names plainly say otherwise."""
+    """For wide form: whether the order of time is that of the "columns" or that of their "names". Unless set, it is
+    that of the columns, except where the names plainly give another order."""
     ordinary: tuple[str, ...] = ()
-    """States to take as they stand, though they look like the mark of a gap or like an absorbing state."""
+    """States that are ordinary states, although they look like a mark for a gap or like an absorbing state."""
     unlisted: Literal["gap", "padding"] = "gap"
-    """Long form and spells: what the periods before a unit's first row and after its last are."""
+    """For long form and spells: whether the periods before a unit's first row and after its last are a "gap" to impute,
+    or "padding" that lies outside the sequence."""
     padding: str | None = Field(default=None, min_length=1)
-    """The mark of periods before a sequence starts or after it ends, such as "%". They are not imputed."""
+    """The mark for periods before a sequence starts or after it ends, such as "%". Those periods are not imputed."""
     covariates: tuple[str, ...] = ()
-    """Columns with one value per unit that help to predict its states."""
+    """Columns with one value per unit that help to predict its states. A missing value counts as a category."""
     time_covariates: tuple[str, ...] = ()
-    """Covariates with a value per period: a "FIRST:LAST" block each, or in long form a column each."""
+    """Covariates with a value per period. In wide form each is a block of columns, "FIRST:LAST". In long form each is
+    one column."""
     weight: str | None = None
-    """semi-markov: the column of sampling weights."""
+    """For `semi-markov`: the column of sampling weights. The typology and the regression use them too."""
     forbidden: tuple[str, ...] = ()
-    """semi-markov: transitions that no draw may make, such as "married->single"."""
+    """For `semi-markov`: moves that no imputation may make, such as "married->single"."""
     absorbing: tuple[str, ...] = ()
-    """semi-markov: states that no draw may leave."""
+    """For `semi-markov`: states that no imputation may leave, such as "dead"."""
     past: int = Field(default=1, ge=0, le=100)
-    """MICT: states before a gap that predict it. Also decides the types in the gap table."""
+    """For MICT: how many states before a gap predict it. This also decides the types in the table `gaps`."""
     future: int = Field(default=1, ge=0, le=100)
-    """MICT: states after a gap that predict it. Also decides the types in the gap table."""
+    """For MICT: how many states after a gap predict it. This also decides the types in the table `gaps`."""
     terminal_past: int = Field(default=1, ge=0, le=100)
-    """MICT: states before a terminal gap that predict it. With 0, every method leaves terminal gaps empty."""
+    """For MICT: how many earlier states predict a gap at the end of a sequence. With 0, every method leaves such gaps
+    empty."""
     initial_future: int = Field(default=1, ge=0, le=100)
-    """MICT: states after an initial gap that predict it. With 0, every method leaves initial gaps empty."""
+    """For MICT: how many later states predict a gap at the start of a sequence. With 0, every method leaves such gaps
+    empty."""
     radius: int = Field(default=0, ge=0)
-    """mict-timing: periods on either side of a cell that also train its model."""
+    """For `mict-timing`: how many periods on either side of a cell's own period also train its model."""
     model: Literal["multinomial", "forest"] = "multinomial"
-    """MICT: a multinomial logit or a random forest."""
+    """For MICT: whether states are predicted by a "multinomial" logit or by a random "forest"."""
     trees: int = Field(default=10, ge=1, le=1000)
-    """MICT: trees in each forest."""
+    """For MICT: the number of trees in each forest."""
     past_distribution: bool = False
-    """MICT: also predict from each state's share of all earlier periods."""
+    """For MICT: also predict from each state's share of all earlier periods."""
     future_distribution: bool = False
-    """MICT: also predict from each state's share of all later periods."""
+    """For MICT: also predict from each state's share of all later periods."""
     use_imputed: bool = True
-    """MICT: predict from the states imputed so far, as well as from the reported ones."""
+    """For MICT: predict from the states imputed so far, as well as from the reported ones."""
     clusters: int | Literal["auto"] | None = None
-    """Build a typology with this many clusters; "auto" takes the number with the best silhouette."""
+    """Sort the sequences into this many clusters, which are the typology. "auto" takes the number with the best
+    silhouette."""
     clustering: Literal["stacked", "consensus"] = "stacked"
-    """Typology: cluster all imputations together, or each on its own and then find their consensus."""
+    """For the typology: "stacked" clusters all imputations together. "consensus" clusters each on its own, and then
+    finds the clusters on which they agree best."""
     most_clusters: int = Field(default=15, ge=2, le=50)
-    """Typology: quality is measured for 2 clusters up to this many."""
+    """For the typology: the largest number of clusters whose quality is measured, and that "auto" may choose."""
     distance: Distance = "hamming"
-    """Typology: "hamming", or "om" for optimal matching."""
+    """For the typology: the distance between sequences. "hamming" counts the periods in which they differ, and "om" is
+    optimal matching."""
     indel_cost: float = Field(default=1, ge=0.01, le=100)
-    """Optimal matching: cost of inserting or deleting a state, to two decimals."""
+    """For optimal matching: the cost of inserting or deleting a state, to two decimals."""
     substitution_cost: float = Field(default=2, ge=0.01, le=100)
-    """Optimal matching: cost of replacing a state, to two decimals."""
+    """For optimal matching: the cost of replacing a state, to two decimals."""
     formula: str | None = None
-    """The regression to pool: "sex + age" explains each cluster, "income ~ cluster + sex" uses the clusters."""
+    """The regression to fit to each imputation and pool. "sex + age" explains which cluster a unit is in, and "income ~
+    cluster + sex" uses the cluster as a predictor. Unless set, the covariates explain the clusters."""
     sensitivity: str | None = None
-    """A state whose odds are shifted in the gaps, to see which conclusions hold if it is missing not at random."""
+    """A state that the gaps may hide more or less often than the model assumes. The gaps are imputed again with its
+    odds shifted, to show which conclusions hold."""
     shifts: tuple[Annotated[float, Field(ge=0.001, le=1000)], ...] = Field(
         default=(1 / 64, 1 / 16, 0.25, 0.5, 2, 4, 16, 64), min_length=1, max_length=50
     )
-    """Sensitivity: the factors by which the state's odds are multiplied in each missing period."""
+    """For `sensitivity`: the factors by which the state's odds are multiplied in each missing period."""
     mids: bool = False
     """Also write the table `mids`, in the layout that R's mice::as.mids reads."""
     cores: int | None = Field(default=None, ge=1)
-    """Cores to work on; by default all. The result does not depend on it."""
+    """The number of cores to use; all unless set. The result does not depend on this."""
 
     @field_validator("covariates", "time_covariates", "forbidden", "absorbing", "ordinary", mode="before")
     @classmethod

@@ -62,7 +62,14 @@ def spread(frame: pd.DataFrame, layout: Layout, file: str, settings: Settings) -
     full[end_column] = full[end_column].where(~missing[starts_row], own_ends.to_numpy())
     rows = np.where(wanted, starts_row.cumsum().reshape(wanted.shape) - 1, -1)
 
-    notes = [Note("info", "layout", None, f"{missing.sum():,} periods have no state. Each was given a row of its own.")]
+    notes = [
+        Note(
+            "info",
+            "layout",
+            None,
+            f"No spell covers {missing.sum():,} of the periods. Each such period was imputed, in a row of its own.",
+        )
+    ]
     if overhang:
         message = "Spells end in the period in which the next begins, so that period was counted for the later spell."
         notes.append(Note("info", "layout", end_column, f"{message} No spell includes the period of its end."))

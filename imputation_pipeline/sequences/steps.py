@@ -64,7 +64,10 @@ def impute(data: Data, settings: Settings | None = None) -> Result:
 def add_typology(result: Result, **changes: Any) -> Result:
     """The same imputations with a new typology and regression, as in `add_typology(result, clusters=8)`."""
     for name in changes.keys() - TYPOLOGY_SETTINGS:
-        raise InputError(f"'{name}' is no setting of the typology", remedy=f"They are {', '.join(TYPOLOGY_SETTINGS)}.")
+        raise InputError(
+            f"'{name}' is not a setting of the typology",
+            remedy=f"The typology's settings are {', '.join(TYPOLOGY_SETTINGS)}.",
+        )
     settings = result.settings.replace(**{"clusters": result.settings.clusters or "auto"} | changes)
     check_input(result.sequences, settings)
     notes = result.notes[~result.notes.topic.isin(_TYPOLOGY_TOPICS)]

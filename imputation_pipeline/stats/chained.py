@@ -72,7 +72,9 @@ def chained_equations(
         design = _design(values, columns, terms)
         predictors = _choose_predictors(design[:, :training], terms)
         equations = _equations(columns, terms, predictors, numeric, donors)
-        for chain, stream in enumerate(progress.track(rng.spawn(imputations), "Chained equations")):
+        for chain, stream in enumerate(
+            progress.track(rng.spawn(imputations), "Drawing imputations by chained equations")
+        ):
             state = _State(design, training, list(equations.values()), stream)
             for turn in range(rounds):
                 for j, equation in equations.items():

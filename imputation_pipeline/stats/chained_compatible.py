@@ -63,7 +63,9 @@ def made_compatible(
     means, deviations = np.full((2, len(draws), rounds, values.shape[1]), np.nan)
     with one_thread():
         setting = _Setting(values, levels, analysis, chains.predictors, donors, training_rows, draws[0])
-        for chain, stream in enumerate(progress.track(rng.spawn(len(draws)), "Agreeing with the formula")):
+        for chain, stream in enumerate(
+            progress.track(rng.spawn(len(draws)), "Redrawing imputations to agree with the formula")
+        ):
             state = _Chain(setting, draws[chain], stream)
             for turn in range(rounds):
                 for j in order:

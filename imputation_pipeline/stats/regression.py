@@ -77,7 +77,10 @@ def pooled_regression(
         table = pooling.pool(estimates, variances, terms=design.names, complete_df=freedom)
         pooled.append(table.assign(outcome=name, model="logit" if binary else "linear"))
         if not all(one.settled for one in fits):
-            message = "The terms separate some units perfectly, so some estimates and their intervals mean nothing."
+            message = (
+                "The formula's terms predict the outcome of some units perfectly (separation), so some estimates and "
+                "their intervals are meaningless."
+            )
             notes.append(Note("warning", "separation", name, message))
     return Regression(schemas.checked(schemas.typed(pd.concat(pooled), POOLED), POOLED), notes)
 

@@ -51,7 +51,7 @@ def score(table: Table, settings: Settings, edits: Edits | None = None) -> pd.Da
             return schemas.empty(BACKTEST)
         table, outcomes = replace(table, frame=table.frame.iloc[sample]), []
         trials = [(method, hidden) for method in methods.METHODS for hidden in masks]
-        for method, hidden in progress.track(trials, "Backtest"):
+        for method, hidden in progress.track(trials, "Scoring the methods"):
             outcomes.append(_outcomes(table, book, hidden, settings.replace(method=method), edits))
     return _summary(pd.concat(outcomes), book.names)
 

@@ -50,7 +50,8 @@ class Codebook:
         terms = len(names) + sum(max(len(found) - 2, 0) for found in categories.values())
         if terms > MOST_TERMS and method != "mean":
             raise InputError(
-                f"its columns and categories make {terms:,} terms, and the limit is {MOST_TERMS:,}",
+                f"has too many columns and categories: they make {terms:,} terms of a model, and the limit is "
+                f"{MOST_TERMS:,}",
                 remedy="Leave some columns out with `keep`.",
             )
         surroundings = Surroundings.of(table, names, settings.date_order)

@@ -26,9 +26,9 @@ def about_columns(frame: pd.DataFrame, columns: pd.DataFrame) -> Iterator[Note]:
             yield from marks.notes(name, cells)
         if column.kind == "number" and column.missing and not is_declared and _holds_codes(cells):
             message = (
-                f"Its {cells.nunique()} different values look like codes, but they were taken for a quantity, so a gap "
-                f'may get a code that does not exist. If they are codes, give --categorical "{name}". '
-                "If not, name the column in `numeric`."
+                f"The {cells.nunique()} different values of this column look like codes, but they were taken for a "
+                "quantity. A gap may therefore get a code that does not exist. If the values are codes, give "
+                f'--categorical "{name}". If they are a quantity, name the column in `numeric`.'
             )
             yield Note("warning", "codes or quantity", name, message)
 
@@ -39,13 +39,21 @@ def _holds_codes(cells: pd.Series) -> bool:
 
 def _passed_through(name: str, cells: pd.Series, reason: str, missing: int) -> Note:
     if reason == kinds.DATES:
-        use = "`auto` and `chained` use it as the order of time."
+        use = "The methods `auto` and `chained` use the column to put the rows in order of time."
     elif kinds.may_group(reason, cells):
-        use = "`auto` and `chained` use it to group the rows. To fill it too, name it in `categorical`."
+        use = (
+            "The methods `auto` and `chained` use the column to group the rows. To have it filled too, name it in "
+            "`categorical`."
+        )
     else:
-        use = "To model it, name it in `categorical` or `numeric`."
-    left = f", with its empty cells ({missing:,})" if missing else ""
-    return Note("warning" if missing else "info", "passed through", name, f"Passed through{left}: {reason}. {use}")
+        use = "To have the column used and filled, name it in `categorical` or `numeric`."
+    left = f" Its empty cells ({missing:,}) stay empty." if missing else ""
+    return Note(
+        "warning" if missing else "info",
+        "passed through",
+        name,
+        f"This column passed through unchanged ({reason}).{left} {use}",
+    )
 
 
 def about_fills(name: str, given: pd.Series, completed: pd.Series) -> list[Note]:
@@ -62,8 +70,8 @@ def about_fills(name: str, given: pd.Series, completed: pd.Series) -> list[Note]
     if high - low < np.ptp(ascending[[side // 2, -side // 2]]) / 3 or between < max(3, len(filled) / 4):
         return []
     message = (
-        f"No reported value lies between {low:g} and {high:g}, but {between:,} filled ones do: each is a mean of two "
-        "kinds of rows. For values like the reported ones, draw `imputations`. If the column holds directions, name "
-        "it in `angles`."
+        f"No reported value lies between {low:g} and {high:g}, but {between:,} filled values do, because each is an "
+        "average over two kinds of row. For values like the reported ones, draw `imputations`. If the column holds "
+        "directions, name it in `angles`."
     )
     return [Note("warning", "filled where none is reported", name, message)]

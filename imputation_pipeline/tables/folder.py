@@ -119,7 +119,9 @@ def results(columns: pd.DataFrame, stored: Frames, settings: Settings) -> dict[s
 def _edit_tables(table: reading.Table, rule_set: RuleSet, folder: Path, settings: Settings) -> dict[str, pd.DataFrame]:
     """What editing a table will need. The rules are for each table that has any of their columns."""
     if not any(header_for(name, table.frame.columns) for rule in rule_set.rules for name in rule.columns):
-        note = Note("info", "no rules", None, "The rules name none of its columns, so it was filled without them.")
+        note = Note(
+            "info", "no rules", None, "The rules name no column of this table, so the table was filled without them."
+        )
         return {"notes": notes_table([*table.notes, note])}
     system, _ = editing.checked_system(table, rule_set, settings)
     names = [os.path.relpath(name, folder) for name in rule_set.sources]
@@ -137,7 +139,7 @@ def _edits(table: reading.Table, settings: Settings, aids: Frames) -> Edits | No
     )
     if bool(settings.rules) != (texts is not None) or bool(settings.previous) != (previous is not None):
         remedy = "Run tables/reported again."
-        raise InputError("`rules` or `previous` was set otherwise when the tables were read", remedy=remedy)
+        raise InputError("the setting `rules` or `previous` has changed since the tables were read", remedy=remedy)
     if texts is None or texts.empty:
         return None
     return Edits(rule_files.parse(dict(zip(texts.file, texts.text, strict=True)), settings), previous)

@@ -40,7 +40,9 @@ def resolve(name: str, headers: Iterable[str], setting: str) -> str:
     ]
     if len(alike) != 1:
         known = f"The columns are {', '.join(headers[:20])}{', …' if len(headers) > 20 else ''}."
-        raise InputError(f"`{setting}` names '{name}', which is no column", remedy=suggestion(name, headers) or known)
+        raise InputError(
+            f"`{setting}` names '{name}', which is not a column", remedy=suggestion(name, headers) or known
+        )
     return alike[0]
 
 
@@ -58,7 +60,11 @@ def declared(headers: list[str], settings: Settings) -> dict[str, Verdict]:
     for setting, names, kind in lists:
         for header in (resolve(name, headers, setting) for name in names):
             if header in verdicts and verdicts[header][0] != kind:
-                raise InputError(f"is {verdicts[header][1]} and also in `{setting}`", column=header, remedy="Choose.")
+                raise InputError(
+                    f"is {verdicts[header][1]} and also in `{setting}`",
+                    column=header,
+                    remedy="Name the column in one setting only.",
+                )
             verdicts[header] = kind, f"named in `{setting}`"
     grouped = [resolve(name, headers, "groups") for group in settings.group_names() for name in group]
     if twice := [header for header in grouped if grouped.count(header) > 1]:

@@ -53,7 +53,11 @@ def _are_measurements(texts: set[str]) -> bool:
 def bounds(written: pd.Series, measured: pd.Series, marks: set[str]) -> pd.DataFrame:
     """`low` and `high` of each cell that gives a limit, by row. `<LOD` lies below the smallest `measured` value."""
     if measured.isna().all():
-        raise InputError("has limits, but no measured value", column=str(measured.name), remedy="Name it in `keep`.")
+        raise InputError(
+            "holds only limits such as <1, and no measured value",
+            column=str(measured.name),
+            remedy="Name the column in `keep`, so that it passes through.",
+        )
     ends = {}
     for text in marks:
         found = _LIMIT.fullmatch(text)
@@ -87,8 +91,8 @@ def note(name: str, limits: pd.DataFrame) -> Note:
     low, high = limits.iloc[0]
     example = f"below {high:g}" if low == -np.inf else f"above {low:g}"
     message = (
-        f"Cells that give only a limit, such as {example}: {len(limits):,}. "
-        "Each gets a value on its side of the limit, and is listed in `filled`."
+        f"This column has a limit, such as {example}, in {len(limits):,} of its cells. Each such cell gets a value on "
+        "the reported side of its limit, and is listed in `filled`."
     )
     return Note("warning", "detection limit", name, message)
 
@@ -100,7 +104,8 @@ def crossed(limits: Mapping[str, pd.DataFrame], completed: pd.DataFrame) -> list
         values = completed.loc[ends.index, name].astype(float)
         if rows := ends.index[(values < ends.low) | (values > ends.high)].tolist():
             message = (
-                f"Under the rules, values cross the limit that was reported: {len(rows):,}, first in row {rows[0]}."
+                f"To obey the rules, {len(rows):,} of the filled values lie on the wrong side of the limit that was "
+                f"reported. The first is in row {rows[0]}."
             )
             notes.append(Note("warning", "limit crossed", name, message))
     return notes

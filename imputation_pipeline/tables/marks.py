@@ -91,18 +91,19 @@ def notes(name: str, cells: pd.Series) -> list[Note]:
         is_code = np.isin(reported, codes)
         options = " ".join(f"--missing {label(code)}" for code in codes)
         message = (
-            f"The cells that hold {' or '.join(map(label, codes))} ({is_code.sum():,}) look like codes for no answer: "
-            f"the other values run from {reported[~is_code].min():g} to {reported[~is_code].max():g}. They were kept. "
-            f"To fill them, give {options}, or "
-            f'--missing "{name}={label(codes[0])}" for this column alone. If they are real, name it in `numeric`.'
+            f"This column holds {' or '.join(map(label, codes))} in {is_code.sum():,} of its cells. That looks like a "
+            f"code for no answer, because the other values run from {reported[~is_code].min():g} to "
+            f"{reported[~is_code].max():g}. The cells were kept. To have them filled, give {options} for all columns, "
+            f'or --missing "{name}={label(codes[0])}" for this column alone. If the values are real, name the column '
+            "in `numeric`."
         )
         found.append(Note("warning", "code for no answer", name, message))
         reported = reported[~is_code]
     if zeros_stand_apart(reported):
         message = (
-            f"The zeros ({(reported == 0).sum():,}) lie far below the other values, which start at "
-            f"{reported[reported > 0].min():g}. They were kept. If they stand for no answer, give "
-            f'--missing "{name}=0", which holds for this column alone.'
+            f"This column holds a zero in {(reported == 0).sum():,} of its cells, far below its other values, which "
+            f"start at {reported[reported > 0].min():g}. The zeros were kept. If they stand for no answer, give "
+            f'--missing "{name}=0", which applies to this column alone.'
         )
         found.append(Note("warning", "zero for no answer", name, message))
     return found

@@ -36,7 +36,7 @@ def check(table: Table, formula: str) -> None:
     for name in (*parsed.response_columns, *parsed.columns):
         header = kinds.resolve(name, table.frame.columns, "formula")
         if header != name:
-            raise InputError(f"`formula` names '{name}', which is no column", remedy=f"Did you mean '{header}'?")
+            raise InputError(f"`formula` names '{name}', which is not a column", remedy=f"Did you mean '{header}'?")
         if header not in table.of_kind(*MODELLED) and table.frame[header].isna().any():
             raise InputError("is in the formula, but has gaps that are not filled", column=header)
 

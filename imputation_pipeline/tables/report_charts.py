@@ -53,7 +53,7 @@ def gaps_chart(columns: pd.DataFrame) -> Figure:
 def errors_chart(errors: pd.DataFrame) -> Figure:
     """Expected error as a share of the naive one."""
     shown = errors.head(MOST_BARS)
-    drawing, axes = _bars(shown.column, "Expected error, as a share of that of the mean or the commonest category")
+    drawing, axes = _bars(shown.column, "Expected error, relative to filling in the mean or the commonest category")
     axes.barh(range(len(shown)), shown.expected_error / shown.naive_error.replace(0, np.nan), color=charts.IMPUTED)
     axes.axvline(1, color="#555555", linestyle="--", linewidth=1)
     return drawing

@@ -14,57 +14,68 @@ class Settings(JobSettings):
     """Settings of `impute table`, and of `[tables]` in `imputation.toml`."""
 
     method: Method = "auto"
-    """How the one best value for each gap is found."""
+    """How the best value for each gap is found. "auto" blends seven models, and "chained" averages draws from chained
+    equations. "em", "rv", "regression" and "mean" are simpler methods, for comparison."""
     imputations: int | None = Field(default=None, ge=1, le=1000)
-    """Also make this many completed tables, by chained equations, for analyses with honest standard errors."""
+    """Also draw this many completed tables by chained equations, for analyses whose standard errors must allow for the
+    gaps. With `formula` or the method `chained`, 20 are drawn unless this is set."""
     formula: str | None = None
-    """A regression, such as "income ~ age * region", that the imputations agree with and that is pooled over them."""
+    """A regression to fit to each imputation and pool, such as "income ~ age * region". The imputations are drawn to
+    agree with its terms."""
     id: str | None = None
-    """The column that names the rows; found from headers and values unless set."""
+    """The column that identifies the rows. Detected unless set."""
     keep: tuple[str, ...] = ()
-    """Further columns to pass through: they are neither filled nor used."""
+    """Further columns to pass through unchanged. They are neither filled nor used to fill others."""
     categorical: tuple[str, ...] = ()
-    """Columns that hold categories although they do not look it, such as codes 1 to 5."""
+    """Columns that hold categories although they look like quantities, such as the codes 1 to 5."""
     numeric: tuple[str, ...] = ()
     """Columns that hold quantities although they look like codes or identifiers."""
     angles: tuple[str, ...] = ()
-    """Columns that hold directions, in degrees or radians; found from headers and values unless set."""
+    """Columns that hold directions, in degrees or radians. Detected unless set."""
     round: bool | None = None
-    """Give filled numbers the decimals of their column; unless set, `auto` and `chained` do and the others do not."""
+    """Round filled numbers to the decimals of their column. In a column with up to ten recurring values, take the
+    nearest of those. Unless this is set, only `auto` and `chained` round."""
     clip: bool = False
     """Keep filled numbers within the reported range of their column."""
     groups: str | None = None
-    """For `rv`: the two groups of columns, as "a,b:c,d"; unless set, a row's gaps against its reported columns."""
+    """For `rv`: the two groups of columns, as "a,b:c,d". Unless set, a row's gaps are one group and its reported
+    columns the other."""
     standardise: bool = False
     """For `rv`: divide each column by its standard deviation first, so that units do not matter."""
     far: float = Field(default=5, ge=0)
-    """For `rv`: a maximum this many standard deviations outside the reported range gives way to regression."""
+    """For `rv`: regression fills a row instead if its RV values lie more than this many standard deviations outside the
+    reported range."""
     predictors: Literal["all", "single", "stepwise"] = "all"
-    """For `regression`: every reported column of the row, the most correlated one, or a forward selection."""
+    """For `regression`: predict from "all" reported columns of the row, from the "single" most correlated one, or from
+    a "stepwise" selection."""
     rounds: int = Field(default=10, ge=1, le=1000)
-    """For chained equations: the rounds over all columns that each chain makes."""
+    """For chained equations: how many times each chain goes through all columns."""
     donors: int = Field(default=5, ge=1, le=100)
-    """For chained equations: the nearest rows among which a donor is drawn."""
+    """For chained equations: the number of nearest rows from which a donor is drawn."""
     draw: Literal["pmm", "normal"] = "pmm"
-    """For chained equations: draw a number from a matched donor, or from the normal regression itself."""
+    """For chained equations: "pmm" takes a number from a donor with a similar prediction (predictive mean matching).
+    "normal" draws it from the regression itself."""
     rules: str | None = None
     """A file of edit rules that every record is made to obey. Reported values may then change."""
     classes: str | None = None
     """With `rules`: the column that sorts the records into groups of like units, such as the industry."""
     weights: str | None = None
-    """With `rules`: the column of survey weights."""
+    """With `rules`: the column of survey weights. They enter the class medians, the model, and the tables `totals` and
+    `review`."""
     previous: str | None = None
     """With `rules`: a file with the same units one period earlier, matched by `id`."""
     tolerance: float = Field(default=0, ge=0)
-    """With `rules`: a reported sum that is off by no more than this passes."""
+    """With `rules`: a reported sum that is off by no more than this amount passes, and stays as it is."""
     unit_errors: bool = True
-    """Look for amounts that are 1,000 times too large, also in records that pass every rule."""
+    """Look for amounts that are 1,000 times too large. With `rules` they are corrected, even in a record that passes
+    every rule. Without `rules` they only get a warning."""
     dialect: Literal["banff", "validate"] | None = None
-    """With `rules`: the dialect of a file whose text could be either; found from the text unless set."""
+    """With `rules`: whether the file is written for Banff or for R's validate. Detected unless set."""
     accept_negative: bool = False
-    """For Banff's dialect: let the columns in the edits be negative."""
+    """With `rules` in Banff's dialect: let the columns that the rules name be negative."""
     relations: bool = True
-    """Without `rules`, for `auto` and `chained`: keep the relations that the reported rows obey."""
+    """Without `rules`, for `auto` and `chained`: make filled values obey the relations, such as sums, that the reported
+    rows obey."""
 
     @field_validator("rules", "previous", mode="before")
     @classmethod

@@ -109,7 +109,7 @@ def _note(name: str, skips: list[Skip], missing: Mask) -> Note:
     rows = np.logical_or.reduce([skip.rows for skip in skips])
     condition = " or ".join(skip.condition for skip in skips)
     message = (
-        f"It is missing in {'all' if missing[rows].all() else 'nearly all'} of the {rows.sum():,} rows where "
+        f"This column is missing in {'all' if missing[rows].all() else 'nearly all'} of the {rows.sum():,} rows where "
         f"{condition}, so the question may not apply there. These cells were filled like any other. To keep them "
         f"empty, give a file of `rules` (--rules) with the line: if {condition} then {written(name)} is empty"
     )

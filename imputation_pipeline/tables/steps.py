@@ -123,7 +123,10 @@ def _draw_imputations(
         notes += Account(plan, completed).notes_on_imputations(imputations)
     if chains is filler:
         return imputations, {}
-    message = f"`imputations` come from chained equations, since `{settings.method}` gives single values."
+    message = (
+        f"The table `imputations` comes from chained equations, because the method `{settings.method}` gives only one "
+        "value for each gap."
+    )
     notes += [Note("info", "imputations", None, message), *chains.notes]
     return imputations, chains.tables
 
@@ -215,7 +218,12 @@ def _about_fills(plan: Plan, completed: pd.DataFrame) -> list[Note]:
 def _idle_settings(settings: Settings) -> list[Note]:
     defaults = Settings()
     return [
-        Note("warning", "setting not used", None, f"`{name}` is for the method `{method}`, not `{settings.method}`.")
+        Note(
+            "warning",
+            "setting not used",
+            None,
+            f"The setting `{name}` has no effect, because it is for the method `{method}`, not `{settings.method}`.",
+        )
         for method, names in _OWN_SETTINGS.items()
         for name in names
         if method != settings.method and getattr(settings, name) != getattr(defaults, name)
@@ -224,7 +232,8 @@ def _idle_settings(settings: Settings) -> list[Note]:
 
 def _off_scale(plan: Plan, book: Codebook) -> list[Note]:
     message = (
-        "Its two values were treated as numbers, so gaps may get others. Name it in `categorical` to prevent that."
+        "This column has only two values, but the method treated it as a number, so a gap may get a third value. To "
+        "prevent that, name the column in `categorical`."
     )
     return [
         Note("warning", "binary as number", name, message)

@@ -115,7 +115,7 @@ def test_regions_can_be_overridden_by_setting_or_table():
         (lambda d: d.replace({"Unit": {"t": "bushels"}}), {}, "row 2, column Unit: unknown unit 'bushels'"),
         (lambda d: d.replace({"Year": {2002: 2092}}), {}, "row 5, column year: the year 2092 lies"),
         (lambda d: d.replace({"Year": {2002: 2000}}), {}, "row 5.*a second, different area.*row 1"),
-        (lambda d: d.replace({"Flag": {"E": "F"}}), {}, "no single era"),
+        (lambda d: d.replace({"Flag": {"E": "F"}}), {}, "do not all belong to one era"),
         (lambda d: d.iloc[:0], {}, "no rows"),
         (lambda d: d, {"items": ["Weat"]}, "Did you mean 'Wheat'"),
         (lambda d: d, {"regions": {"Frnace": "EU"}}, "Did you mean 'France'"),

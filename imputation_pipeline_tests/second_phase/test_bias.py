@@ -56,7 +56,7 @@ def test_the_bias_is_foreseen_and_avoided(waves):
     assert set(seeing.notes.level) == {"info"}
     assert blind.bias is None
     assert "was not checked for bias" in report(blind)
-    assert "set aside for one with less bias" in report(seeing)
+    assert "A sample with less bias was chosen instead" in report(seeing)
 
 
 @pytest.mark.parametrize("changes", [{"criterion": "D"}, {"random_share": 0.5}])

@@ -106,7 +106,7 @@ def test_covariates_inform_the_draws_and_may_be_missing(method, kind):
     else:
         result = run(frame.assign(x=signal), method=method, covariates="x")
     assert (result.imputations.t2[:100] == truth[:100]).mean() > 0.85
-    assert "8 values are missing" in result.notes.set_index("topic").message["covariate"]
+    assert "missing in 8 cells" in result.notes.set_index("topic").message["covariate"]
 
 
 @pytest.mark.parametrize("spoil", [lambda codes: codes, lambda codes: np.ones_like(codes)])

@@ -77,7 +77,7 @@ def test_a_first_wave_with_one_state_is_a_period_and_a_doubtful_column_is_noted(
     frame.insert(1, "sex", ["f", "m", "f"])
     assert list(sequences.implication(frame).period.unique()) == ["t1", "t2", "t3", "t4"]
     notes = sequences.impute(frame[["id", "t1", "t2", "sex", "t3", "t4"]], Settings(**QUICK)).notes
-    assert "though sex holds other labels" in notes[notes.level == "warning"].message.item()
+    assert "the labels in sex are unlike" in notes[notes.level == "warning"].message.item()
 
 
 def test_a_column_of_remarks_is_no_period_and_text_among_numbers_is_noted(careers):
@@ -116,7 +116,7 @@ SMALL = written("aab", "a.b", "bbb")
         (SMALL.assign(id=[1, None, 3]), {}, "row 2, column id: the id is empty"),
         (SMALL, {"columns": "t1:t33"}, "no column 't33'. Did you mean 't3'"),
         (SMALL, {"columns": "t3:t1"}, "stands after"),
-        (SMALL, {"columns": "t1:t3", "covariates": "t2"}, "two parts"),
+        (SMALL, {"columns": "t1:t3", "covariates": "t2"}, "two roles"),
         (SMALL[["id", "t1"]], {}, "fewer than two period columns"),
         (SMALL.head(0), {}, "no rows"),
         (SMALL.assign(imputation=1), {"columns": "t1:t3"}, "the output has a column of this name"),

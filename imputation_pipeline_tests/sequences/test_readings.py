@@ -33,9 +33,7 @@ def test_the_dead_stay_dead(some_go_on):
     ids=["one mistake", "one death", "a method without rules"],
 )
 def test_a_final_state_that_cannot_be_taken_names_the_setting(rows, given):
-    assert (
-        "may leave it. If it is final, as death is, list it under `absorbing`" in read(written(*rows), **given)[1]["d"]
-    )
+    assert "If the state is final, as death is, list it under `absorbing`" in read(written(*rows), **given)[1]["d"]
 
 
 @pytest.mark.parametrize("given", [{"absorbing": "d"}, {"ordinary": "d"}])

@@ -164,10 +164,10 @@ def test_mids_has_the_input_first_and_only_agreed_clusters(imputed, careers):
     ("changes", "cause"),
     [
         ({"formula": "sexx"}, "Did you mean 'sex'"),
-        ({"formula": "sex + cluster"}, "by themselves"),
+        ({"formula": "sex + cluster"}, "no other response to explain"),
         ({"formula": "income + I(2 * income)"}, "follows from the terms before it"),
         ({"formula": "__import__('os')"}, "formula"),
-        ({"seed": 3}, "no setting of the typology"),
+        ({"seed": 3}, "not a setting of the typology"),
     ],
 )
 def test_a_bad_analysis_is_named(imputed, changes, cause):

@@ -93,7 +93,7 @@ def test_a_mark_can_hold_for_one_column(rng, tmp_path):
     table.to_csv(tmp_path / "t.csv", index=False)
     read = reading.read(tmp_path / "t.csv", Settings(missing="pulse=0"))
     assert read.columns.missing.tolist() == run(table, missing="pulse=0").columns.missing.tolist() == [0, 6]
-    with pytest.raises(InputError, match="`missing` names 'pules', which is no column"):
+    with pytest.raises(InputError, match="`missing` names 'pules', which is not a column"):
         run(table, missing="pules=0")
 
 
@@ -132,7 +132,7 @@ def test_limits_survive_being_stored(samples, tmp_path):
 
 
 def test_limits_alone_are_refused():
-    with pytest.raises(InputError, match="column lead: has limits, but no measured value"):
+    with pytest.raises(InputError, match="column lead: holds only limits such as <1, and no measured value"):
         run(pd.DataFrame({"flow": [1, 2, 3], "lead": ["<1", "<1", None]}), numeric="lead")
 
 

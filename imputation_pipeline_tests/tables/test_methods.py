@@ -111,4 +111,7 @@ def test_em_and_mean_match_an_independent_implementation(real, method, q):
 
 def test_a_setting_of_another_method_is_pointed_out():
     notes = run(simulate(20).reported, "mean", standardise=True).notes
-    assert "`standardise` is for the method `rv`, not `mean`." in notes.message.tolist()
+    assert (
+        "The setting `standardise` has no effect, because it is for the method `rv`, not `mean`."
+        in notes.message.tolist()
+    )

@@ -126,7 +126,7 @@ def test_a_column_outside_the_groups_is_filled_and_leaves_them_alone():
     [
         (TOY[2:], None, "at least 3 complete rows, and the table has 2"),
         (TOY.reindex(range(6)), None, "row 6: `rv` cannot fill a row without"),
-        (TOY, "a,b:c,dd", "names 'dd', which is no column. Did you mean 'd'"),
+        (TOY, "a,b:c,dd", "names 'dd', which is not a column. Did you mean 'd'"),
         (TOY, "a,b:b,c", "column b: is named twice"),
         (TOY, "a,b", "two lists of columns"),
         (TOY[["a"]], None, "needs two columns"),

@@ -67,7 +67,10 @@ class Auto(Imputer):
             held = {j: self._with_neighbours(j, held[j], terms, base, expected) for j in held}
         self._judge({j: self._telling(j, held[j]) for j in held}, expected[BASE])
         if len(terms) < 2 * terms.shape[1]:
-            message = f"With {terms.shape[1]} terms for {len(terms)} rows, all covariances were shrunk strongly."
+            message = (
+                f"The table has only {len(terms)} rows for {terms.shape[1]} terms (numbers and categories), so the "
+                "estimated covariances were shrunk strongly."
+            )
             self.notes.append(Note("info", "regularised", None, message))
 
     def estimate(self, values: Floats, context: Context) -> Filled:

@@ -89,8 +89,8 @@ class Imputer(ABC):
             end[(self.with_usual_signs(end) != end) & ~np.isnan(end) & (filled.source != "limit")] = 0
         for j in np.flatnonzero(moved.any(axis=0)):
             message = (
-                f"Filled values with a sign that the column never has: {moved[:, j].sum():,}. "
-                "They got the reported value nearest to zero instead."
+                f"In {moved[:, j].sum():,} of the gaps, the method's value had a sign that no reported value of this "
+                "column has. Those gaps got the reported value nearest to zero instead."
             )
             filled.notes.append(Note("info", "sign", self.reported.names[j], message))
 
@@ -113,7 +113,10 @@ class Imputer(ABC):
         for numbers in (filled.values, filled.low, filled.high):
             numbers.clip(lowest, highest, out=numbers)
         if outside.any():
-            message = f"Filled values moved to the edge of the reported range: {outside.sum():,}."
+            message = (
+                f"In {outside.sum():,} of the gaps, the method's value lay outside the reported range, and was moved "
+                "to the edge of that range."
+            )
             filled.notes.append(Note("info", "clipped", None, message))
 
 

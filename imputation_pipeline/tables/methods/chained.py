@@ -129,7 +129,9 @@ class Chained(Imputer):
             message = f"Each column was drawn from the {MOST_PREDICTORS} others that are most correlated with it."
             notes.append(Note("info", "predictors", None, message))
         for j in np.flatnonzero(chains.regularised):
-            message = "Few reported rows for so many predictors: its chained regression has a ridge penalty."
+            message = (
+                "This column has few reported rows for so many predictors, so its regression was given a ridge penalty."
+            )
             notes.append(Note("info", "regularised", names[j], message))
         if self.table.analysis:
             message = "The imputations were drawn to agree with the terms of the formula. Use them for that analysis."
@@ -137,6 +139,9 @@ class Chained(Imputer):
         r_hat = scale_reduction(chains.means)
         if min(chains.means.shape[:2]) >= 5:
             for j in np.flatnonzero(r_hat > (UNSETTLED if self.settings.rounds >= 10 else 2 * UNSETTLED)):
-                message = f"The chains have not mixed (R̂ is {r_hat[j]:.2f}). Raise `rounds`."
+                message = (
+                    f"The chains of this column have not converged: R̂ is {r_hat[j]:.2f}, and should be near 1. Raise "
+                    "`rounds`."
+                )
                 notes.append(Note("warning", "not converged", names[j], message))
         return notes

@@ -242,7 +242,10 @@ class Effects:
 
     def note(self, name: str) -> Note:
         cut = 1 - np.prod([stage.error_ratio for stage in self.stages]) ** -0.5
-        message = f"Its gaps also draw on {self.description}. On held-out cells that cuts the error by {cut:.0%}."
+        message = (
+            f"The gaps of this column were also predicted from {self.description}. On held-out cells, that makes the "
+            f"error {cut:.0%} smaller."
+        )
         return Note("info", "neighbours", name, message)
 
     def _standard(self, predictors: NDArray) -> NDArray:

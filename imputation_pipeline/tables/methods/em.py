@@ -17,12 +17,13 @@ def maximum_likelihood(standard: Floats) -> tuple[Normal, list[Note]]:
         prior_rows = max(1, columns / 4)
         model = fit_normal(standard, prior_rows=prior_rows, tolerance=1e-4)
         message = (
-            f"Too few reported rows for {columns} columns: the covariance was shrunk by {prior_rows:g} prior rows."
+            f"The table has too few reported rows for {columns} columns, so the covariances were shrunk, by a prior "
+            f"with the weight of {prior_rows:g} rows."
         )
         notes.append(Note("warning", "regularised", None, message))
     if model.converged:
         return model, [*notes, Note("info", "converged", None, f"EM converged in {model.iterations} iterations.")]
-    message = f"EM was still moving after {model.iterations} iterations; its last estimate was used."
+    message = f"EM had not converged after {model.iterations} iterations. Its last estimate was used."
     return model, [*notes, Note("warning", "not converged", None, message)]
 
 

@@ -29,7 +29,8 @@ class Regression(NumbersOnly):
             ridge = max(-least, LEAST_EIGENVALUE) - least
             self.correlation = (self.correlation + ridge * np.eye(len(self.scale))) / (1 + ridge)
             message = (
-                f"The pairwise correlations are collinear or contradict each other; a ridge of {ridge:.3g} was added."
+                "The pairwise correlations are collinear or contradict each other, so the regressions were given a "
+                f"ridge penalty of {ridge:.3g}."
             )
             self.notes.append(Note("warning", "regularised", None, message))
 

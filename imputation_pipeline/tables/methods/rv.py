@@ -50,7 +50,10 @@ class Rv(NumbersOnly):
             raise InputError("`rv` needs two columns of numbers that vary", remedy="Choose another method.")
         if not settings.standardise and self.scale.max() > 10 * self.scale.min() and len(self.scale) > 2:
             widest = self.numbers.names[self.scale.argmax()]
-            message = "Its spread is over ten times another column's, so it dominates RV. Consider `standardise`."
+            message = (
+                "The spread of this column is over ten times that of another, so this column dominates the RV "
+                "coefficient. To give all columns equal weight, set `standardise`."
+            )
             self.notes.append(Note("warning", "unequal scales", widest, message))
 
     def estimate_numbers(self, values: Floats) -> Filled:
@@ -75,8 +78,8 @@ class Rv(NumbersOnly):
         self._fall_back(filled, values)
         if regrouped := (gaps & (filled.source == "rv_regrouped")).any(axis=1).sum():
             message = (
-                f"Rows with gaps in both groups, where RV has no maximum, or in neither: {regrouped:,}. "
-                "Their gaps were opposed to their reported columns instead."
+                f"In {regrouped:,} of the rows, the given groups could not be used, because the gaps lie in both "
+                "groups or in neither. There, the row's gaps formed one group and its reported columns the other."
             )
             filled.notes.append(Note("warning", "regrouped", None, message))
         return filled
@@ -122,12 +125,16 @@ class Rv(NumbersOnly):
             ]
             filled.notes += self.regression.notes
         if absent.any():
-            message = f"Rows where RV has no single maximum: {absent.sum():,}. Regression filled them instead."
+            message = (
+                f"In {absent.sum():,} of the rows, the RV coefficient has no single maximum. Regression filled those "
+                "rows instead."
+            )
             filled.notes.append(Note("warning", "no maximum", None, message))
         if far.any():
             message = (
-                f"Rows whose RV maximum lies far outside the data, by over {self.settings.far:g} standard deviations: "
-                f"{far.sum():,}. {'They were clipped' if self.settings.clip else 'Regression filled them instead'}."
+                f"In {far.sum():,} of the rows, the values that maximise RV lie over {self.settings.far:g} standard "
+                "deviations outside the reported range. "
+                f"{'They were clipped' if self.settings.clip else 'Regression filled them instead'}."
             )
             filled.notes.append(Note("warning", "far maximum", None, message))
 

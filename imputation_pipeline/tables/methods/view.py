@@ -79,10 +79,13 @@ class View:
 
     def _note(self, j: int, scale: Scale) -> Note:
         if isinstance(scale, Logarithm):
-            message = "Its values spread over several powers of ten, so their logarithms were modelled."
+            message = "The values of this column spread over several powers of ten, so their logarithms were modelled."
             return Note("info", "logarithms", self.names[j], message)
         cut = float(scale.back(np.zeros(1))[0])
-        message = f"It was taken for angles, on a circle cut open at {cut:.3g}. If that is wrong, name it in `numeric`."
+        message = (
+            f"This column was taken for angles, on a circle that was cut open at {cut:.3g}. If the values are not "
+            "angles, name the column in `numeric`."
+        )
         if scale.share_at_cut(self.trusted.reported(j)) <= MOST_AT_CUT:
             return Note("info", "angles", self.names[j], message)
         message += " The angles go all round the circle, so a gap whose true value lies near the cut is filled poorly."

@@ -60,7 +60,7 @@ class Neighbours:
 
 def note(name: str, reported: NDArray) -> Note:
     message = (
-        f"{np.mean(reported == 0):.0%} of its reported values are 0. Each gap got either 0 or an amount, and the gaps "
-        "most likely to have an amount got one."
+        f"In this column, {np.mean(reported == 0):.0%} of the reported values are 0. Each gap therefore got either 0 "
+        "or an amount. The gaps that are most likely to have an amount got one."
     )
     return Note("info", "many zeros", name, message)

@@ -154,7 +154,7 @@ class Account:
         table, notes = self.plan.table, []
         if self.failing.any():
             rows = named(table, np.flatnonzero(self.failing.any(axis=1)))
-            message = f"The rules could not all be met in {rows}; see `review`."
+            message = f"The rules could not all be met in {rows}. See the table `review`."
             notes.append(Note("warning", STILL_FAILS if self.plan.declared else "relation not kept", None, message))
         for rule, failed in zip(self.plan.system.rules, (self.before == FAIL).sum(axis=0), strict=True):
             if self.plan.declared and failed > max(10, len(table.frame) / 2):
@@ -164,7 +164,9 @@ class Account:
                 notes.append(Note("warning", "doubtful rule", rule.name, message))
         for name, count in zip(self.plan.names, self.empty.sum(axis=0), strict=True):
             if count:
-                notes.append(Note("info", "does not apply", name, f"Cells that a rule keeps empty: {count:,}."))
+                notes.append(
+                    Note("info", "does not apply", name, f"A rule keeps {count:,} of this column's cells empty.")
+                )
         return notes + self._notes_on_changes()
 
     def notes_on_imputations(self, imputations: pd.DataFrame) -> list[Note]:
@@ -186,17 +188,24 @@ class Account:
     def _notes_on_changes(self) -> list[Note]:
         changes, notes = self.changes, []
         if len(changes):
-            message = f"Reported values that were changed: {len(changes):,}, in {changes.record.nunique():,} records."
-            notes.append(Note("info", "changes", None, f"{message} `changes` lists each with its reason."))
+            message = (
+                f"Editing changed {len(changes):,} of the reported values, in {changes.record.nunique():,} of the "
+                "records."
+            )
+            notes.append(
+                Note("info", "changes", None, f"{message} The table `changes` lists each change with its reason.")
+            )
         if len(rows := changes.record[(changes.reason == "unit") & changes.failed_rules.isna()].unique() - 1):
             message = f"Amounts were divided by 1,000 in {named(self.plan.table, rows)}, although they broke no rule."
             notes.append(
                 Note("warning", "wrong unit", None, f"{message} To keep such amounts, switch off `unit_errors`.")
             )
         if len(rows := changes.record[changes.reason == "many errors"].unique() - 1):
-            message = f"There were too many errors to tell apart in {named(self.plan.table, rows)}."
+            message = f"There were too many errors in {named(self.plan.table, rows)} to tell which values are wrong."
             notes.append(
-                Note("warning", "many errors", None, f"{message} The failed rules' fields were filled afresh.")
+                Note(
+                    "warning", "many errors", None, f"{message} Every value in the rules that failed was imputed anew."
+                )
             )
         return notes
 

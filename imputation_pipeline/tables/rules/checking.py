@@ -23,7 +23,9 @@ def refuse_contradiction(system: System) -> None:
     rules = [system.rules[at] for at in needed]
     listed = "; ".join(f"{rule.name}: `{rule.text}`" for rule in rules)
     cause = "no record can obey this rule" if len(rules) == 1 else "these rules contradict each other"
-    raise InputError(f"{cause}: {listed}", file=(rules or system.rules)[0].file, remedy="Correct or delete one.")
+    raise InputError(
+        f"{cause}: {listed}", file=(rules or system.rules)[0].file, remedy="Correct or delete one of the rules named."
+    )
 
 
 def redundant(system: System) -> list[int]:
@@ -44,7 +46,12 @@ def fixed_columns(system: System) -> list[Note]:
     """A note for each number to which the rules leave a single value."""
     values = system.values(deduced(system, np.full((1, system.width), np.nan)))[0]
     return [
-        Note("warning", "fixed column", field.name, f"The rules allow it only the value {round(value, 9) + 0:.12g}.")
+        Note(
+            "warning",
+            "fixed column",
+            field.name,
+            f"The rules allow this column only the value {round(value, 9) + 0:.12g}.",
+        )
         for field, value in zip(system.fields, values, strict=True)
         if field.labels is None and not np.isnan(value)
     ]

@@ -70,7 +70,9 @@ def last_period(table: Table, previous: pd.DataFrame, own: tuple[Field, ...], na
     key = identifier(table)
     if key is None:
         raise InputError(
-            "has no column that names the units, to find them in `previous`", file=table.name, remedy="Set `id`."
+            "has no column that identifies the units, so they cannot be found in `previous`",
+            file=table.name,
+            remedy="Set `id`.",
         )
     numbers = [field.name for field in own if field.labels is None]
     wanted = [files.Column(key, "code", required=True), *(files.Column(header, "number") for header in numbers)]

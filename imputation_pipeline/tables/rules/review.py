@@ -37,7 +37,9 @@ def review(account: Account, filled: pd.DataFrame) -> pd.DataFrame:
         items += [*_changed(account), *_unusual(account), *_uncertain(account, filled)]
     elif plan.names:
         broken = (account.after != PASS) & ~account.failing
-        items += _failing(account, broken, "breaks_relation", "The record breaks {}. No model learnt from it.")
+        items += _failing(
+            account, broken, "breaks_relation", "The record breaks {}. It was left out when the models were fitted."
+        )
     return pd.DataFrame(items, columns=_COLUMNS).sort_values(["effect", "record"], ascending=[False, True])
 
 
@@ -58,7 +60,8 @@ def _oversized(plan: Plan) -> Iterator[Item]:
     for row in np.flatnonzero(shares.notna().any(axis=1)).tolist():
         own = shares.iloc[row].dropna()
         message = (
-            f"These amounts seem to be 1,000 times too large: {', '.join(own.index)}. No model learnt from the record."
+            f"These amounts seem to be 1,000 times too large: {', '.join(own.index)}. The record was left out when "
+            "the models were fitted."
         )
         yield row + 1, own.idxmax(), "wrong_unit", message, own.max()
 

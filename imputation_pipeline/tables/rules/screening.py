@@ -70,7 +70,7 @@ def under_same_rules(fitted: Plan, table: Table) -> Plan:
     return plan
 
 
-_LEFT = "The reported values stay, and no model learns from them."
+_LEFT = "The reported values were kept, but were left out when the models were fitted."
 
 
 def rule_file(rules: pd.DataFrame | None) -> str:

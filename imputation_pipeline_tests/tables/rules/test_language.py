@@ -94,7 +94,7 @@ def test_included_files_are_read_once_and_share_their_macros(tmp_path):
         ("a >= 0\nnet_sale >= 0", "line 2: the table has no column 'net_sale'.*Did you mean 'Net Sales'"),
         ("a * b <= 3", "line 1: the comparison is not linear"),
         ("if n > 1 then a == b * n", "line 1: a product .* must be a rule of its own"),
-        ("a + b = n", "line 1: a single = is no comparison"),
+        ("a + b = n", "line 1: a single = is not a comparison"),
         ("a + b", "line 1: it compares nothing"),
         ("a >= 0\n(a + b <= 3\nb >= 0", "line 2: "),
         ("kind + 1 <= 3", "line 1: the column 'kind' does not hold numbers"),

@@ -24,7 +24,7 @@ def folder(tmp_path, monkeypatch):
 
 def test_the_command_writes_the_edited_table_and_its_accounts(impute, folder):
     done = impute("table", "firms.csv", "--rules", "rules.txt", "--previous", "last.csv", "--classes", "exports")
-    assert done.status == 0 and "Reported values that were changed: 1" in done.out
+    assert done.status == 0 and "Editing changed 1 of the reported values" in done.out
     assert obeys(pd.read_csv("output/completed.csv"))
     assert pd.read_csv("output/changes.csv")[["id", "column", "reason"]].values.tolist() == [["F000", "wages", "sign"]]
     assert "Records to review" in (folder / "output" / "report.html").read_text(encoding="utf-8")

@@ -70,9 +70,9 @@ class _Reader:
 
     def unexpected(self, wanted: str = "") -> Unusable:
         if self.next is _END:
-            return Unusable("the rule breaks off")
+            return Unusable("the rule is incomplete")
         if self.next.means("="):
-            return Unusable("a single = is no comparison", "Write ==. In Banff's dialect, end each edit with ;.")
+            return Unusable("a single = is not a comparison", "Write ==. In Banff's dialect, end each edit with ;.")
         if self.next.means("~"):
             return Unusable("~ relates records to each other", "Write `b is constant within a` for `a ~ b`.")
         return Unusable(f"'{self.next.value}' is not expected" + (f" before {wanted}" if wanted else ""))
@@ -185,7 +185,7 @@ class _Reader:
         if bracket := self.take("(", "{"):
             values, named = self.arguments(")" if bracket == "(" else "}")
             if named or not values:
-                raise Unusable("a single = is no comparison" if named else "the brackets are empty")
+                raise Unusable("a single = is not a comparison" if named else "the brackets are empty")
             return values[0] if len(values) == 1 else _listed(values)
         token = self.next
         if token.kind not in ("number", "text", "name", "quoted") or token.means("if", "then", "else", "and", "or"):
@@ -196,7 +196,9 @@ class _Reader:
         if token.kind == "text" or token.means("TRUE", "FALSE"):
             return token.value
         if token.means("NA", "Inf"):
-            raise Unusable(f"{token.value} is no value to compare with", "Use `is empty`, or leave the limit out.")
+            raise Unusable(
+                f"{token.value} is not a value that can be compared", "Use `is empty`, or leave the limit out."
+            )
         if token.kind == "name" and self.take("("):
             return _called(token.value, *self.arguments(")"))
         return Amount.of_column(token.value)
