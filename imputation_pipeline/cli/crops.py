@@ -16,7 +16,7 @@ def command(
         list[Path],
         typer.Argument(
             metavar="FILE...",
-            help="FAOSTAT downloads, extracts from FAO's working system, or your own tables. Zip archives are read too.",
+            help="FAOSTAT downloads, extracts from FAO's working system, or your own tables, plain or zipped.",
         ),
     ],
     method: Annotated[
