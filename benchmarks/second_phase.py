@@ -88,7 +88,7 @@ def _munich(size: int = 350) -> Iterator[Figure]:
         if method != "exchange":
             yield Figure(what, ours, "Random sample: 1")
             continue
-        quoted = {"second_phase_cheap": f"{cheap:.2f}", "second_phase_expensive": f"{expensive:.2f}"}
+        quoted = {"second_phase_cheap": f"{1 - cheap:.0%}", "second_phase_expensive": f"{1 - expensive:.0%}"}
         floor, met = "at most 0.60 and 0.75", cheap <= 0.60 and expensive <= 0.75
         yield Figure(f"{what} (the default)", ours, "Random sample: 1", floor=floor, met=met, quoted=quoted)
 

@@ -12,6 +12,25 @@ def test_the_reference_is_up_to_date():
     assert is_current, "Run `python -m tools.reference`."
 
 
+def test_the_figures_page_shows_the_stored_results():
+    is_current = pages.PAGE.read_text("utf-8") == pages.figures_page(pages.stored_sections())
+    assert is_current, "Run `python -m benchmarks --pages`."
+
+
+def test_the_readme_quotes_the_stored_results():
+    text, sections = pages.README.read_text("utf-8"), pages.stored_sections()
+    is_current = text == pages.readme(text, sections)
+    assert is_current, "Run `python -m benchmarks --pages`."
+    assert text != pages.readme(text, {}), "The README has lost the comments around its figures."
+
+
+def test_a_figure_that_has_no_stored_result_is_called_not_measured():
+    speed = pages.Section("", [harness.timed("Crops", 4, "A peer", 8, quote="crops")], "a machine")
+    text = pages.readme(pages.README.read_text("utf-8"), {"crops.speed": speed})
+    assert "takes 4 s for 168 commodities" in text
+    assert "takes (not measured) for 1,061" in text
+
+
 def test_a_row_shows_its_peer_and_never_its_floor(tmp_path, monkeypatch):
     monkeypatch.setattr(pages, "RESULTS", tmp_path)
     rows = [harness.timed("A | B", 4, "Banff", 2, floor=0.75, quote="hotels"), Figure("Memory", "1 GB", floor="2 GB")]
