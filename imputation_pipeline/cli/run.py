@@ -94,7 +94,7 @@ def _summarise(store: "Store", vintage: "Vintage", before: int, domains: list[st
             _tell(f"Warning: the check {check} fails. {text}")
     for caution in (caution for domain in domains for caution in cautions(vintage, domain)):
         _tell(f"Warning: {caution}")
-    news = "Published" if vintage.number > before else "Nothing changed; the latest is"
+    news = "Stored the tables as" if vintage.number > before else "No table has changed, so the latest is still"
     checks = f" Failed checks: {'; '.join(failed)}." if failed else ""
     say(f"{news} vintage {vintage.number}.{checks}\nWarehouse: {store.project.warehouse}")
     for domain in domains:

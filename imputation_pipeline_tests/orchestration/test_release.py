@@ -1,5 +1,6 @@
 """The assets `release` and `verdicts` in a project that runs month after month."""
 
+from imputation_pipeline import progress
 from imputation_pipeline.hotels.release import stored
 from imputation_pipeline.orchestration import launch
 from imputation_pipeline_tests.orchestration.conftest import rows, skip_rendering
@@ -46,3 +47,15 @@ def test_the_release_follows_runs_freezes_and_settings(tmp_path, impute, monkeyp
     assert (
         contents(project)["hotels.release"].query(f"month == '2023-03' and value == {nights}").period.iloc[0] == "month"
     )
+
+
+def test_a_run_for_one_month_counts_only_that_month_in_its_progress(tmp_path, monkeypatch):
+    skip_rendering(monkeypatch.setattr)
+    project, totals = Office(tmp_path, 3).deliver().project, set()
+    launch.run(project, ASSETS, first="2023-01", last="2023-02")
+    with progress.reported_to(lambda what, _, total: totals.add((what, total))):
+        launch.run(project, ASSETS, first="2023-03", last="2023-03")
+    assert {pair for pair in totals if pair[0] in ("Filling months", "Summing the release")} == {
+        ("Filling months", 1),
+        ("Summing the release", 1),
+    }

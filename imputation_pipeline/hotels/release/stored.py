@@ -33,17 +33,19 @@ def updated_sums(
     stored = empty(RELEASE_SUMS) if stored is None else stored
     stored_basis = dict(zip(stored.month, stored.basis, strict=True))
 
-    kept, made = [], []
-    for month in progress.track(months, "Summing the release"):
+    def draws_origins(month: str) -> bool:
         is_recent = int(months[-1][:4]) - int(month[:4]) < settings.years_of_origin_intervals
-        draws_origins = is_recent or stored_basis.get(month) == bases[True]
-        if stored_basis.get(month) == bases[draws_origins] and _is_as_summed(month, view.vintage, published):
-            kept.append(month)
-            continue
+        return is_recent or stored_basis.get(month) == bases[True]
+
+    def is_kept(month: str) -> bool:
+        return stored_basis.get(month) == bases[draws_origins(month)] and _is_as_summed(month, view.vintage, published)
+
+    kept, made = list(filter(is_kept, months)), []
+    for month in progress.track([month for month in months if month not in kept], "Summing the release"):
         days, origins, draws = (view.table(name, [month], columns) for name, columns in _READ.items())
-        filled = FilledMonth(month, days, origins, draws, filled_with[month]["seed"] if draws_origins else None)
+        filled = FilledMonth(month, days, origins, draws, filled_with[month]["seed"] if draws_origins(month) else None)
         with progress.reported_to(lambda *_: None):  # a month's own steps are too short to show
-            made.append(sum_month(frame, filled, residents, settings).assign(basis=bases[draws_origins]))
+            made.append(sum_month(frame, filled, residents, settings).assign(basis=bases[draws_origins(month)]))
     return joined([stored[stored.month.isin(kept)], *made])
 
 
