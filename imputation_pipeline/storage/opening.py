@@ -8,7 +8,7 @@ import duckdb
 
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.project import Project
-from imputation_pipeline.storage import warehouse
+from imputation_pipeline.storage import loading, warehouse
 from imputation_pipeline.storage.store import Store
 from imputation_pipeline.storage.vintage import require_known_format
 from imputation_pipeline.storage.warehouse import Connection
@@ -75,6 +75,6 @@ def _catch_up(store: Store) -> None:
 
 def _require_unaltered(connection: Connection, store: Store, number: int) -> None:
     """Somebody has written to the file. That does no harm as long as our tables are as we left them."""
-    if altered := warehouse.altered_tables(connection, store.vintage(number), store.file):
+    if altered := loading.altered_tables(connection, store.vintage(number), store.file):
         cause = f"was altered after it was published, in {', '.join(altered)}"
         raise InputError(cause, file=store.project.warehouse, remedy=REBUILD)

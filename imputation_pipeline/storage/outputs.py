@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from imputation_pipeline import atomic
-from imputation_pipeline.storage import checksums, reports, warehouse
+from imputation_pipeline.storage import checksums, loading, reports, warehouse
 from imputation_pipeline.storage.archive import Archive
 from imputation_pipeline.storage.vintage import Record, Vintage, domain_of
 
@@ -65,7 +65,7 @@ class Outputs:
             built, held = aside / self.path.name, self.archive.vintage(self.sealed_vintage())
             if held.number:
                 shutil.copyfile(self.path, built)
-            warehouse.update(built, held, vintage, locate)
+            loading.update(built, held, vintage, locate)
             yield built
         finally:
             shutil.rmtree(aside, ignore_errors=True)

@@ -13,7 +13,7 @@ from filelock import FileLock
 
 from imputation_pipeline import atomic
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.storage import checksums, outdated, parquet, unchanged, warehouse
+from imputation_pipeline.storage import checksums, loading, outdated, parquet, unchanged, warehouse
 from imputation_pipeline.storage.archive import Archive
 from imputation_pipeline.storage.checksums import Damaged
 from imputation_pipeline.storage.draft import Draft
@@ -116,7 +116,7 @@ class Store(Archive):
     def export(self, vintage: Vintage, path: Path) -> None:
         """Write the warehouse as it was at some vintage."""
         with atomic.aside(path.parent) as aside:
-            warehouse.update(aside / "vintage.duckdb", Vintage(), vintage, self.file)
+            loading.update(aside / "vintage.duckdb", Vintage(), vintage, self.file)
             atomic.move(aside / "vintage.duckdb", path)
 
     def restore_outputs(self) -> None:

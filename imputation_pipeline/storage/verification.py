@@ -8,7 +8,7 @@ from pathlib import Path
 
 from imputation_pipeline import progress
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.storage import checksums, warehouse
+from imputation_pipeline.storage import checksums, loading, warehouse
 from imputation_pipeline.storage.checksums import Damaged
 from imputation_pipeline.storage.store import Store
 from imputation_pipeline.storage.vintage import Vintage, domain_of
@@ -94,7 +94,7 @@ def _fault_of_warehouse(store: Store, latest: Vintage) -> str | None:
         return f"holds vintage {held.number}, but the latest is {latest.number}"
     try:
         with warehouse.reading(path) as connection:
-            altered = warehouse.altered_tables(connection, latest, store.file)
+            altered = loading.altered_tables(connection, latest, store.file)
     except Damaged:
         return "could not be compared with the store, which is damaged"
     return f"was altered after it was published, in {', '.join(altered)}" if altered else None
