@@ -10,7 +10,7 @@ from imputation_pipeline import hotels
 from imputation_pipeline.hotels.balancing.draws import draw_values
 from imputation_pipeline.hotels.model import PARTS
 from imputation_pipeline.hotels.model.factors import common_factors
-from imputation_pipeline.hotels.model.kalman import DECAY, Filter, Steps, accumulate, spread
+from imputation_pipeline.hotels.model.kalman import DECAY, Filter, Steps, process_variances
 from imputation_pipeline.hotels.results.intervals import interval
 from imputation_pipeline_tests.hotels.surveys import (
     assert_coherent,
@@ -56,16 +56,14 @@ def coverage(days, by):
 def test_the_filter_agrees_with_dense_gaussian_algebra():
     rng = np.random.default_rng(1)
     known, noise = rng.random((50, 2)) < [0.3, 0.8], np.array([0.2, 0.05])
-    variances = accumulate(rng.uniform(0.01, 0.2, (50, 3, 2)).astype(np.float32), DECAY**2)
-    values, steps = rng.normal(size=(50, 2)).astype(np.float32), Steps.of(known, np.arange(2))
-    smoother, at = Filter(steps, noise, variances), (steps.day, steps.units[:, None])
-    weights = np.zeros((50, 2, 1))
-    weights[at] = smoother.pull(smoother.whiten(values[at][..., None]))
-    path, freedom = spread(weights, variances)[..., 0], smoother.information().sum(axis=1).T
+    variances = process_variances(rng.uniform(0.1, 0.5, (2, 3)), rng.uniform(0.2, 5, (2, 50)))
+    values, smoother = rng.normal(size=(50, 2)), Filter(Steps.of(known, np.arange(2)), noise, variances)
+    path = smoother.spread(smoother.weights(values.T[..., None]))[..., 0].T
+    freedom = smoother.information().sum(axis=1).T
 
     first, second = np.indices((50, 50))
     for unit, seen in enumerate(known.T):
-        parts = variances[np.minimum(first, second), :, unit] * DECAY[:, 0] ** np.abs(first - second)[..., None]
+        parts = variances[unit, np.minimum(first, second)] * DECAY ** np.abs(first - second)[..., None]
         inverse = np.linalg.inv(parts.sum(axis=2)[seen][:, seen] + noise[unit] * np.eye(seen.sum()))
         np.testing.assert_allclose(path[:, unit], parts.sum(axis=2)[:, seen] @ inverse @ values[seen, unit], atol=2e-4)
         traces = [noise[unit] * np.trace(inverse), *np.einsum("st,stj->j", inverse, parts[seen][:, seen])]

@@ -36,7 +36,7 @@ def widening(window: Window, regressors: Regressors, settings: Settings) -> floa
     hidden = window.known[:, units] & ((month[:, None] + np.arange(len(units))) % EVERY == 0)
     thinned = window.only(units, window.known[:, units] & ~hidden)
     regressors = replace(
-        regressors, signals=regressors.signals.take(units, axis=2), own_trajectory=regressors.own_trajectory[:, units]
+        regressors, signals=regressors.signals[units], own_trajectory=regressors.own_trajectory[:, units]
     )
     fit = fit_window(thinned, regressors, settings.cores)
 

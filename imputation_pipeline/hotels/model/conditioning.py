@@ -12,7 +12,7 @@ import numpy as np
 
 from imputation_pipeline.hotels.arrays import or_else
 from imputation_pipeline.hotels.model.fit import Fit
-from imputation_pipeline.hotels.model.kalman import DECAY, Filter, Steps, accumulate, smooth, spread
+from imputation_pipeline.hotels.model.kalman import Steps, smooth
 from imputation_pipeline.hotels.model.regressors import Regressors, of_others
 from imputation_pipeline.hotels.model.window import Window
 from imputation_pipeline.stats.threads import in_threads
@@ -58,9 +58,8 @@ class Conditioning:
         change = np.zeros(expected.shape, np.float32)
 
         def condition(units: np.ndarray) -> None:
-            sums = weights[:, units, None] * in_month[:, None]
-            covariances = self._times_covariance(sums, units).transpose(1, 0, 2)
-            sums = sums.transpose(1, 2, 0)
+            sums = weights.T[units, None] * in_month.T
+            covariances = self._times_covariance(sums.mT, units)
             between = (sums @ covariances).astype(float)
             variances = np.diagonal(between, axis1=1, axis2=2)
             between += np.eye(len(owed)) * np.where(variances > 0, SLACK * variances, 1)[:, None]
@@ -75,19 +74,10 @@ class Conditioning:
         return change * unit_nights
 
     def _times_covariance(self, sums: np.ndarray, units: np.ndarray) -> np.ndarray:
-        """C a, for weights a on unknown days as days × establishments × months."""
+        """C a, for weights a on unknown days as establishments × days × months."""
         variances, known = self.fit.variances, self.window.known[self.days]
-        processes, noise = accumulate(variances.innovations(self.days, units), DECAY**2), variances.components[0, units]
-        steps = Steps.of(known, units)
-        smoother, at = Filter(steps, noise, processes), (steps.day, np.arange(len(units))[:, None])
-
-        def pulled(series: np.ndarray) -> np.ndarray:
-            weights = np.zeros_like(series)
-            weights[at] = smoother.pull(smoother.whiten(series[at]))
-            return weights
-
-        prior = spread(sums, processes) + noise.astype(np.float32)[:, None] * sums
+        smoother = variances.filter(Steps.of(known, units), self.days)
+        prior = smoother.spread(sums) + variances.components[0, units, None, None].astype(np.float32) * sums
         columns, root = self.regressors.columns(self.days, units), self.fit.root[units]
-        along = root @ (root.mT @ (columns @ (sums - pulled(prior)).transpose(1, 0, 2)))
-        prior += (columns.mT @ along).transpose(1, 0, 2)
-        return (prior - spread(pulled(prior), processes)) * ~known[:, units, None]
+        prior += columns.mT @ (root @ (root.mT @ (columns @ (sums - smoother.weights(prior)))))
+        return (prior - smoother.spread(smoother.weights(prior))) * ~known.T[units, :, None]

@@ -11,16 +11,16 @@ import numpy as np
 
 from imputation_pipeline.hotels.arrays import day_numbers, ratio
 from imputation_pipeline.hotels.balancing import noise
-from imputation_pipeline.hotels.model.fit import Fit
-from imputation_pipeline.hotels.model.kalman import DECAY, Filter, Steps, accumulate, spread
+from imputation_pipeline.hotels.model import error_loops
+from imputation_pipeline.hotels.model.fit import Fit, Variances
+from imputation_pipeline.hotels.model.kalman import DECAY, Steps
 from imputation_pipeline.hotels.model.regressors import Regressors, group_sums
 from imputation_pipeline.hotels.model.window import Window
 from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.stats.threads import in_threads
 
 AREAS = ("survey", "stratum", "municipality")
-COMPONENTS = np.arange(1 + len(DECAY))[:, None]
-SERIES_AT_ONCE = 1_000
+SERIES_AT_ONCE = 400
 MOST_SHARED = 0.95
 
 
@@ -37,81 +37,65 @@ def draw_errors(
     window: Window, regressors: Regressors, fit: Fit, days: slice, asked: np.ndarray, settings: Settings
 ) -> np.ndarray:
     """Days × establishments × imputations, in standard units, for these days of the window; zero where not `asked`."""
-    count, seed = settings.imputations, settings.seed
-    frame, day = window.panel.frame, day_numbers(window.panel.dates[days])
-    known = window.known[days]
-    shares, unshared = _shared_variance(window, fit.surprises, days)
-    own_keys = noise.keys(window.ids, seed, "own")
-    area_keys = {"survey": noise.keys([""], seed, "survey")}
-    area_keys |= {name: noise.keys([*frame.groups(name, np.array(0))[1], ""], seed, name) for name in AREAS[1:]}
-
+    count, known = settings.imputations, window.known[days]
+    model, wanted = _Simulator(window, regressors, fit, days, settings), asked & ~known
     errors = np.zeros((*known.shape, count), np.float32)
 
     def draw(units: np.ndarray) -> None:
-        innovations = fit.variances.innovations(days, units)
-        noise_variance = fit.variances.components[0, units]
-        areas = [(area_keys[name], window.groups[name][units], shares[name]) for name in AREAS]
-        series = _simulate(day, own_keys[units], areas, unshared * noise_variance, unshared * innovations, count)
+        series, smoother = model.series(units), fit.variances.filter(Steps.of(known, units), days)
+        error_loops.store_errors(series, smoother.spread(smoother.weights(series)), wanted, units, errors)
 
-        standard = noise.normals(noise.scrambled(own_keys[units])[:, None], np.arange(fit.root.shape[1]), count)
-        coefficients = fit.root[units] @ standard
-        series += (regressors.columns(days, units).mT @ coefficients).transpose(1, 0, 2)
-
-        steps, processes = Steps.of(known, units), accumulate(innovations, DECAY**2)
-        smoother, at = Filter(steps, noise_variance, processes), (steps.day, np.arange(len(units))[:, None])
-        weights = np.zeros_like(series)
-        weights[at] = smoother.pull(smoother.whiten(series[at]))
-        series -= spread(weights, processes)
-        series *= (asked & ~known)[:, units, None]
-        errors[:, units] = series
-
-    wanted = np.flatnonzero(asked.any(axis=0))
-    wanted = wanted[np.lexsort([window.groups[name][wanted] for name in reversed(AREAS)])]
+    # In order of their areas, so that a batch has few common effects to draw.
+    units = np.flatnonzero(asked.any(axis=0))
+    units = units[np.lexsort([window.groups[name][units] for name in reversed(AREAS)])]
     at_once = max(1, SERIES_AT_ONCE // count)
-    in_threads(draw, [wanted[start : start + at_once] for start in range(0, len(wanted), at_once)], settings.cores)
+    in_threads(draw, [units[start : start + at_once] for start in range(0, len(units), at_once)], settings.cores)
     return errors
 
 
-def _simulate(
-    day: np.ndarray,
-    keys: np.ndarray,
-    areas: list[tuple[np.ndarray, np.ndarray, Shared]],
-    noise_variance: np.ndarray,
-    innovations: np.ndarray,
-    count: int,
-) -> np.ndarray:
-    """ε + u₁ + u₂ + u₃ as days × establishments × draws.
+class _Simulator:
+    """Draws series from a fitted model, for some days of its window."""
 
-    `areas` gives, for each kind of area, its keys, each establishment's code, and what is shared in it.
-    """
-    places, place = np.unique([codes for _, codes, _ in areas], axis=1, return_inverse=True)
-    shared, unrevealed = (
-        np.stack([getattr(area, name)[:, codes] for (_, _, area), codes in zip(areas, places, strict=True)])
-        for name in Shared._fields
-    )
-    # A wider area's error reaches an establishment only as far as the reports in its narrower areas do not correct it.
-    shared[:-1] *= np.cumprod(unrevealed[:0:-1], axis=0)[::-1] ** 2
-    deviation = np.sqrt(np.insert(innovations, 0, noise_variance, axis=1))[..., None]
-    shared_weight = np.sqrt(shared)[:, :, None, :, None]
-    decay = np.insert(DECAY, 0, 0, axis=0)[..., None]
+    def __init__(self, window: Window, regressors: Regressors, fit: Fit, days: slice, settings: Settings) -> None:
+        self.regressors, self.fit, self.days, self.count = regressors, fit, days, settings.imputations
+        self.first_day = int(day_numbers(window.panel.dates[days])[0])
+        self.codes = np.array([window.groups[name] for name in AREAS])
+        self.shares, self.unshared = _shared_variance(window, fit.surprises, days)
+        frame, seed = window.panel.frame, settings.seed
+        self.own_keys = noise.keys(window.ids, seed, "own")
+        self.area_keys = [noise.keys([""], seed, "survey")]
+        self.area_keys += [noise.keys([*frame.groups(name, np.array(0))[1], ""], seed, name) for name in AREAS[1:]]
 
-    series = np.empty((len(day), len(keys), count), np.float32)
-    state = np.zeros((len(COMPONENTS), len(keys), count), np.float32)
-    at_once = max(1, 60_000 // (len(keys) * count))
-    for start in range(0, len(day), at_once):
-        run = slice(start, start + at_once)
-        step = day[run, None, None] * len(COMPONENTS) + COMPONENTS
-        common = sum(
-            weight[run] * noise.normals(area_keys[codes], step, count)
-            for (area_keys, _, _), codes, weight in zip(areas, places, shared_weight, strict=True)
-        )
-        disturbances = noise.normals(keys, step, count)
-        disturbances += np.take(common, place, axis=2)
-        disturbances *= deviation[run]
-        disturbances[0] += decay * state
-        state = accumulate(disturbances, decay)[-1]
-        disturbances.sum(axis=1, out=series[run])
-    return series
+    def series(self, units: np.ndarray) -> np.ndarray:
+        """x · (β − its expectation) + ε + u₁ + u₂ + u₃, as establishments × days × draws."""
+        keys, root = self.own_keys[units], self.fit.root[units]
+        coefficients = root @ noise.normals(noise.scrambled(keys)[:, None], np.arange(root.shape[1]), self.count)
+        series = self.regressors.columns(self.days, units).mT @ coefficients
+        places, place = np.unique(self.codes[:, units], axis=1, return_inverse=True)
+        deviations = np.sqrt(self.unshared * _disturbance_variances(self.fit.variances, self.days, units))
+        common = self._common(places)
+        error_loops.add_series(series, keys, common, place, deviations, DECAY, self.first_day, noise.NORMAL)
+        return series
+
+    def _common(self, places: np.ndarray) -> np.ndarray:
+        """The disturbances that a place's establishments share. `places` has a row of codes for each of `AREAS`."""
+        shares = [self.shares[name] for name in AREAS]
+        shared = np.array([area.variance.T[codes] for area, codes in zip(shares, places, strict=True)])
+        unrevealed = np.array([area.unrevealed.T[codes] for area, codes in zip(shares, places, strict=True)])
+        # A wider area's error reaches an establishment only as far as reports in its narrower areas do not correct it.
+        shared[:-1] *= np.cumprod(unrevealed[:0:-1], axis=0)[::-1] ** 2
+        keys = np.array([keys[codes] for keys, codes in zip(self.area_keys, places, strict=True)])
+        return error_loops.common_disturbances(keys, np.sqrt(shared), self.first_day, self.count, noise.NORMAL)
+
+
+def _disturbance_variances(variances: Variances, days: slice, units: np.ndarray) -> np.ndarray:
+    """Establishments × components × days. The first day's are the whole variances, so that a series can start."""
+    whole, volatility = variances.components.T[units], variances.volatility[units, days]
+    each_day = np.empty((*whole.shape, volatility.shape[1]), np.float32)
+    each_day[:, 0] = whole[:, :1]
+    each_day[:, 1:] = (whole[:, 1:] * (1 - DECAY**2)).astype(np.float32)[..., None] * volatility[:, None]
+    each_day[..., 0] = whole
+    return each_day
 
 
 def _shared_variance(window: Window, surprises: np.ndarray, days: slice) -> tuple[dict[str, Shared], float]:

@@ -50,7 +50,11 @@ def common_factors(values: np.ndarray, known: np.ndarray) -> Iterator[np.ndarray
 
 
 def _summed(weights: np.ndarray, matrices: np.ndarray) -> np.ndarray:
-    return (weights @ matrices.reshape(len(matrices), -1)).reshape(-1, *matrices.shape[1:])
+    """Weighted sums of symmetric matrices, of which only one triangle is added up."""
+    rows, columns = np.triu_indices(matrices.shape[1])
+    place = np.empty(matrices.shape[1:], int)
+    place[rows, columns] = place[columns, rows] = np.arange(len(rows))
+    return (weights @ matrices[:, rows, columns]).take(place, axis=1)
 
 
 def _principal(grid: np.ndarray, count: int) -> np.ndarray:

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from imputation_pipeline.hotels.arrays import ratio
-from imputation_pipeline.hotels.model.kalman import DECAY, Filter, Steps, accumulate, smooth, spread
+from imputation_pipeline.hotels.model import fit_loops
+from imputation_pipeline.hotels.model.kalman import Filter, Steps, plain, process_variances, smooth
 from imputation_pipeline.hotels.model.regressors import Regressors
 from imputation_pipeline.hotels.model.window import Window
 from imputation_pipeline.stats.threads import in_threads
@@ -25,7 +26,7 @@ START_COEFFICIENT = 0.03
 POOLED_PROCESS, POOLED_COEFFICIENT, POOLED_VOLATILITY, CALM = 3, 10, 3, 10
 """Degrees of freedom: what the survey counts for beside one establishment, and calm beside the survey's day."""
 OWN_VOLATILITY_DAYS, COMMON_VOLATILITY_DAYS = 10, 3
-STEPS_AT_ONCE = 50_000
+STEPS_AT_ONCE = 25_000
 FEWEST_TO_AGREE = 10
 PROBES = 5
 """The degrees of freedom that the regression takes are measured on this many sums of its columns (Hutchinson 1989)."""
@@ -38,18 +39,16 @@ class Variances:
     components: np.ndarray
     """Of ε, u₁, u₂ and u₃ at a volatility of one, 4 × establishments."""
     volatility: np.ndarray
-    """A factor on the variance of the innovations, days × establishments."""
+    """A factor on the variance of the innovations, establishments × days."""
     coefficients: np.ndarray
     """Establishments × columns."""
     mean: np.ndarray
     """μ, for each column."""
 
-    def innovations(self, days: slice = slice(None), units: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """Days × timescales × establishments. The first day's are the whole variances, so that a series can start."""
-        per_day = (self.components[1:, units] * (1 - DECAY**2)).astype(np.float32, order="C")
-        variances = np.ascontiguousarray(self.volatility[days, units])[:, None] * per_day
-        variances[0] = self.components[1:, units]
-        return variances
+    def filter(self, steps: Steps, days: slice = slice(None)) -> Filter:
+        """For series that start on the first of these days, from which `steps` are counted too."""
+        noise, whole = self.components[0, steps.units], self.components[1:, steps.units].T
+        return Filter(steps, noise, process_variances(whole, self.volatility[steps.units, days]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +68,9 @@ class Fit:
         calendar, signals = np.split(self.coefficients, [regressors.calendar.shape[1]], axis=1)
         return {
             "usual_level": calendar[:, 0],
-            "trajectory": regressors.own_trajectory[days] + regressors.signals[0, days] * signals[:, 0],
+            "trajectory": regressors.own_trajectory[days] + regressors.signals[:, 0, days].T * signals[:, 0],
             "calendar": regressors.calendar[days, 1:] @ calendar[:, 1:].T,
-            "other_establishments": np.einsum("cdu,uc->du", regressors.signals[1:, days], signals[:, 1:]),
+            "other_establishments": np.vecmat(signals[:, 1:], regressors.signals[:, 1:, days]).T,
             "own_reports": self.own[days],
         }
 
@@ -86,42 +85,40 @@ class _Pass:
     """Some establishments' regressions, with given variances."""
 
     def __init__(self, batch: _Batch, variances: Variances) -> None:
-        units = batch.steps.units
-        self.processes = accumulate(variances.innovations(units=units), DECAY**2)
-        self.filter = Filter(batch.steps, variances.components[0, units], self.processes)
+        self.filter = variances.filter(batch.steps)
         self.white = self.filter.whiten(batch.data)
-        self.products = (self.white.mT @ self.white).astype(float)
-        prior = variances.coefficients[units]
-        self.covariance = np.linalg.inv(self.products[:, :-1, :-1] + np.eye(prior.shape[1]) / prior[:, None])
-        self.coefficients = np.matvec(self.covariance, self.products[:, :-1, -1] + variances.mean / prior)
-        self.root = np.linalg.cholesky(self.covariance)
+        self.products = self.white.mT @ self.white
+        prior = variances.coefficients[batch.steps.units]
+        self.root = fit_loops.covariance_roots(self.products, prior)
+        pull = self.products[:, :-1, -1] + variances.mean / prior
+        self.coefficients = np.matvec(self.root, np.vecmat(pull, self.root))
 
     def residuals(self, coefficients: np.ndarray) -> np.ndarray:
         """Whitened, establishments × steps × 1."""
         columns = self.white[..., : coefficients.shape[1]]
         return self.white[..., -1:] - columns @ coefficients.astype(np.float32)[..., None]
 
-    def evidence(self) -> np.ndarray:
-        """The squares explained and the degrees of freedom taken by ε and each u, 2 × establishments × steps × 4."""
+    def evidence(self) -> tuple[np.ndarray, np.ndarray]:
+        """The squares explained and the degrees of freedom taken by ε and each u, as establishments × steps × 4."""
         column = np.arange(self.root.shape[1])[:, None]
         probes = (column % PROBES == np.arange(PROBES)) * (-1.0) ** (column // PROBES)
         explained = self.filter.pulled_squares(self.white[..., :-1] @ (self.root @ probes).astype(np.float32))
         residual = self.filter.pulled_squares(self.residuals(self.coefficients))
-        return np.stack([residual, (self.filter.information() - explained).clip(0)])
+        return residual, np.maximum(self.filter.information() - explained, 0)
 
 
 def fit_window(window: Window, regressors: Regressors, cores: int | None) -> Fit:
-    target = window.values - regressors.own_trajectory
+    target = plain(window.values - regressors.own_trajectory)
 
     def gather(units: np.ndarray) -> _Batch:
         steps = Steps.of(window.known, units)
-        return _Batch(steps, regressors.at(steps.day, units, beside=target))
+        return _Batch(steps, regressors.at(steps, beside=target))
 
     batches = in_threads(gather, _batches(window.known.sum(axis=0)), cores)
     count, columns = len(window.level), len(regressors.family)
     variances = Variances(
         np.repeat(START[:, None], count, axis=1),
-        np.ones(target.shape, np.float32),
+        np.ones((count, len(target)), np.float32),
         np.column_stack([window.level_variance, np.full((count, columns - 1), START_COEFFICIENT)]),
         regressors.has_mean / regressors.has_mean.sum(),
     )
@@ -134,11 +131,11 @@ def fit_window(window: Window, regressors: Regressors, cores: int | None) -> Fit
     def finish(batch: _Batch) -> None:
         fitted, (units, day, _) = _Pass(batch, variances), batch.steps
         coefficients[units], root[units] = fitted.coefficients, fitted.root
-        weights = np.zeros((len(target), len(units), 1), np.float32)
-        weights[day, np.arange(len(units))[:, None]] = fitted.filter.pull(fitted.residuals(fitted.coefficients))
-        own[:, units] = spread(weights, fitted.processes)[..., 0]
+        weights = batch.steps.on_days(fitted.filter.pull(fitted.residuals(fitted.coefficients)), len(target))
+        own[:, units] = fitted.filter.spread(weights)[..., 0].T
         width = regressors.calendar.shape[1]
-        alone = np.linalg.solve(fitted.products[:, :width, :width] + np.eye(width), fitted.products[:, :width, -1:])
+        products = fitted.products[:, :width].astype(float)
+        alone = np.linalg.solve(products[..., :width] + np.eye(width), products[..., -1:])
         surprises[day, units[:, None]] = fitted.residuals(alone[..., 0])[..., 0]
 
     in_threads(finish, batches, cores)
@@ -177,39 +174,48 @@ def _batches(count: np.ndarray) -> list[np.ndarray]:
     return batches
 
 
+class _Evidence:
+    """What one round's regressions say of the variances. `weigh` fills in the establishments of a batch."""
+
+    def __init__(self, variances: Variances, has_mean: np.ndarray) -> None:
+        self.variances, self.has_mean = variances, has_mean
+        self.squares, self.freedom = np.empty((2, *variances.components.shape))
+        self.daily_squares, self.daily_freedom = np.zeros((2, *variances.volatility.shape), np.float32)
+        self.coefficients, self.uncertainty = np.empty((2, *variances.coefficients.shape))
+
+    def weigh(self, batch: _Batch) -> np.ndarray:
+        """Returns what β's uncertainty takes from the information on μ, for the columns that have a mean."""
+        fitted, units = _Pass(batch, self.variances), batch.steps.units
+        squares, freedom = fitted.evidence()
+        self.squares[:, units] = fit_loops.over_gaps(squares, *batch.steps, self.daily_squares).T
+        self.freedom[:, units] = fit_loops.over_gaps(freedom, *batch.steps, self.daily_freedom).T
+        self.coefficients[units], self.uncertainty[units] = fitted.coefficients, np.vecdot(fitted.root, fitted.root)
+        relative = fitted.root[:, self.has_mean] / self.variances.coefficients[units][:, self.has_mean, None]
+        return (relative @ relative.mT).sum(axis=0)
+
+
 def _improve(
     variances: Variances, batches: list[_Batch], window: Window, regressors: Regressors, cores: int | None
 ) -> None:
-    prior = variances.coefficients
-    squares, freedom = np.empty((2, *variances.components.shape))
-    daily = np.zeros((2, *window.values.shape), np.float32)
-    coefficients, taken = np.empty((2, *prior.shape))
-
-    def weigh(batch: _Batch) -> np.ndarray:
-        """Fills in the batch's columns of the arrays above. Returns what β's uncertainty takes from μ's information."""
-        fitted, units = _Pass(batch, variances), batch.steps.units
-        evidence = fitted.evidence()
-        squares[:, units], freedom[:, units] = np.einsum("eusj->eju", evidence)
-        of_processes = evidence[..., 1] + evidence[..., 2] + evidence[..., 3]
-        daily[..., units] = _over_gaps(of_processes, batch.steps, window.known)
-        coefficients[units] = fitted.coefficients
-        taken[units] = 1 - np.diagonal(fitted.covariance, axis1=1, axis2=2) / prior[units]
-        return np.einsum("uij,ui,uj->ij", fitted.covariance, 1 / prior[units], 1 / prior[units])
-
-    information = np.diag((1 / prior).sum(axis=0)) - sum(in_threads(weigh, batches, cores))
-    variances.volatility = _volatility(daily[0] * variances.volatility, daily[1])
-    variances.components = _components(squares * variances.components, freedom)
-    deviations, families = coefficients - variances.mean, regressors.family[:, None] == regressors.family
-    squares, freedom = deviations**2 @ families, taken @ families
-    pooled = (squares.sum(axis=0) + START_COEFFICIENT) / (freedom.sum(axis=0) + 1)
-    variances.coefficients = (squares + POOLED_COEFFICIENT * pooled) / (freedom + POOLED_COEFFICIENT)
+    prior, free, found = variances.coefficients, regressors.has_mean, _Evidence(variances, regressors.has_mean)
+    information = np.diag((1 / prior[:, free]).sum(axis=0)) - sum(in_threads(found.weigh, batches, cores))
+    variances.volatility = _volatility(found.daily_squares * variances.volatility, found.daily_freedom)
+    variances.components = _components(found.squares * variances.components, found.freedom)
+    deviations = found.coefficients - variances.mean
+    variances.coefficients = _coefficients(deviations**2, 1 - found.uncertainty / prior, regressors.family)
     variances.coefficients[:, 0] = window.level_variance
 
     # One Newton step for μ, with a weak pull towards zero.
-    free = np.flatnonzero(regressors.has_mean)
     slope = (deviations / prior).sum(axis=0) - POOLED_COEFFICIENT * variances.mean
-    curvature = information[np.ix_(free, free)] + POOLED_COEFFICIENT * np.eye(len(free))
-    variances.mean[free] += np.linalg.solve(curvature, slope[free])
+    variances.mean[free] += np.linalg.solve(information + POOLED_COEFFICIENT * np.eye(free.sum()), slope[free])
+
+
+def _coefficients(squares: np.ndarray, freedom: np.ndarray, family: np.ndarray) -> np.ndarray:
+    """An establishment's variance for each family of coefficients, pulled towards the survey's."""
+    alike = family[:, None] == family
+    squares, freedom = squares @ alike, freedom @ alike
+    pooled = (squares.sum(axis=0) + START_COEFFICIENT) / (freedom.sum(axis=0) + 1)
+    return (squares + POOLED_COEFFICIENT * pooled) / (freedom + POOLED_COEFFICIENT)
 
 
 def _components(squares: np.ndarray, freedom: np.ndarray) -> np.ndarray:
@@ -220,20 +226,9 @@ def _components(squares: np.ndarray, freedom: np.ndarray) -> np.ndarray:
     return ((squares + POOLED_PROCESS * pooled[:, None] * size) / (freedom + POOLED_PROCESS)).clip(1e-4)
 
 
-def _over_gaps(evidence: np.ndarray, steps: Steps, known: np.ndarray) -> np.ndarray:
-    """Spread each step's evidence (… × establishments × steps) evenly over the days since the step before."""
-    known, (count, longest) = known[:, steps.units], steps.day.shape
-    step = known.cumsum(axis=0, dtype=np.int32) - known
-    per_day = np.zeros((len(evidence), count, longest + 1), np.float32)
-    per_day[..., 1:-1] = evidence[..., 1:] / np.diff(steps.day).clip(1).astype(np.float32)
-    return per_day.reshape(len(evidence), -1).take(step + (longest + 1) * np.arange(count), axis=1)
-
-
 def _volatility(squares: np.ndarray, freedom: np.ndarray) -> np.ndarray:
     """An establishment's recent surprises, pulled towards those of all, so that a shock loosens everyone at once."""
-    squares *= freedom.sum(axis=0) / (squares.sum(axis=0) + 1e-9)
-    above, below = (
-        smooth(part.sum(axis=1, keepdims=True), COMMON_VOLATILITY_DAYS) + CALM for part in (squares, freedom)
-    )
-    own = smooth(squares, OWN_VOLATILITY_DAYS) + POOLED_VOLATILITY * above / below
-    return own / (smooth(freedom, OWN_VOLATILITY_DAYS) + POOLED_VOLATILITY)
+    squares *= (freedom.sum(axis=1) / (squares.sum(axis=1) + 1e-9))[:, None]
+    above, below = (smooth(part.sum(axis=0)[:, None], COMMON_VOLATILITY_DAYS) + CALM for part in (squares, freedom))
+    pooled, decay = np.float32(POOLED_VOLATILITY), np.float32(np.exp(-1 / OWN_VOLATILITY_DAYS))
+    return fit_loops.smoothed_ratio(squares, freedom, (pooled * above / below).ravel(), pooled, decay)

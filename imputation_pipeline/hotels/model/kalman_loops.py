@@ -18,35 +18,35 @@ def gains(
     series, steps = day.shape
     decay, gain = np.zeros((series, steps, 3), np.float32), np.zeros((series, steps, 3), np.float32)
     root, disturbances = np.zeros((series, steps), np.float32), np.zeros((series, steps, 4), np.float32)
-    learnt, with_report = np.empty((3, 3)), np.empty(3)
     for n in range(series):
-        learnt[:] = 0  # the state's covariance is the stationary one less this
+        # The state's covariance is the stationary one less this symmetric matrix, which is what the reports taught.
+        p00 = p01 = p02 = p11 = p12 = p22 = 0.0
         for step in range(count[n]):
             today, before = day[n, step], day[n, max(step - 1, 0)]
             for j in range(3):
-                decay[n, step, j] = decay_over[today - before, j] if step else 0
-            total = noise[n]
-            for j in range(3):
-                with_report[j] = variances[today, j, n]
-                for i in range(3):
-                    learnt[i, j] *= decay[n, step, i] * decay[n, step, j]
-                    with_report[j] -= learnt[i, j]
-                total += with_report[j]
-            root[n, step], disturbances[n, step, 0] = 1 / np.sqrt(total), noise[n]
-            for j in range(3):
-                gain[n, step, j] = with_report[j] / total
-                innovation = variances[today, j, n] - decay[n, step, j] ** 2 * variances[before, j, n]
-                disturbances[n, step, 1 + j] = max(innovation, 0)
-                for i in range(3):
-                    learnt[i, j] += gain[n, step, j] * with_report[i]
+                left = decay[n, step, j] = decay_over[today - before, j] if step else np.float32(0)
+                disturbances[n, step, 1 + j] = max(variances[n, today, j] - left * left * variances[n, before, j], 0)
+            d0, d1, d2 = decay[n, step, 0], decay[n, step, 1], decay[n, step, 2]
+            p00, p01, p02 = p00 * (d0 * d0), p01 * (d0 * d1), p02 * (d0 * d2)
+            p11, p12, p22 = p11 * (d1 * d1), p12 * (d1 * d2), p22 * (d2 * d2)
+            # Each process's covariance with the report.
+            c0 = variances[n, today, 0] - (p00 + p01 + p02)
+            c1 = variances[n, today, 1] - (p01 + p11 + p12)
+            c2 = variances[n, today, 2] - (p02 + p12 + p22)
+            precision = 1 / (noise[n] + c0 + c1 + c2)
+            g0, g1, g2 = c0 * precision, c1 * precision, c2 * precision
+            p00, p01, p02 = p00 + g0 * c0, p01 + g0 * c1, p02 + g0 * c2
+            p11, p12, p22 = p11 + g1 * c1, p12 + g1 * c2, p22 + g2 * c2
+            gain[n, step, 0], gain[n, step, 1], gain[n, step, 2] = g0, g1, g2
+            root[n, step], disturbances[n, step, 0] = np.sqrt(np.float32(precision)), noise[n]
     return decay, gain, root, disturbances
 
 
 @compiled
 def whiten(values: np.ndarray, count: np.ndarray, decay: np.ndarray, gain: np.ndarray, root: np.ndarray) -> np.ndarray:
-    white, state = np.zeros(values.shape, np.float32), np.empty((3, values.shape[2]), np.float32)
+    white, state = np.empty(values.shape, np.float32), np.empty((3, values.shape[2]), np.float32)
     for n in range(len(values)):
-        state[:] = 0
+        state[:] = white[n, count[n] :] = 0
         for step in range(count[n]):
             d0, d1, d2 = decay[n, step, 0], decay[n, step, 1], decay[n, step, 2]
             g0, g1, g2, scale = gain[n, step, 0], gain[n, step, 1], gain[n, step, 2], root[n, step]
@@ -59,12 +59,31 @@ def whiten(values: np.ndarray, count: np.ndarray, decay: np.ndarray, gain: np.nd
 
 
 @compiled
-def pull(
-    white: np.ndarray, count: np.ndarray, decay: np.ndarray, gain: np.ndarray, root: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """α, and over the columns the sums of squares of α(t) and of each process's Σ decay(t → s) α(s) over s ≥ t."""
+def pull(white: np.ndarray, count: np.ndarray, decay: np.ndarray, gain: np.ndarray, root: np.ndarray) -> np.ndarray:
     weights, ahead = np.zeros(white.shape, np.float32), np.empty((3, white.shape[2]), np.float32)
-    squares = np.zeros((white.shape[0], white.shape[1], 4), np.float32)
+    for n in range(len(white)):
+        ahead[:] = 0
+        for step in range(count[n] - 1, -1, -1):
+            d0, d1, d2 = decay[n, step, 0], decay[n, step, 1], decay[n, step, 2]
+            g0, g1, g2, scale = gain[n, step, 0], gain[n, step, 1], gain[n, step, 2], root[n, step]
+            for c in range(white.shape[2]):
+                a0, a1, a2 = ahead[0, c], ahead[1, c], ahead[2, c]
+                weight = weights[n, step, c] = scale * white[n, step, c] - g0 * a0 - g1 * a1 - g2 * a2
+                ahead[0, c], ahead[1, c], ahead[2, c] = d0 * (a0 + weight), d1 * (a1 + weight), d2 * (a2 + weight)
+    return weights
+
+
+@compiled
+def pulled_squares(
+    white: np.ndarray,
+    disturbances: np.ndarray,
+    count: np.ndarray,
+    decay: np.ndarray,
+    gain: np.ndarray,
+    root: np.ndarray,
+) -> np.ndarray:
+    """The recursion of `pull`. It sums the squares of α(t), and of each process's Σ decay(t → s) α(s) over s ≥ t."""
+    squares, ahead = np.zeros(disturbances.shape, np.float32), np.empty((3, white.shape[2]), np.float32)
     for n in range(len(white)):
         ahead[:] = 0
         for step in range(count[n] - 1, -1, -1):
@@ -76,63 +95,73 @@ def pull(
                 a0, a1, a2 = ahead[0, c] + weight, ahead[1, c] + weight, ahead[2, c] + weight
                 own, s0, s1, s2 = own + weight * weight, s0 + a0 * a0, s1 + a1 * a1, s2 + a2 * a2
                 ahead[0, c], ahead[1, c], ahead[2, c] = d0 * a0, d1 * a1, d2 * a2
-                weights[n, step, c] = weight
-            squares[n, step, 0], squares[n, step, 1], squares[n, step, 2], squares[n, step, 3] = own, s0, s1, s2
-    return weights, squares
+            for j, square in enumerate((own, s0, s1, s2)):
+                squares[n, step, j] = square * disturbances[n, step, j]
+    return squares
 
 
 @compiled
-def information(count: np.ndarray, decay: np.ndarray, gain: np.ndarray, root: np.ndarray) -> np.ndarray:
-    expected = np.zeros((root.shape[0], root.shape[1], 4), np.float32)
-    state, through = np.empty((3, 3)), np.empty(3)
+def information(
+    disturbances: np.ndarray, count: np.ndarray, decay: np.ndarray, gain: np.ndarray, root: np.ndarray
+) -> np.ndarray:
+    expected = np.zeros(disturbances.shape, np.float32)
     for n in range(len(root)):
-        state[:] = 0
+        s00 = s01 = s02 = s11 = s12 = s22 = 0.0  # the symmetric covariance of `ahead` in `pull`
         for step in range(count[n] - 1, -1, -1):
-            own = root[n, step] ** 2
-            for i in range(3):
-                through[i] = 0
-                for j in range(3):
-                    through[i] += state[i, j] * gain[n, step, j]
-                own += through[i] * gain[n, step, i]
-            expected[n, step, 0] = own
-            for i in range(3):
-                expected[n, step, 1 + i] = state[i, i] + own - 2 * through[i]
-                for j in range(3):
-                    state[i, j] = (state[i, j] + own - through[i] - through[j]) * decay[n, step, i] * decay[n, step, j]
+            d0, d1, d2 = decay[n, step, 0], decay[n, step, 1], decay[n, step, 2]
+            g0, g1, g2 = gain[n, step, 0], gain[n, step, 1], gain[n, step, 2]
+            t0, t1, t2 = s00 * g0 + s01 * g1 + s02 * g2, s01 * g0 + s11 * g1 + s12 * g2, s02 * g0 + s12 * g1 + s22 * g2
+            own = root[n, step] ** 2 + t0 * g0 + t1 * g1 + t2 * g2
+            s00, s01, s02 = s00 + own - 2 * t0, s01 + own - t0 - t1, s02 + own - t0 - t2
+            s11, s12, s22 = s11 + own - 2 * t1, s12 + own - t1 - t2, s22 + own - 2 * t2
+            for j, variance in enumerate((own, s00, s11, s22)):
+                expected[n, step, j] = variance * disturbances[n, step, j]
+            s00, s01, s02 = s00 * (d0 * d0), s01 * (d0 * d1), s02 * (d0 * d2)
+            s11, s12, s22 = s11 * (d1 * d1), s12 * (d1 * d2), s22 * (d2 * d2)
     return expected
 
 
 @compiled
 def spread(weights: np.ndarray, variances: np.ndarray, decay: np.ndarray) -> np.ndarray:
-    days, series, columns = weights.shape
-    path, state = np.empty(weights.shape, np.float32), np.zeros((3, series, columns), np.float32)
+    series, days, columns = weights.shape
+    path, state = np.empty(weights.shape, np.float32), np.empty((3, columns), np.float32)
     d0, d1, d2 = decay[0], decay[1], decay[2]
-    for day in range(days):
-        for n in range(series):
-            v0, v1, v2 = variances[day, 0, n], variances[day, 1, n], variances[day, 2, n]
+    for n in range(series):
+        state[:] = 0
+        for day in range(days):
+            v0, v1, v2 = variances[n, day, 0], variances[n, day, 1], variances[n, day, 2]
             for c in range(columns):
-                weight = weights[day, n, c]
-                u0, u1 = d0 * state[0, n, c] + v0 * weight, d1 * state[1, n, c] + v1 * weight
-                u2 = d2 * state[2, n, c] + v2 * weight
-                state[0, n, c], state[1, n, c], state[2, n, c], path[day, n, c] = u0, u1, u2, u0 + u1 + u2
-    state[:] = 0
-    for day in range(days - 2, -1, -1):
-        for n in range(series):
-            v0, v1, v2 = variances[day, 0, n], variances[day, 1, n], variances[day, 2, n]
+                weight = weights[n, day, c]
+                u0, u1, u2 = (
+                    d0 * state[0, c] + v0 * weight,
+                    d1 * state[1, c] + v1 * weight,
+                    d2 * state[2, c] + v2 * weight,
+                )
+                state[0, c], state[1, c], state[2, c], path[n, day, c] = u0, u1, u2, u0 + u1 + u2
+        state[:] = 0
+        for day in range(days - 2, -1, -1):
+            v0, v1, v2 = variances[n, day, 0], variances[n, day, 1], variances[n, day, 2]
             for c in range(columns):
-                weight = weights[day + 1, n, c]
-                u0, u1 = d0 * (state[0, n, c] + weight), d1 * (state[1, n, c] + weight)
-                u2 = d2 * (state[2, n, c] + weight)
-                state[0, n, c], state[1, n, c], state[2, n, c] = u0, u1, u2
-                path[day, n, c] += v0 * u0 + v1 * u1 + v2 * u2
+                weight = weights[n, day + 1, c]
+                u0, u1, u2 = d0 * (state[0, c] + weight), d1 * (state[1, c] + weight), d2 * (state[2, c] + weight)
+                state[0, c], state[1, c], state[2, c] = u0, u1, u2
+                path[n, day, c] += v0 * u0 + v1 * u1 + v2 * u2
     return path
 
 
 @compiled
-def accumulate(values: np.ndarray, decay: np.ndarray) -> None:
-    for day in range(1, len(values)):
-        for n in range(values.shape[1]):
-            values[day, n] += decay[n] * values[day - 1, n]
+def process_variances(whole: np.ndarray, volatility: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    variances = np.empty((*volatility.shape, 3), np.float32)
+    k0, k1, k2 = kept[0], kept[1], kept[2]
+    for n in range(len(volatility)):
+        v0, v1, v2 = whole[n, 0], whole[n, 1], whole[n, 2]
+        new0, new1, new2 = v0 - k0 * v0, v1 - k1 * v1, v2 - k2 * v2
+        variances[n, 0] = whole[n]
+        for day in range(1, volatility.shape[1]):
+            factor = volatility[n, day]
+            v0, v1, v2 = k0 * v0 + factor * new0, k1 * v1 + factor * new1, k2 * v2 + factor * new2
+            variances[n, day, 0], variances[n, day, 1], variances[n, day, 2] = v0, v1, v2
+    return variances
 
 
 @compiled

@@ -10,6 +10,7 @@ import numpy as np
 from imputation_pipeline.hotels.arrays import ratio
 from imputation_pipeline.hotels.balancing.proposal import Scatter
 from imputation_pipeline.hotels.model.kalman import smooth
+from imputation_pipeline.hotels.model.kalman_loops import compiled
 from imputation_pipeline.hotels.model.regressors import group_sums
 from imputation_pipeline.hotels.model.window import Window
 
@@ -25,7 +26,7 @@ def arrivals_per_night(window: Window, usual: np.ndarray) -> tuple[np.ndarray, S
     rate, lasting = _fit_ratio(window, panel.arrivals, usual)
     kept = np.minimum(panel.nights[1:], panel.nights[:-1])
     replaced = panel.arrivals[1:] - (panel.nights[1:] - kept)
-    share = ratio(np.nansum(replaced, axis=0), np.nansum(kept + 0 * replaced, axis=0), 0)
+    share = ratio(*_known_sums(replaced, kept), 0)
     return rate, Scatter(_dispersion(replaced - share * kept, kept), lasting)
 
 
@@ -37,9 +38,21 @@ def rooms_per_night(window: Window, usual: np.ndarray) -> tuple[np.ndarray, Scat
 
 def _dispersion(residuals: np.ndarray, guests: np.ndarray) -> np.ndarray:
     """Each establishment's squared residuals per guest, pulled towards the survey's, and that towards a coin's."""
-    squares, total = np.nansum(residuals**2, axis=0), np.nansum(guests + 0 * residuals, axis=0)
+    squares, total = _known_sums(residuals**2, guests)
     pooled = (squares.sum() + FIRMNESS / 4) / (total.sum() + FIRMNESS)
     return (squares + FIRMNESS * pooled) / (total + FIRMNESS)
+
+
+@compiled
+def _known_sums(values: np.ndarray, guests: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each establishment's sums of both grids, over the days on which `values` is known."""
+    total, of_guests = np.zeros(values.shape[1]), np.zeros(values.shape[1])
+    for day in range(len(values)):
+        for unit in range(values.shape[1]):
+            is_known = not np.isnan(values[day, unit])
+            total[unit] += values[day, unit] if is_known else 0
+            of_guests[unit] += guests[day, unit] if is_known else 0
+    return total, of_guests
 
 
 def _fit_ratio(window: Window, counts: np.ndarray, usual: np.ndarray) -> tuple[np.ndarray, float]:

@@ -13,8 +13,9 @@ from scipy.sparse import csr_array
 
 from imputation_pipeline.hotels.arrays import day_numbers
 from imputation_pipeline.hotels.donor.trajectories import Effects, is_easter
+from imputation_pipeline.hotels.model import regressor_loops as loops
 from imputation_pipeline.hotels.model.factors import common_factors, factor_count
-from imputation_pipeline.hotels.model.kalman import smooth
+from imputation_pipeline.hotels.model.kalman import Steps, plain, smooth
 from imputation_pipeline.hotels.model.thin_days import bridge
 from imputation_pipeline.hotels.model.window import Window, standard_trajectories
 from imputation_pipeline.hotels.settings import Settings
@@ -33,7 +34,7 @@ class Regressors:
     calendar: np.ndarray
     """Days × columns, the same for all."""
     signals: np.ndarray
-    """Columns × days × establishments. The first is the trajectory of similar establishments."""
+    """Establishments × columns × days. The first column is the trajectory of similar establishments."""
     own_trajectory: np.ndarray
     """Days × establishments: how its trajectory differs from theirs, as far as years outside the window show it."""
     family: np.ndarray
@@ -41,20 +42,16 @@ class Regressors:
     has_mean: np.ndarray
     """For each column, whether its coefficients have a common mean to learn, rather than zero."""
 
-    def at(self, day: np.ndarray, units: np.ndarray, beside: np.ndarray) -> np.ndarray:
-        """Units × steps × columns, for days given as units × steps. The grid `beside` gives a further column."""
-        cells = day * self.signals.shape[2] + units[:, None]
-        grids = np.stack([grid.take(cells) for grid in (*self.signals, beside)])
-        return np.concatenate([self.calendar.take(day, axis=0), grids.transpose(1, 2, 0)], axis=2)
+    def at(self, steps: Steps, beside: np.ndarray) -> np.ndarray:
+        """Establishments × steps × columns. The grid `beside` gives a further column."""
+        return loops.design(*steps, self.calendar, self.signals, plain(beside))
 
     def columns(self, days: slice, units: np.ndarray) -> np.ndarray:
         """Units × columns × days."""
         calendar = self.calendar[days].T
+        every = np.broadcast_to(calendar, (len(units), *calendar.shape))
         columns = np.empty((len(units), len(self.family), calendar.shape[1]), np.float32)
-        columns[:, : len(calendar)] = calendar
-        for column, signal in enumerate(self.signals, len(calendar)):
-            columns[:, column] = signal[days].take(units, axis=1).T
-        return columns
+        return np.concatenate([every, self.signals[units, :, days]], axis=1, out=columns)
 
 
 def build_regressors(window: Window, effects: Effects, settings: Settings) -> Regressors:
@@ -67,20 +64,26 @@ def build_regressors(window: Window, effects: Effects, settings: Settings) -> Re
     has_trajectory = trajectories.any(axis=0)
     usual = _weighted(trajectories, window.similar) / (window.similar @ has_trajectory.astype(np.float32) + 1e-3)
 
-    # A collapse takes the place of the other signals: it empties a business hotel too, whatever its seasons. One that
-    # is over in a day or two is a holiday, on which the others' reports still tell who is hit most.
-    lasting = np.minimum(collapse, smooth(collapse, COLLAPSE_DAYS) / smooth(np.ones((len(known), 1)), COLLAPSE_DAYS))
-    signals = np.empty((means + factors, *known.shape), np.float32)
-    signals[0], signals[1] = usual * (1 - collapse), -lasting * (window.level / window.scale).clip(max=5)
-    for column, signal in enumerate(chain(_group_means(window, known), common_factors(window.values, known)), 2):
-        signals[column] = signal * (1 - lasting)
-    bridge(signals[1:], known.sum(axis=1))
+    signals = np.empty((known.shape[1], means + factors, len(known)), np.float32)
+    for column, signal in enumerate(chain([usual * (1 - collapse)], _signals(window, known, collapse))):
+        loops.store_transposed(plain(signal), signals, column)
 
     widths = [family.shape[1] for family in families] + [1] * means + [factors]
-    calendar = np.hstack(families).astype(np.float32)
+    calendar = np.hstack(families).astype(np.float32, order="C")
     has_mean = np.repeat([False, True, False], [calendar.shape[1], means, factors])
     own = (trajectories - usual) * (outside * has_trajectory) * (1 - collapse)
     return Regressors(calendar, signals, own, np.repeat(np.arange(len(widths)), widths), has_mean)
+
+
+def _signals(window: Window, known: np.ndarray, collapse: np.ndarray) -> Iterator[np.ndarray]:
+    """What the others reported, as grids: a lasting collapse, the means of groups, and the common factors."""
+    # A collapse takes the place of the other signals: it empties a business hotel too, whatever its seasons. One that
+    # is over in a day or two is a holiday, on which the others' reports still tell who is hit most.
+    lasting = np.minimum(collapse, smooth(collapse, COLLAPSE_DAYS) / smooth(np.ones((len(known), 1)), COLLAPSE_DAYS))
+    bridged, ordinary = bridge(known.sum(axis=1)), 1 - lasting
+    yield bridged((-lasting * (window.level / window.scale).clip(max=5)).astype(np.float32))
+    for signal in chain(_group_means(window, known), common_factors(window.values, known)):
+        yield bridged(signal * ordinary)
 
 
 def _group_means(window: Window, known: np.ndarray) -> Iterator[np.ndarray]:
@@ -150,16 +153,14 @@ def _unexplained(window: Window) -> np.ndarray:
 
 
 def _weighted(grid: np.ndarray, weights: csr_array) -> np.ndarray:
-    return (weights @ grid.T).T
+    return np.ascontiguousarray((weights @ grid.T).T)
 
 
 def group_sums(grid: np.ndarray, codes: np.ndarray) -> np.ndarray:
     """Days × groups, with a last column of zeros for code −1."""
-    units = np.flatnonzero(codes >= 0)
-    members = csr_array((np.ones(len(units), np.float32), (codes[units], units)), (codes.max() + 2, len(codes)))
-    return np.ascontiguousarray(_weighted(grid, members))
+    return loops.group_sums(plain(grid), codes)
 
 
 def of_others(grid: np.ndarray, codes: np.ndarray) -> np.ndarray:
     """For each day and establishment, the sum over the other members of its group."""
-    return group_sums(grid, codes).take(codes, axis=1) - grid * (codes >= 0)
+    return loops.of_others(plain(grid), codes, group_sums(grid, codes))

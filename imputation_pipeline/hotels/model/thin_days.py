@@ -4,6 +4,8 @@ What all establishments have in common on such a day is not seen. It is carried 
 doing so is the same for everyone, so it does not cancel in a total.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from imputation_pipeline.hotels.arrays import day_numbers
@@ -21,16 +23,20 @@ def lack(reports: np.ndarray) -> np.ndarray:
     return ((enough - reports) / max(enough, 1)).clip(0)
 
 
-def bridge(signals: np.ndarray, reports: np.ndarray) -> None:
-    """On a thin day, take the signals of nearby days, above all of the same weekday. Changes `signals` in place.
+def bridge(reports: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """What changes a signal, in place, so that a thin day takes that of nearby days, above all of the same weekday.
 
     The signals would otherwise carry the season in the reported week only.
     """
     lacking = lack(reports)
     thin = np.flatnonzero(lacking)
     weights = _weights(thin, reports, nearest=0)
-    for signal in signals:
+
+    def bridged(signal: np.ndarray) -> np.ndarray:
         signal[thin] += lacking[thin, None] * (weights @ signal - signal[thin])
+        return signal
+
+    return bridged
 
 
 def common_errors(window: Window, days: slice, seed: int, count: int) -> np.ndarray:
