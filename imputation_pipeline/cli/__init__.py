@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from imputation_pipeline import __version__
+from imputation_pipeline.cli import help_layout
 from imputation_pipeline.cli.terminal import plain_output
 from imputation_pipeline.errors import CheckFailed, InputError
 
@@ -17,12 +18,12 @@ COMMANDS = {
     "Files in, files out": ("hotels", "crops", "sequences", "table", "second-phase"),
 }
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(cls=help_layout.Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 for _panel, _names in COMMANDS.items():
     for _name in _names:
         _module = import_module(f"{__name__}.{_name.replace('-', '_')}")
-        app.command(_name, rich_help_panel=_panel)(_module.command)
+        app.command(_name, cls=help_layout.Command, rich_help_panel=_panel)(_module.command)
 
 
 def _show_version(asked: bool) -> None:

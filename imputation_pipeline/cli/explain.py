@@ -28,7 +28,7 @@ def command(
     ],
     source: Stored = Path(),
     item: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The crop, such as Wheat, if there are several.")
+        str | None, typer.Option(metavar="NAME", help="The commodity, such as Wheat, if the project has several.")
     ] = None,
     chart: Annotated[
         Path | None,

@@ -20,7 +20,7 @@ MOST_LISTED = 4
 def command(
     months: Annotated[
         list[str] | None,
-        typer.Argument(metavar="YYYY-MM...", help="The months to freeze. Without any, the frozen months are listed."),
+        typer.Argument(metavar="[YYYY-MM]...", help="The months to freeze. Without any, the frozen months are listed."),
     ] = None,
     folder: ProjectFolder = Path(),
     through: Annotated[

@@ -40,24 +40,49 @@ def _reading(text: str, metavar: str) -> Any:
 class Common:
     """The shared options, as given."""
 
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="Folder for the results.")] = Path(
-        "output"
-    )
-    format: Annotated[Format, typer.Option(help="Format of the tables.")] = Format.csv
-    seed: Annotated[int | None, typer.Option(help="Seed of all random draws; 1 unless set.", metavar="N")] = None
+    output: Annotated[
+        Path,
+        typer.Option(
+            "--output", "-o", metavar="DIR", help="The folder for the results. Earlier results in it are replaced."
+        ),
+    ] = Path("output")
+    format: Annotated[Format, typer.Option(help="The file format of the tables.")] = Format.csv
+    seed: Annotated[int | None, typer.Option(help="The seed of all random draws; 1 unless set.", metavar="N")] = None
     settings_file: Annotated[
-        Path | None, typer.Option("--settings", metavar="FILE", help="An imputation.toml to take settings from.")
+        Path | None,
+        typer.Option(
+            "--settings",
+            metavar="FILE",
+            help="Take the job's settings from this imputation.toml. Without this option, no settings file is read.",
+        ),
     ] = None
     set: Annotated[
-        list[str] | None, typer.Option(metavar="KEY=VALUE", help="Any setting of imputation.toml. May be repeated.")
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=VALUE", help="Give any one setting, such as seed=2. It overrides --settings. May be repeated."
+        ),
     ] = None
-    rename: Annotated[list[str] | None, _reading("Your column's name and ours. May be repeated.", "YOURS=OURS")] = None
-    missing: Annotated[list[str] | None, _reading("A further mark for a missing value.", "MARK")] = None
-    decimal: Annotated[str | None, _reading("Decimal mark, where 1.234 is ambiguous.", ".|,")] = None
-    date_order: Annotated[str | None, _reading("Order of day and month, where it is ambiguous.", "dmy|mdy")] = None
-    encoding: Annotated[str | None, _reading("Text encoding, such as cp1250.", "NAME")] = None
-    delimiter: Annotated[str | None, _reading("Column separator.", "CHAR")] = None
-    sheet: Annotated[str | None, _reading("Sheet of a workbook.", "NAME")] = None
+    rename: Annotated[
+        list[str] | None,
+        _reading("Read one of your columns under our name, as in Fecha=date. May be repeated.", "YOURS=OURS"),
+    ] = None
+    missing: Annotated[
+        list[str] | None, _reading("A further mark for a missing value, such as -99. May be repeated.", "MARK")
+    ] = None
+    decimal: Annotated[
+        str | None, _reading("The decimal mark, if a number such as 1.234 can be read in two ways.", ".|,")
+    ] = None
+    date_order: Annotated[
+        str | None,
+        _reading("The order of day and month, if a date such as 03/04/2016 can be read in two ways.", "dmy|mdy"),
+    ] = None
+    encoding: Annotated[
+        str | None, _reading("The encoding of text files that are not Unicode, such as cp1250.", "NAME")
+    ] = None
+    delimiter: Annotated[
+        str | None, _reading("The sign between the columns of a text file, such as ';' or tab.", "CHAR")
+    ] = None
+    sheet: Annotated[str | None, _reading("The sheet to read, if a workbook has several.", "NAME")] = None
 
     def settings(self, domain: str, kind: type[S], **own: object) -> S:
         """The domain's settings: the settings file, overridden by `--set`, overridden by options that were given."""

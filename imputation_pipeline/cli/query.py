@@ -60,7 +60,7 @@ def command(
         typer.Option(
             metavar="A,B",
             help="Give a row for each day, week, month, year, stratum, territory, municipality, category, "
-            "residence or origin.",
+            "residence or origin. Several can be combined, as in territory,month.",
         ),
     ] = None,
     margins: Annotated[bool, typer.Option("--margins", help="Add rows of totals.")] = False,
@@ -97,7 +97,10 @@ def command(
     rules: dict[str, Any] = {"min_establishments": min_establishments, "dominance": dominance}
     rules = {name: value for name, value in rules.items() if value is not None}
     if rules and not publish:
-        raise InputError(f"--{next(iter(rules)).replace('_', '-')} suppresses nothing alone", remedy="Add --publish.")
+        raise InputError(
+            f"--{next(iter(rules)).replace('_', '-')} has no effect without --publish",
+            remedy="Add --publish, or leave the option out.",
+        )
     where = {name: labels for name, labels in filters.items() if labels}
     names = list(dict.fromkeys(name for given in by or () for name in given.replace(",", " ").split()))
     options = {"margins": margins, "intervals": intervals, "publish": publish, "change": change} | rules

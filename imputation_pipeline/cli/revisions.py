@@ -25,10 +25,12 @@ MOST_LINES = 20
 
 def command(
     old: Annotated[
-        int | None, typer.Argument(min=0, help="The number of the earlier vintage; by default the last but one.")
+        int | None,
+        typer.Argument(metavar="[OLD]", min=0, help="The number of the earlier vintage; by default the last but one."),
     ] = None,
     new: Annotated[
-        int | None, typer.Argument(min=1, help="The number of the later vintage; by default the latest.")
+        int | None,
+        typer.Argument(metavar="[NEW]", min=1, help="The number of the later vintage; by default the latest."),
     ] = None,
     folder: ProjectFolder = Path(),
     listing: Annotated[

@@ -28,10 +28,13 @@ def command(
     config: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="ASSET.KEY=VALUE", help="Configure an asset for this run. The value is TOML. May be repeated."
+            metavar="ASSET.KEY=VALUE",
+            help="""Set an asset's option for this run, as in 'crops/model.items=["Wheat"]'. May be repeated.""",
         ),
     ] = None,
-    cluster: Annotated[bool, typer.Option("--cluster", help="Hand the steps to `impute cluster`'s workers.")] = False,
+    cluster: Annotated[
+        bool, typer.Option("--cluster", help="Hand the steps to the workers that `impute cluster` has started.")
+    ] = False,
     force: Annotated[bool, typer.Option("--force", help="Run every step, even if nothing has changed.")] = False,
 ) -> None:
     """Make the project's tables and reports: by default all of them, for every month with input.

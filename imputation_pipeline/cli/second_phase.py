@@ -12,9 +12,12 @@ from imputation_pipeline.cli.one_off import Common, one_off
 def command(
     common: Common,
     previous: Annotated[
-        Path, typer.Argument(help="An earlier survey that has both the cheap and the expensive columns.")
+        Path,
+        typer.Argument(metavar="PREVIOUS", help="An earlier survey that has both the cheap and the expensive columns."),
     ],
-    first_phase: Annotated[Path, typer.Argument(help="The units to choose from, which have only the cheap columns.")],
+    first_phase: Annotated[
+        Path, typer.Argument(metavar="FIRST_PHASE", help="The units to choose from, which have only the cheap columns.")
+    ],
     method: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="How the units are chosen: exchange (the default), best-of or probability."),

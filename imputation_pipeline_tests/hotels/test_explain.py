@@ -48,7 +48,7 @@ def test_reported_and_rejected_rows_are_named(result):
 def test_adjustments_give_the_figure_before_and_after(result):
     told = story(result, "R", "2024-01-09")
     report = "the next day's report, 20 nights - 8 arrivals + 3 departures (returns, row 2)"
-    assert told["Balancing: nights"] == f"33.33 -> 15: fixed by {report}"
+    assert told["Balancing: nights"] == f"33.33 -> 15: determined by {report}"
     assert told["Balancing: arrivals"].startswith("20 -> 15: moved")
     assert story(result, "R", "2024-01-20")["Balancing: nights"] == "44 -> 40: capped at the beds"
 

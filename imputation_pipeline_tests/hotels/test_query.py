@@ -176,14 +176,14 @@ def test_a_cut_in_which_nothing_is_open_has_no_rows(by, publish):
 @pytest.mark.parametrize(
     ("question", "message"),
     [
-        ({"first": "2022-12-31"}, "2022-12-31 lies outside the data. They run from 2023-01-01 to 2023-06-30"),
+        ({"first": "2022-12-31"}, "2022-12-31 lies outside the data. The data run from 2023-01-01 to 2023-06-30"),
         ({"last": 2023}, "2023-12-31 lies outside the data"),
         ({"first": "2023-03", "last": "2023-02"}, "before it starts"),
         ({"first": "03/04/2023"}, "is not a date"),
         ({"first": "2023-02-30"}, "is not a date"),
         ({"by": "muncipality"}, "Did you mean 'municipality'"),
         ({"where": {"territory": "coast"}}, "no territory 'coast'. Did you mean 'Coast'"),
-        ({"where": {"origin": "FRA,xyz"}}, "no origin 'xyz'. There are DEU, FRA, domestic"),
+        ({"where": {"origin": "FRA,xyz"}}, "no origin 'xyz'. Choose from DEU, FRA, domestic"),
         ({"where": {"week": "2023-W40"}}, "run from 2022-W52 to 2023-W26"),
         ({"where": {"territory": "Coast", "stratum": "S01"}}, "nothing passes the filter on stratum and territory"),
         ({"publish": True, "dominance": 85}, "'dominance' cannot be 85"),

@@ -40,10 +40,10 @@ def _rounding(value: float, done: Adjustment) -> Iterator[str]:
 def _nights(day: StoredDay, filled: pd.Series, proposal: pd.Series, done: Adjustment) -> Iterator[str]:
     nights, final = proposal.overnight_stays, filled.overnight_stays
     if Adjustment.nights_held_to_stored_month in done:
-        yield _change(nights, final, "the next month was stored already, and starts with these guests")
+        yield _change(nights, final, "the next month was already stored, and it starts with this many guests")
         return
     if filled.source == "deduced":
-        yield _change(nights, final, f"fixed by {_next_report(day)}")
+        yield _change(nights, final, f"determined by {_next_report(day)}")
         return
     if Adjustment.nights_fitted_to_total in done:
         yield _change(nights, final, FITTED)
@@ -58,7 +58,7 @@ def _nights(day: StoredDay, filled: pd.Series, proposal: pd.Series, done: Adjust
     yield from _rounding(nights, done)
     if Adjustment.nights_bounded_by_next_report in done:
         nights = np.rint(nights) if Adjustment.rounded in done else nights
-        yield _change(nights, final, f"kept within what is allowed by {_next_report(day)}")
+        yield _change(nights, final, f"kept within the limit set by {_next_report(day)}")
 
 
 def _next_report(day: StoredDay) -> str:
@@ -75,7 +75,10 @@ def _next_report(day: StoredDay) -> str:
 
 
 def _arrivals(filled: pd.Series, proposal: pd.Series, done: Adjustment) -> Iterator[str]:
-    arrivals, bounds = proposal.arrivals, "at least each origin's gain in guests, and at most the nights"
+    arrivals, bounds = (
+        proposal.arrivals,
+        "no fewer than each origin's rise in guests since the night before, and no more than the nights",
+    )
     if Adjustment.arrivals_fitted_to_total in done:
         yield _change(arrivals, filled.arrivals, f"{FITTED}; {bounds}")
     elif Adjustment.arrivals_derived in done:

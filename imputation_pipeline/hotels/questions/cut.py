@@ -97,7 +97,7 @@ def make_cut(
         "week" in (*by, *where),
     )
     if (cells := int(np.prod(cut.shape))) > MOST_CELLS:
-        remedy = "Shorten the range, or cut by fewer dimensions."
+        remedy = "Shorten the range, or divide the table by fewer dimensions."
         raise InputError(f"the table would have {cells:,} rows, but the limit is {MOST_CELLS:,}", remedy=remedy)
     return cut
 
@@ -158,7 +158,7 @@ def unknown(name: str, value: str, known: Iterable[str]) -> InputError:
         remedy = f"The {name}s in the range run from {labels[0]} to {labels[-1]}."
     else:
         listed = ", ".join(labels[:12]) + (f" and {len(labels) - 12:,} more" if len(labels) > 12 else "")
-        remedy = suggestion(value, labels) or f"There are {listed}."
+        remedy = suggestion(value, labels) or f"Choose from {listed}."
     return InputError(f"there is no {name} '{value}'", remedy=remedy)
 
 
@@ -167,7 +167,7 @@ def _range(stored: pd.DatetimeIndex, first: Day | None, last: Day | None) -> pd.
     end = stored[-1] if last is None else period(last).end_time.normalize()
     for day in (start, end):
         if not stored[0] <= day <= stored[-1]:
-            remedy = f"They run from {stored[0].date()} to {stored[-1].date()}; ask for a range within that."
+            remedy = f"The data run from {stored[0].date()} to {stored[-1].date()}. Ask for a range within those days."
             raise InputError(f"{day.date()} lies outside the data", remedy=remedy)
     if start > end:
         raise InputError(f"the range ends on {end.date()}, before it starts on {start.date()}")
@@ -204,7 +204,9 @@ def _axis(items: pd.DataFrame, by: list[str], where: Mapping[str, object]) -> Ax
     for name in filters:
         chosen &= items[name].isin(_values(name, where[name], set(items[name]))).to_numpy()
     if not chosen.any():
-        raise InputError(f"nothing passes the filter on {' and '.join(filters)}", remedy="Widen it.")
+        raise InputError(
+            f"nothing passes the filter on {' and '.join(filters)}", remedy="Name more values, or leave a filter out."
+        )
     cell, names = np.where(chosen, 0, -1), [name for name in by if name in items]
     if not names:
         return Axis(cell, pd.DataFrame(index=[0]))

@@ -52,7 +52,7 @@ class Protection:
     def __init__(self, sums: pd.DataFrame, labels: pd.DataFrame, groupings: Groupings) -> None:
         if len(labels) > MOST_LEAVES:
             cause = f"the table would have {len(labels):,} cells, and at most {MOST_LEAVES:,} can be protected together"
-            raise InputError(cause, remedy="Shorten the range, or cut by fewer dimensions.")
+            raise InputError(cause, remedy="Shorten the range, or divide the table by fewer dimensions.")
         holds = members(list(groupings.values()))
         self.blank = holds @ sums.overnight_stays.isna().to_numpy(float) > 0
         # A leaf with no open day or guest is known to be zero, and one without figures is in no total that is shown.

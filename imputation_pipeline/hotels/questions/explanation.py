@@ -43,7 +43,7 @@ def _find(database: SurveyDatabase, establishment: str, date: Day) -> StoredDay:
         raise InputError(f"'{date}' is not one day", remedy="Write it as YYYY-MM-DD, such as 2024-03-31.")
     if not stored[0] <= asked.start_time <= stored[-1]:
         raise InputError(
-            f"{asked} lies outside the data", remedy=f"They run from {stored[0].date()} to {stored[-1].date()}."
+            f"{asked} lies outside the data", remedy=f"The data run from {stored[0].date()} to {stored[-1].date()}."
         )
     return StoredDay(database, establishment, asked.start_time)
 
@@ -75,7 +75,10 @@ def _input(day: StoredDay) -> Iterator[Line]:
     if accepted.empty and rejected.empty:
         yield "Reported", "nothing for this day"
     if day.filled is not None and _differs(accepted, day.filled):
-        yield "Warning", "the completed day was not made from these rows: its month is frozen, or must be run again"
+        yield (
+            "Warning",
+            "the stored day was made from earlier input, because its month is frozen or has not been run again",
+        )
 
 
 def _in_file_order(rows: pd.DataFrame) -> Iterator[pd.Series]:
@@ -155,7 +158,7 @@ def _filling(day: StoredDay) -> Iterator[Line]:
         elif proposal.source.startswith("model"):
             yield from _model(parts)
         elif "factor" in parts:
-            yield "Factor", f"{parts.factor:.4g} bed-nights offered for each one surveyed"
+            yield "Factor", f"{parts.factor:.4g} bed-nights were on offer for each bed-night that was surveyed"
         yield "Proposed", counts(proposal)
     yield from balancing(day, filled)
 
@@ -178,7 +181,10 @@ def _donor(day: StoredDay, donor: StoredDay, parts: pd.Series) -> Iterator[Line]
         yield "Donor's day", counts(donor.filled) + (f" ({files})" if files else "")
     yield "Scale", f"{parts.scale:.4g}{_capacities(day.listed, donor.listed, parts.scale)}"
     if "correction" in parts:
-        yield "Correction", f"occupancy moved by {parts.correction:+.1%} of capacity, as the two trajectories differ"
+        yield (
+            "Correction",
+            f"occupancy moved by {parts.correction:+.1%} of capacity, because the two trajectories differ",
+        )
 
 
 def _rank(day: StoredDay, donor: StoredDay, distance: float) -> str:

@@ -26,8 +26,8 @@ if TYPE_CHECKING:
     from imputation_pipeline.hotels.questions.disclosure import Groupings, Pattern
 
 WITHHELD = "some columns are withheld"
-STALE = "no rates: the open days have changed since the table was filled; run it again"
-NO_YEAR_BEFORE = "no change: the same days a year before have no figures"
+STALE = "there are no rates, because the open days have changed since the month was filled; run the project again"
+NO_YEAR_BEFORE = "no change can be given, because the same days a year before have no figures"
 
 
 def query(
@@ -173,7 +173,7 @@ def _cut_short(spans: pd.DataFrame, names: list[str]) -> dict[int, str]:
 
 
 def _no_figures(months: Sequence[str]) -> str:
-    return f"no figures: {', '.join(months)} had no returns or {'is' if len(months) == 1 else 'are'} not filled"
+    return f"no figures: {', '.join(months)} had no returns or {'has' if len(months) == 1 else 'have'} not been filled"
 
 
 def _mark_sensitive(table: pd.DataFrame, evidence: list[Evidence], groupings: "Groupings") -> None:
