@@ -5,6 +5,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 
 import pandas as pd
@@ -15,20 +16,27 @@ from benchmarks.harness import (
     Figure,
     Unavailable,
     banff_environment,
-    duration,
+    command_cost,
+    grown,
     in_own_process,
-    median_seconds,
     not_measured,
     run_r,
     timed,
 )
 from imputation_pipeline import hotels
+from imputation_pipeline.files import write_table
 from imputation_pipeline.hotels.donor.trajectories import fit_trajectories, is_easter
 from imputation_pipeline.hotels.editing.edits import edit
 from imputation_pipeline.hotels.reading.read import from_frames
 
 ESTABLISHMENTS, STRATA, MONTHS = 1061, 14, 120
 TABLES = ("establishments", "returns", "closures", "neighbours")
+INPUTS = {"csv": "CSV", "parquet": "Parquet"}
+METHODS = {
+    "model": ("`impute hotels` with its default, the model with 20 draws", 0.75),
+    "donor": ("`impute hotels --method donor`", 1.6),
+}
+"""Each method's name on the page, and its least speed where Banff's is 1."""
 MGCV_SERIES = 100
 
 MGCV = """
@@ -46,63 +54,70 @@ _scratch = tempfile.TemporaryDirectory()
 
 
 def speed() -> Iterator[Figure]:
-    """The survey is simulated, with 1,061 establishments and 3,653 days."""
+    """The survey is simulated, with 1,061 establishments over ten years, which is 3.6 million open days. Our times are
+    those of the whole command `impute hotels`: it starts, reads and checks the files, fills four variables, and writes
+    Parquet tables and the report. Banff's time is that of one call, on rows that are already sorted and in memory.
+    """
     folder = _survey(ESTABLISHMENTS, STRATA, 0)
-    runs = {method: _measured(method, ESTABLISHMENTS, STRATA, 0, REPEATS) for method in ("donor", "model")}
     try:
         banff, filled = _banff(folder)
     except Unavailable as reason:
-        yield not_measured("`donor` and `model` beside Banff", reason)
+        yield not_measured("`impute hotels` beside Banff", reason)
     else:
         peer = f"Banff's `donorimp`, which fills {filled:.0%} of the gaps in one variable"
-        yield timed("`model` with 20 draws", runs["model"][0], peer, banff, floor=0.25, quote="hotels")
-        yield timed("`donor`", runs["donor"][0], peer, banff, floor=3)
-    for method, limit in (("donor", 2), ("model", 4)):
-        peak = runs[method][1]
+        for (method, (what, floor)), (ending, name) in product(METHODS.items(), INPUTS.items()):
+            quote = "hotels" if (method, ending) == ("model", "csv") else ""
+            yield timed(f"{what}, from {name}", _usual_cost(method, ending)[0], peer, banff, floor=floor, quote=quote)
+    for method, limit in (("model", 4), ("donor", 2)):
+        peak = max(_usual_cost(method, ending)[1] for ending in INPUTS)
         yield Figure(f"Peak memory of `{method}`", f"{peak:.2f} GB", floor=f"under {limit} GB", met=peak < limit)
-    seconds, peak = _measured("donor", ESTABLISHMENTS, STRATA, 10, 1)
-    result = f"{peak:.2f} GB, and {seconds / runs['donor'][0]:.1f} times as long as without origins"
+    seconds, peak = _cost(_survey(ESTABLISHMENTS, STRATA, 10) / "parquet", "donor")
+    result = f"{peak:.2f} GB, and {seconds / _usual_cost('donor', 'parquet')[0]:.1f} times as long as without origins"
     yield Figure("`donor` with ten origins, in one run", result, floor="under 4 GB", met=peak < 4)
     yield _trajectories(folder)
 
 
 def scale() -> Iterator[Figure]:
-    """The survey has 10,000 establishments in 140 strata, which is 9.4 times as many as above."""
-    for method in ("donor", "model"):
-        usual, _ = _measured(method, ESTABLISHMENTS, STRATA, 0, REPEATS)
-        seconds, peak = _measured(method, 10_000, 10 * STRATA, 0, 1)
-        yield Figure(
-            f"`{method}`, in one run",
-            f"{duration(seconds)} ({seconds / usual:.1f} times as long), {peak:.2f} GB",
-            f"The same on 1,061 establishments: {duration(usual)}",
-            floor="about linear, under 8 GB",
-            met=seconds < 1.5 * 9.4 * usual and peak < 8,
-        )
+    """The survey has 10,000 establishments in 140 strata, which is 9.4 times as many as in the test of speed. The whole
+    command runs once, from Parquet files to Parquet tables and the report.
+    """
+    for method, (what, _) in METHODS.items():
+        usual, _ = _usual_cost(method, "parquet")
+        yield grown(what, *_cost(_survey(10_000, 10 * STRATA, 0) / "parquet", method), usual, most_gb=5)
 
 
 @functools.cache
 def _survey(establishments: int, strata: int, origins: int) -> Path:
+    """A folder that holds the survey's files in `parquet/`, and for the usual survey also in `csv/`."""
     folder = Path(tempfile.mkdtemp(dir=_scratch.name))
-    survey = hotels.simulate(establishments, strata, MONTHS, origins, start="2000-01")
-    for name in TABLES:
-        getattr(survey, name).to_parquet(folder / f"{name}.parquet")
-    if (establishments, origins) == (ESTABLISHMENTS, 0):
-        survey.truth[["establishment_id", "date"]].to_parquet(folder / "open_days.parquet")
+    in_own_process(_write_survey, folder, establishments, strata, origins)
     return folder
 
 
+def _write_survey(folder: Path, establishments: int, strata: int, origins: int) -> None:
+    survey = hotels.simulate(establishments, strata, MONTHS, origins, start="2000-01")
+    is_usual = (establishments, origins) == (ESTABLISHMENTS, 0)
+    for name, ending in product(TABLES, INPUTS if is_usual else ["parquet"]):
+        write_table(getattr(survey, name), folder / ending / f"{name}.{ending}")
+    if is_usual:
+        survey.truth[["establishment_id", "date"]].to_parquet(folder / "open_days.parquet")
+
+
 def _tables(folder: Path) -> list[pd.DataFrame]:
-    return [pd.read_parquet(folder / f"{name}.parquet") for name in TABLES]
+    return [pd.read_parquet(folder / "parquet" / f"{name}.parquet") for name in TABLES]
+
+
+def _cost(files: Path, method: str) -> tuple[float, float]:
+    """The seconds and the peak GB of one whole command."""
+    with tempfile.TemporaryDirectory(dir=_scratch.name) as output:
+        return command_cost("hotels", files, "--method", method, "--format", "parquet", "--output", output)
 
 
 @functools.cache
-def _measured(method: str, establishments: int, strata: int, origins: int, repeats: int) -> tuple[float, float]:
-    return in_own_process(_impute_seconds, _survey(establishments, strata, origins), method, repeats)
-
-
-def _impute_seconds(folder: Path, method: str, repeats: int) -> float:
-    tables = _tables(folder)
-    return median_seconds(lambda: hotels.impute(*tables, hotels.Settings(method=method)), repeats)
+def _usual_cost(method: str, ending: str) -> tuple[float, float]:
+    """Of the run with the median time, which leaves out a first run that has to compile the model's loops."""
+    files = _survey(ESTABLISHMENTS, STRATA, 0) / ending
+    return sorted(_cost(files, method) for _ in range(REPEATS))[REPEATS // 2]
 
 
 def _open_days(folder: Path) -> pd.DataFrame:
