@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,7 @@ class Archive:
         self.drafts_folder = self.folder / "drafts"
         self._format_file = self.folder / "format.json"
         if self._format_file.exists():
-            require_known_format(_record(self._format_file)["format"], self.folder)
+            require_known_format(_record(self._format_file, self._format_file.read_bytes())["format"], self.folder)
 
     def file(self, name: str) -> Path:
         """Where a stage file lies. Read it with `read` or `content`, which check it."""
@@ -58,7 +59,7 @@ class Archive:
             return Vintage()
         path = self.vintage_file(number)
         if path.exists():
-            return _read_vintage(path, number)
+            return _read_vintage(path, path.read_bytes(), number)
         if number < self.latest_number():
             raise Damaged(path, "is missing")
         raise InputError(f"there is no vintage {number}", remedy="`impute revisions --list` shows them all.")
@@ -79,8 +80,10 @@ class Archive:
         atomic.flush_folder(path.parent)
 
 
-def _read_vintage(path: Path, number: int) -> Vintage:
-    record = _record(path)
+@lru_cache(maxsize=4)
+def _read_vintage(path: Path, content: bytes, number: int) -> Vintage:
+    """A run looks at the same vintage for each table that it loads."""
+    record = _record(path, content)
     require_known_format(record["format"], path)
     is_sealed = CHECKSUM in record or "outdated" in record  # a record with the newer field must have both
     if is_sealed and record.pop(CHECKSUM, None) != _checksum(record):
@@ -99,10 +102,10 @@ def _checksum(record: dict[str, Any]) -> str:
     return atomic.digest(json.dumps(record).encode())
 
 
-def _record(path: Path) -> dict[str, Any]:
+def _record(path: Path, content: bytes) -> dict[str, Any]:
     """A JSON object that states its format."""
     try:
-        record = json.loads(path.read_bytes())
+        record = json.loads(content)
     except ValueError:
         raise Damaged(path) from None
     if not (isinstance(record, dict) and isinstance(record.get("format"), int)):

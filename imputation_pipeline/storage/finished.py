@@ -63,7 +63,7 @@ def unchanged(store: Archive, grounds: Grounds) -> dict[str, Finished]:
         and last.fingerprint == _fingerprint(_domain(step), grounds[step], latest, settings, last.sections)
     }
     domains = {_domain(step) for step in same}
-    sound = {name for name in domains if _is_intact(store, latest, name) and not sources.changed_files(store, name)}
+    sound = {name for name in domains if not sources.changed_files(store, name) and _is_intact(store, latest, name)}
     return {step: last for step, last in same.items() if _domain(step) in sound}
 
 

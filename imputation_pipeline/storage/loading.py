@@ -41,7 +41,7 @@ def update(path: Path, held: Vintage, wanted: Vintage, locate: Locate) -> None:
             connection.execute("BEGIN")
             for name, table in new.items():
                 if kept.get(name, 0) < len(table.parts):
-                    _load(connection, name, table, locate, kept.get(name, 0))
+                    _load(connection, name, table, kept.get(name, 0), locate)
             _describe(connection, wanted)
             connection.execute("COMMIT")
             connection.execute("CHECKPOINT")
@@ -94,28 +94,35 @@ def _cut_back(connection: Connection, name: str, held: Table, wanted: Table | No
         if held.files == wanted.files:
             return len(held.parts)
         kept = len(list(takewhile(bool, map(eq, held.files, wanted.files))))
-        if kept and _columns(connection, f"FROM {target}") != _columns_of_files(connection, wanted, locate):
+        if kept and not _fit_in(connection, target, _without_first(kept, wanted), locate):
             kept = 0
     if not kept:
         connection.execute(f"DROP TABLE {target}")
-    elif rows := sum(part.rows for part in list(held.parts.values())[kept:]):
+    elif rows := _without_first(kept, held).rows:
         last_rows = f"SELECT rowid FROM {target} ORDER BY rowid DESC LIMIT {rows}"
         connection.execute(f"DELETE FROM {target} WHERE rowid IN ({last_rows})")
     return kept
 
 
-def _columns_of_files(connection: Connection, table: Table, locate: Locate) -> list[tuple[str, str]]:
-    stored = parquet.read_schema(map(locate, table.files))
-    no_rows = _batch(stored.empty_table(), stored, table)
+def _without_first(count: int, table: Table) -> Table:
+    return table.model_copy(update={"parts": dict(list(table.parts.items())[count:])})
+
+
+def _fit_in(connection: Connection, target: str, added: Table, locate: Locate) -> bool:
+    """Whether some parts have just the columns of a table. If not, its columns may change, and it is loaded anew."""
+    if not added.parts:
+        return False
+    stored = parquet.read_schema(map(locate, added.files))
+    no_rows = _batch(stored.empty_table(), stored, added)
     (columns,) = (_columns(connection, query) for query in _registered(connection, [no_rows]))
-    return columns
+    return columns == _columns(connection, f"FROM {target}")
 
 
-def _load(connection: Connection, name: str, table: Table, locate: Locate, kept: int) -> None:
+def _load(connection: Connection, name: str, table: Table, kept: int, locate: Locate) -> None:
     """Add the parts after the first `kept`, which the warehouse holds already."""
     target = quoted(*name.split("."))
     connection.execute(f"CREATE SCHEMA IF NOT EXISTS {quoted(domain_of(name))}")
-    for count, query in enumerate(_registered(connection, _batches(table, locate, kept))):
+    for count, query in enumerate(_registered(connection, _batches(_without_first(kept, table), locate))):
         connection.execute(f"INSERT INTO {target} {query}" if count or kept else f"CREATE TABLE {target} AS {query}")
     connection.execute(f"COMMENT ON TABLE {target} IS {literal(table.description)}")
     for column, *_ in connection.execute(f"DESCRIBE {target}").fetchall():
@@ -124,11 +131,11 @@ def _load(connection: Connection, name: str, table: Table, locate: Locate, kept:
             connection.execute(f"COMMENT ON COLUMN {target}.{quoted(column)} IS {comment}")
 
 
-def _batches(table: Table, locate: Locate, skipped: int = 0) -> Iterator[Batch]:
+def _batches(table: Table, locate: Locate) -> Iterator[Batch]:
     """Files go through Arrow: DuckDB would take brackets or `=` in the project's path for patterns."""
     files = [locate(file) for file in table.files]
     stored = parquet.read_schema(files)
-    for first in range(skipped, len(files), PARTS_AT_ONCE):
+    for first in range(0, len(files), PARTS_AT_ONCE):
         yield _batch(parquet.read_arrow(files[first : first + PARTS_AT_ONCE]), stored, table)
 
 
