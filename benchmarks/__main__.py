@@ -4,7 +4,8 @@ python -m benchmarks                  everything
 python -m benchmarks crops.speed      one part; the pages keep the figures of the other parts
 python -m benchmarks --pages          no measurement; the pages are written from the stored results
 
-The exit status is 1 if a result is worse than its floor, which guards against regressions.
+The exit status is 1 if a result is worse than its floor, which guards against regressions, or if a part fails. A part
+that fails keeps its earlier result, and the other parts still run.
 """
 
 import argparse
@@ -14,6 +15,7 @@ import platform
 import re
 import sys
 import time
+import traceback
 from collections.abc import Callable, Iterator
 from importlib import import_module
 from importlib.metadata import version
@@ -34,6 +36,7 @@ def main() -> int:
     options = parser.parse_args()
     if options.pages:
         pages.write()
+        _warn_of_gaps()
         return 0
     if unknown := [name for name in options.names if not any(_is_called(part, name) for part in parts)]:
         parser.error(f"no benchmark is called {' or '.join(unknown)}")
@@ -42,18 +45,32 @@ def main() -> int:
     except NotADirectoryError as error:
         parser.error(str(error))
 
-    regressions = []
-    for part in parts:
-        if options.names and not any(_is_called(part, name) for name in options.names):
-            continue
+    chosen = [part for part in parts if not options.names or any(_is_called(part, name) for name in options.names)]
+    problems = [problem for part in chosen for problem in run(part, write=not options.no_write)]
+    if not options.no_write:
+        _warn_of_gaps()
+    for problem in problems:
+        print(problem, file=sys.stderr)
+    return 1 if problems else 0
+
+
+def run(part: str, *, write: bool) -> list[str]:
+    """Measure a part, and return its problems: its failure, or the rows that are worse than their floors."""
+    try:
         section = _measure(part)
-        regressions += [f"{part}: {figure.what}" for figure in section.figures if not figure.met]
-        if not options.no_write:
-            pages.store(part, section)
-            pages.write()
-    for regression in regressions:
-        print(f"Worse than its floor: {regression}", file=sys.stderr)
-    return 1 if regressions else 0
+    except Exception as error:
+        traceback.print_exc()
+        print(getattr(error, "stderr", None) or "", file=sys.stderr)  # what a failed command or peer said
+        return [f"Failed, so nothing was stored: {part}"]
+    if write:
+        pages.store(part, section)
+        pages.write()
+    return [f"Worse than its floor: {part}: {figure.what}" for figure in section.figures if not figure.met]
+
+
+def _warn_of_gaps() -> None:
+    if missing := pages.unmeasured(pages.stored_sections()):
+        print(f"The README has no figure for: {', '.join(missing)}", file=sys.stderr)
 
 
 def _is_called(part: str, name: str) -> bool:

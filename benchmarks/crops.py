@@ -12,7 +12,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks import harness
-from benchmarks.harness import Figure, Unavailable
+from benchmarks.harness import Figure
 from imputation_pipeline import crops
 from imputation_pipeline.crops.backtesting import backtest_cells
 from imputation_pipeline.crops.cleaning import observed_yields, read_cells
@@ -145,10 +145,7 @@ def _one_fit() -> Iterator[Figure]:
         peer = harness.median_seconds(lambda: _statsmodels(*problem))
     what = f"One fit of the mixed model by REML, on {len(rows):,} rows of wheat"
     yield harness.timed(what, ours, "statsmodels' `MixedLM`", peer, floor=10)
-    try:
-        yield harness.timed(what, ours, "R's `lme4`", float(harness.run_r(LME4, "lme4", path)), floor=5)
-    except Unavailable as reason:
-        yield harness.not_measured(what, reason)
+    yield harness.beside(what, ours, "R's `lme4`", lambda: float(harness.run_r(LME4, "lme4", path)), floor=5)
 
 
 def _statsmodels(y: np.ndarray, fixed: np.ndarray, random: np.ndarray, group: np.ndarray) -> None:

@@ -52,9 +52,9 @@ def speed(copies: int = COPIES) -> Iterator[Figure]:
     homes = _homes(copies)
     _command_cost(homes.head(1000))  # compiles the loops, which happens once after an installation
     ours, peak = _command_cost(homes)
-    yield Figure(f"Peak memory for {len(homes):,} records", f"{peak:.2f} GB", floor="under 4 GB", met=not peak >= 4)
     what = f"`impute table --rules` on {len(homes):,} records"
-    yield harness.timed(what, ours, "Banff's `errorloc`", _errorloc(homes), floor=0.5)
+    yield harness.beside(what, ours, "Banff's `errorloc`", lambda: _errorloc(homes), floor=0.5)
+    yield Figure("Peak memory of that command", f"{peak:.2f} GB", floor="under 4 GB", met=not peak >= 4)
 
 
 def scale(copies: int = 2) -> Iterator[Figure]:

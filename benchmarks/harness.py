@@ -125,6 +125,17 @@ def timed(what: str, ours: float, peer: str, theirs: float, *, floor: float = 0,
     )
 
 
+def beside(
+    what: str, ours: float, peer: str, time_peer: Callable[[], float], *, floor: float = 0, quote: str = ""
+) -> Figure:
+    """Like `timed`, for a peer that may not be installed. Without the peer, the row still gives our seconds."""
+    try:
+        return timed(what, ours, peer, time_peer(), floor=floor, quote=quote)
+    except Unavailable as reason:
+        quoted = {f"{quote}_time": duration(ours)} if quote else {}
+        return Figure(what, duration(ours), f"Not measured: {reason}", quoted=quoted)
+
+
 def grown(what: str, large: float, peak: float, usual: float, *, most_gb: float = 8) -> Figure:
     """A row of the seconds and peak GB at ten times the size, beside the seconds at the usual size."""
     return Figure(

@@ -8,6 +8,7 @@ import re
 from collections import defaultdict
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from string import Formatter
 
 from benchmarks.harness import CHECKOUT, REPEATS, Figure
 
@@ -74,11 +75,19 @@ def figures_page(sections: dict[str, Section]) -> str:
 
 def readme(text: str, sections: dict[str, Section]) -> str:
     """The README's text, with the part between its two comments written anew."""
-    quoted = defaultdict(lambda: "(not measured)")
-    for section in sections.values():
-        for figure in section.figures:
-            quoted.update(figure.quoted)
+    quoted = _quoted(sections) | dict.fromkeys(unmeasured(sections), "(not measured)")
     return HEADLINES.sub(lambda found: found[1] + _template("headlines.md").format_map(quoted) + found[2], text)
+
+
+def unmeasured(sections: dict[str, Section]) -> list[str]:
+    """The names in the README's template for which no stored result has a figure."""
+    names = {name for _, name, _, _ in Formatter().parse(_template("headlines.md")) if name}
+    return sorted(names - _quoted(sections).keys())
+
+
+def _quoted(sections: dict[str, Section]) -> dict[str, str]:
+    figures = [figure for section in sections.values() for figure in section.figures]
+    return {name: text for figure in figures for name, text in figure.quoted.items()}
 
 
 def _template(name: str) -> str:

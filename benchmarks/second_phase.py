@@ -3,6 +3,7 @@
 import tempfile
 import warnings
 from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -119,29 +120,34 @@ def wages(repeats: int = 40) -> Iterator[Figure]:
     yield Figure(what.format("without"), _listed(blind), peer)
 
 
-def speed(size: int = 5000, flats: int = 100_000) -> Iterator[Figure]:
-    """The flats are simulated. Each program is timed once, from its start to its written files. Our command also
-    predicts the expensive covariates, computes the expected variances and writes a report. The peer is given the true
-    covariates of every flat, and makes one search for an A-optimal design.
+def speed(size: int = 1000, flats: int = 20_000) -> Iterator[Figure]:
+    """The flats are simulated. Each program is timed from its start to its written files, and only our command in the
+    first row is run more than once. Our command also predicts the expensive covariates, computes the expected variances
+    and writes a report. The peer is given the true covariates of every flat, and makes one search for an A-optimal
+    design. Its time grows with the product of the sample's size and the number of flats, so it is not run on the
+    larger task.
     """
-    simulated = simulate(3000, flats)
     with tempfile.TemporaryDirectory() as scratch:
-        previous, first_phase, truth = paths = [Path(scratch, f"{name}.csv") for name in simulated._fields]
-        for table, path in zip(simulated, paths, strict=True):
-            table.to_csv(path, index=False)
-        command = ["second-phase", previous, first_phase, "--size", size, "--formula", FORMULA]
-        costs = {name: harness.command_cost(*command, "--method", name, "-o", Path(scratch, name)) for name in METHODS}
-        ours, peak = costs.pop("exchange")
+        command, truth = _simulated_task(Path(scratch), size, flats)
+        ours = harness.command_seconds(*command, "-o", Path(scratch, "results"))
         what = f"`impute second-phase` with `exchange` (the default), choosing {size:,} of {flats:,} flats"
-        try:
-            peer = harness.r_seconds(ALGDESIGN, "AlgDesign", truth, Path(scratch, "peer.csv"), size, repeats=1)
-        except harness.Unavailable as reason:
-            yield harness.not_measured(what, reason)
-        else:
-            yield harness.timed(what, ours, "R's `AlgDesign::optFederov`", peer, quote="second_phase")
-    yield Figure("Peak memory of that command", f"{peak:.2f} GB", floor="under 1 GB", met=not peak >= 1)
-    for method, (seconds, peak) in costs.items():
-        yield Figure(f"The same command with `{method}`", f"{harness.duration(seconds)} and {peak:.2f} GB")
+        peer = partial(harness.r_seconds, ALGDESIGN, "AlgDesign", truth, Path(scratch, "peer.csv"), size, repeats=1)
+        yield harness.beside(what, ours, "R's `AlgDesign::optFederov`", peer, quote="second_phase")
+
+        command, _ = _simulated_task(Path(scratch), 5 * size, 5 * flats)
+        for method in METHODS:
+            seconds, peak = harness.command_cost(*command, "--method", method, "-o", Path(scratch, method))
+            what = f"The command with `{method}`, choosing {5 * size:,} of {5 * flats:,} flats"
+            yield Figure(what, f"{harness.duration(seconds)} and {peak:.2f} GB", floor="under 1 GB", met=not peak >= 1)
+
+
+def _simulated_task(folder: Path, size: int, flats: int) -> tuple[list[object], Path]:
+    """Write both waves. Returns our command's arguments, and the file with the true covariates."""
+    simulated = simulate(3000, flats)
+    previous, first_phase, truth = paths = [folder / f"{name}.csv" for name in simulated._fields]
+    for table, path in zip(simulated, paths, strict=True):
+        table.to_csv(path, index=False)
+    return ["second-phase", previous, first_phase, "--size", size, "--formula", FORMULA], truth
 
 
 def scale() -> Iterator[Figure]:

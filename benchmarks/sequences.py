@@ -157,11 +157,8 @@ def _whole_command() -> Figure:
     what = "`impute sequences` with `semi-markov` (the default), on 2,000 people over 12 months"
     with tempfile.TemporaryDirectory() as folder:
         ours = harness.command_seconds("sequences", path, "--id", "id", "--imputations", IMPUTATIONS, "-o", folder)
-        try:
-            peer = harness.r_seconds(MICE, "mice", path, Path(folder, "peer.csv"), repeats=1)
-        except harness.Unavailable as reason:
-            return harness.not_measured(what, reason)
-    return harness.timed(what, ours, "R's `mice`", peer, quote="sequences")
+        peer = partial(harness.r_seconds, MICE, "mice", path, Path(folder, "peer.csv"), repeats=1)
+        return harness.beside(what, ours, "R's `mice`", peer, quote="sequences")
 
 
 def scale(units: int = 50_000) -> Iterator[Figure]:

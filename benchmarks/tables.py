@@ -4,6 +4,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -53,13 +54,15 @@ def speed() -> Iterator[Figure]:
     path = harness.shared(*TIMED)
     with tempfile.TemporaryDirectory() as folder:
         ours = harness.command_seconds("table", path, "-o", folder)
-        peer = harness.r_seconds(MICE_COMMAND, "mice", path, Path(folder, "peer.csv"))
-    yield harness.timed("`impute table` with `auto` (the default)", ours, "R's `mice`", peer, quote="tables")
+        peer = partial(harness.r_seconds, MICE_COMMAND, "mice", path, Path(folder, "peer.csv"))
+        yield harness.beside("`impute table` with `auto` (the default)", ours, "R's `mice`", peer, quote="tables")
 
     table, settings = pd.read_csv(path), tables.Settings(method="chained", imputations=5, rounds=5)
     ours = harness.median_seconds(lambda: tables.impute(table, settings), 5)
-    peer = float(harness.run_r(MICE, "mice", path, harness.REPEATS))
-    yield harness.timed("`tables.impute` with `chained`", ours, "R's `mice`", peer, floor=10)
+    what = "`tables.impute` with `chained`"
+    yield harness.beside(
+        what, ours, "R's `mice`", lambda: float(harness.run_r(MICE, "mice", path, harness.REPEATS)), floor=10
+    )
 
 
 def scale() -> Iterator[Figure]:

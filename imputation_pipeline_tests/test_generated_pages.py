@@ -2,7 +2,8 @@
 
 import pytest
 
-from benchmarks import harness, pages
+from benchmarks import __main__ as runner
+from benchmarks import files, harness, pages
 from benchmarks.harness import Figure
 from tools import reference
 
@@ -22,6 +23,34 @@ def test_the_readme_quotes_the_stored_results():
     is_current = text == pages.readme(text, sections)
     assert is_current, "Run `python -m benchmarks --pages`."
     assert text != pages.readme(text, {}), "The README has lost the comments around its figures."
+
+
+def test_every_figure_in_the_readme_has_a_result_unless_its_part_was_never_run():
+    sections = pages.stored_sections()
+    untimed = [name for name in pages.MODULES if f"{name}.speed" not in sections]
+    excused = {f"{name}_{figure}" for name in untimed for figure in ("time", "peer_time")}
+    assert set(pages.unmeasured(sections)) <= excused
+
+
+def test_our_time_is_kept_when_the_peer_is_not_installed():
+    row = harness.beside("Crops", 4, "A peer", lambda: harness.r_seconds("", "noSuchPackage"), floor=1, quote="crops")
+    assert (row.ours, row.peer) == ("4 s", "Not measured: R with noSuchPackage is not installed")
+    assert row.quoted == {"crops_time": "4 s"}
+
+
+def test_a_part_that_fails_is_reported_and_keeps_its_earlier_result(tmp_path, monkeypatch):
+    def failing():
+        yield Figure("Reading", "2 s")
+        raise OSError("the disk is full")
+
+    for name in ("PAGE", "README"):
+        monkeypatch.setattr(pages, name, tmp_path / name)
+    monkeypatch.setattr(pages, "RESULTS", tmp_path)
+    monkeypatch.setattr(files, "speed", failing)
+    earlier = pages.Section("", [Figure("Reading", "1 s")], "a machine")
+    pages.store("files.speed", earlier)
+    assert runner.run("files.speed", write=True) == ["Failed, so nothing was stored: files.speed"]
+    assert pages.stored_sections() == {"files.speed": earlier}
 
 
 def test_a_figure_that_has_no_stored_result_is_called_not_measured():
