@@ -94,55 +94,90 @@ def _filter(
     `live[t, state, age]` marks where any is above zero. Before `last`, a weight is left
     divided by the sum of its odds at t + 1.
     """
-    by_history = model.by_history
-    none, ages = by_history.shape[3], by_history.shape[2]
-    odds, begin = np.empty(none), first if state_before == none else first - 1
-    for t in range(begin, last + 1):
-        low, high = (0, none) if row[t] < 0 else (int(row[t]), row[t] + 1)
-        for j in range(low, high):
-            for age in range(ages):
-                live[t, j, age] = False
-                for previous in range(none + 1):
-                    forward[t, j, age, previous] = 0.0
-        if t == begin:
-            if state_before == none:
-                _context_odds(odds, model, unit, t, none)
-                for j in range(none):
-                    forward[t, j, 0, none], live[t, j, 0] = odds[j], True
-            else:
-                forward[t, state_before, age_before, previous_before], live[t, state_before, age_before] = 1.0, True
-            continue
-        total = 0.0
-        for i in range(none) if row[t - 1] < 0 else range(int(row[t - 1]), row[t - 1] + 1):
-            _context_odds(odds, model, unit, t, i)
-            stays = low <= i < high
-            if row[t - 1] >= 0 and row[t] >= 0 and not stays and odds[row[t]] == 0:
-                odds[row[t]] = 1e-30  # a reported transition stands even if it is forbidden
-            for age in range(ages):
-                if not live[t - 1, i, age]:
-                    continue
-                for previous in range(none + 1):
-                    if forward[t - 1, i, age, previous] == 0:
-                        continue
-                    all_odds = 1.0
-                    for j in range(none):
-                        all_odds += odds[j] * by_history[i, previous, age, j]
-                    share = forward[t - 1, i, age, previous] = forward[t - 1, i, age, previous] / all_odds
-                    if stays:
-                        forward[t, i, min(age + 1, ages - 1), previous] += share
-                        live[t, i, min(age + 1, ages - 1)] = True
-                        total += share
-                    for j in range(low, high):
-                        moved = share * odds[j] * by_history[i, previous, age, j]
-                        if moved > 0:
-                            forward[t, j, 0, i] += moved
-                            live[t, j, 0] = True
-                            total += moved
+    none = model.by_history.shape[3]
+    odds = np.empty(none)
+    begin = first if state_before == none else first - 1
+    _clear(forward, live, begin, _possible_states(row, begin, none))
+    if state_before == none:
+        _context_odds(odds, model, unit, begin, none)
+        for j in range(none):
+            forward[begin, j, 0, none], live[begin, j, 0] = odds[j], True
+    else:
+        forward[begin, state_before, age_before, previous_before], live[begin, state_before, age_before] = 1.0, True
+    for t in range(begin + 1, last + 1):
+        targets, total = _possible_states(row, t, none), 0.0
+        _clear(forward, live, t, targets)
+        for state in range(*_possible_states(row, t - 1, none)):
+            _context_odds(odds, model, unit, t, state)
+            is_reported_move = row[t - 1] >= 0 and row[t] >= 0 and row[t] != state
+            if is_reported_move and odds[row[t]] == 0:
+                odds[row[t]] = 1e-30  # a reported move stands even if it is forbidden
+            total = _carry_forward(forward, live, model.by_history, odds, t, state, targets, total)
         if total < 1e-50:  # rescaled before it can underflow
+            _divide(forward, t, targets, total)
+
+
+@inlined
+def _possible_states(row: NDArray, t: int, count: int) -> tuple[int, int]:
+    """The range of the states that period t can have: all `count` of them in a gap, and else the reported one."""
+    return (0, count) if row[t] < 0 else (int(row[t]), row[t] + 1)
+
+
+@inlined
+def _clear(forward: NDArray, live: NDArray, t: int, states: tuple[int, int]) -> None:
+    for state in range(*states):
+        for age in range(forward.shape[2]):
+            live[t, state, age] = False
+            for previous in range(forward.shape[3]):
+                forward[t, state, age, previous] = 0.0
+
+
+@inlined
+def _divide(forward: NDArray, t: int, states: tuple[int, int], total: float) -> None:
+    for state in range(*states):
+        for age in range(forward.shape[2]):
+            for previous in range(forward.shape[3]):
+                forward[t, state, age, previous] /= total
+
+
+@inlined
+def _carry_forward(
+    forward: NDArray,
+    live: NDArray,
+    by_history: NDArray,
+    odds: NDArray,
+    t: int,
+    state: int,
+    targets: tuple[int, int],
+    total: float,
+) -> float:
+    """Share out the weight of each history that is in `state` at t − 1 among the range of `targets` at t.
+
+    Returns `total` plus the weight that arrived.
+    """
+    none, ages = by_history.shape[3], by_history.shape[2]
+    low, high = targets
+    for age in range(ages):
+        if not live[t - 1, state, age]:
+            continue
+        for previous in range(none + 1):
+            if forward[t - 1, state, age, previous] == 0:
+                continue
+            all_odds = 1.0
+            for j in range(none):
+                all_odds += odds[j] * by_history[state, previous, age, j]
+            share = forward[t - 1, state, age, previous] = forward[t - 1, state, age, previous] / all_odds
+            if low <= state < high:
+                forward[t, state, min(age + 1, ages - 1), previous] += share
+                live[t, state, min(age + 1, ages - 1)] = True
+                total += share
             for j in range(low, high):
-                for age in range(ages):
-                    for previous in range(none + 1):
-                        forward[t, j, age, previous] /= total
+                moved = share * odds[j] * by_history[state, previous, age, j]
+                if moved > 0:
+                    forward[t, j, 0, state] += moved
+                    live[t, j, 0] = True
+                    total += moved
+    return total
 
 
 @compiled
