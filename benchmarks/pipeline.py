@@ -1,39 +1,57 @@
-"""What the pipeline costs on top of the one-off command, on a simulated survey of the paper's size."""
+"""What the pipeline costs beside the one-off command, and what it saves when little or nothing has changed."""
 
 import shutil
+import statistics
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.harness import Figure, command_seconds, duration, timed
+from benchmarks.harness import REPEATS, Figure, command_seconds, timed
 from imputation_pipeline.hotels import simulate
 
-MOST_TIMES_AS_LONG = 3
+ONE_OFF = "`impute hotels` on all months"
 
 
 def speed(establishments: int = 1061, months: int = 120) -> Iterator[Figure]:
-    """Each whole command is timed once, from its start to the last file written."""
+    """Each time is that of a whole command. The hotel survey is simulated, and its returns are one CSV file."""
     with tempfile.TemporaryDirectory() as folder:
-        project, data = Path(folder, "project"), Path(folder, "project", "data", "hotels")
-        survey = simulate(establishments, 14, months, origins=0)
-        data.mkdir(parents=True)
-        for name in ("establishments", "returns", "closures", "neighbours"):
-            getattr(survey, name).to_csv(data / f"{name}.csv", index=False)
-        last = survey.returns.date.max().to_period("M")
-        size = f"{establishments:,} establishments"
-        del survey
-
-        for method in ("donor", "model"):
-            shutil.rmtree(project / "output", ignore_errors=True)
-            (project / "imputation.toml").write_text(f'[hotels]\nmethod = "{method}"\n')
-            one_off = _seconds("hotels", data, "--method", method, "-o", Path(folder, "files"))
-            backfill = _seconds("run", "--project", project, "--from", last - months + 1, "--to", last)
-            what = f"A backfill of {months} months and {size} with `{method}`"
-            yield timed(what, backfill, "`impute hotels` on the same files", one_off, floor=1 / MOST_TIMES_AS_LONG)
-        (project / "imputation.toml").write_text("[hotels]\nseed = 2\n")
-        monthly = _seconds("run", "--project", project, "--from", last - 1, "--to", last)
-        yield Figure(f"A monthly run with `model` on top of that backfill, {size}", duration(monthly))
+        yield _unchanged_sample(Path(folder, "sample"))
+        yield from _stored_years(Path(folder), establishments, months)
 
 
-def _seconds(*arguments: object) -> float:
-    return command_seconds(*arguments, repeats=1)
+def _unchanged_sample(project: Path) -> Figure:
+    command_seconds("init", project, "--sample", repeats=1)
+    command_seconds("run", "--project", project, repeats=1)  # a first run may have to compile the numerical loops
+    shutil.rmtree(project / "output")
+    full = command_seconds("run", "--project", project, repeats=1)
+    again = command_seconds("run", "--project", project)
+    return timed("`impute run` on the sample, when nothing has changed", again, "A full run", full, floor=4)
+
+
+def _stored_years(folder: Path, establishments: int, months: int) -> Iterator[Figure]:
+    project, data = folder / "project", folder / "project" / "data" / "hotels"
+    survey = simulate(establishments, 14, months + 1, origins=0)
+    data.mkdir(parents=True)
+    for name in ("establishments", "closures", "neighbours"):
+        getattr(survey, name).to_csv(data / f"{name}.csv", index=False)
+    new = survey.returns.date.max().to_period("M")
+    survey.returns[survey.returns.date < new.start_time].to_csv(data / "returns.csv", index=False)
+
+    for method in ("donor", "model"):
+        shutil.rmtree(project / "output", ignore_errors=True)
+        (project / "imputation.toml").write_text(f'[hotels]\nmethod = "{method}"\n')
+        one_off = command_seconds("hotels", data, "--method", method, "-o", folder / "files")
+        backfill = command_seconds("run", "--project", project, "--from", new - months, "--to", new - 1, repeats=1)
+        what = f"A backfill of {months} months and {establishments:,} establishments with `{method}`"
+        yield timed(what, backfill, ONE_OFF, one_off, floor=1 / 3)
+
+    survey.returns.to_csv(data / "returns.csv", index=False)
+    one_off = command_seconds("hotels", data, "-o", folder / "files")
+    monthly = statistics.median(_on_a_copy(project, "--from", new, "--to", new) for _ in range(REPEATS))
+    yield timed("One new month with `model`, on top of that backfill", monthly, ONE_OFF, one_off, floor=2)
+
+
+def _on_a_copy(project: Path, *options: object) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        copy = shutil.copytree(project, Path(folder, "project"))
+        return command_seconds("run", "--project", copy, *options, repeats=1)

@@ -1,7 +1,11 @@
 """The `impute` command. A command's module imports its numerical libraries only once it runs."""
 
+import atexit
+import gc
 import logging
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Annotated
 
@@ -17,6 +21,7 @@ COMMANDS = {
     "Questions": ("query", "explain", "backtest"),
     "Files in, files out": ("hotels", "crops", "sequences", "table", "second-phase"),
 }
+OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 app = typer.Typer(cls=help_layout.Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -51,11 +56,23 @@ def _is_not_about_cache_folder(record: logging.LogRecord) -> bool:
     return record.funcName != "_get_config_or_cache_dir"
 
 
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Spare Python's search for garbage among the libraries' objects, which takes half a second and finds none."""
+    usual = gc.get_threshold()
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 when done, 2 on bad input or usage, and 1 when the work itself failed."""
     logging.getLogger("matplotlib").addFilter(_is_not_about_cache_folder)
     try:
-        with plain_output():
+        with plain_output(), _seldom_collecting():
             app(arguments, prog_name="impute")
     except (InputError, CheckFailed, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)

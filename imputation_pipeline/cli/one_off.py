@@ -1,12 +1,9 @@
 """The options and the ending that the five one-off commands share."""
 
-import atexit
 import functools
-import gc
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from enum import StrEnum
 from pathlib import Path
@@ -23,7 +20,6 @@ if TYPE_CHECKING:
     from imputation_pipeline.settings import JobSettings
 
 S = TypeVar("S", bound="JobSettings")
-OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 class Format(StrEnum):
@@ -127,7 +123,6 @@ def one_off(command: Callable[..., None]) -> Callable[..., None]:
     ]
 
     @functools.wraps(command)
-    @_seldom_collecting()
     def with_shared_options(**options: Any) -> None:
         from imputation_pipeline.files import bound_for
 
@@ -138,18 +133,6 @@ def one_off(command: Callable[..., None]) -> Callable[..., None]:
     with_shared_options.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
     with_shared_options.__annotations__ = {parameter.name: parameter.annotation for parameter in [*own, *shared]}
     return with_shared_options
-
-
-@contextmanager
-def _seldom_collecting() -> Iterator[None]:
-    """Spare Python's search for garbage among the libraries' objects, which takes half a second and finds none."""
-    usual = gc.get_threshold()
-    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
-    atexit.register(gc.freeze)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)
 
 
 def _pairs(given: list[str] | None, option: str) -> dict[str, str]:

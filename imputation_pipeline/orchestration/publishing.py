@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -36,6 +37,8 @@ class Work:
     """The project's own steps, by name."""
     planned: set[str] = field(default_factory=set)
     """The steps of this run."""
+    copying: Future[None] | None = None
+    """The copy of the warehouse that is made while the steps work."""
     _made: dict[str, StepOutput] = field(default_factory=dict)
     _sections: set[str] = field(default_factory=set)
     """The tables of `imputation.toml` that were read since the last step finished."""
@@ -189,6 +192,8 @@ class Work:
             if {name for name in awaited if name.partition("__")[0] in domains} - draft.finished_steps():
                 return None
             changes, settings = draft.changes_by_step(), draft.start.settings
+            if self.copying:
+                self.copying.result()
             vintage = self.store.publish(draft, turns.reason_of(run), self.readers())
             repeatable = {name: grounds(name, self.steps) for name in awaited if self._is_repeatable(name, run)}
             finished.record(self.project, run.run_id, changes, repeatable, vintage, settings)
@@ -244,12 +249,15 @@ def work_resource(project: Project, steps: Sequence[dg.AssetsDefinition]) -> dg.
         if instance is None or run is None:
             yield Work(store, None, by_name)
             return
+        draft, planned, copying = Draft(store, run.run_id), turns.steps_of(run), None
         with ExitStack() as held:
             if not (cluster := turns.CLUSTER_TAG in run.tags):
                 held.enter_context(turns.running(store, instance, run, alone=True))
+                if any(by_name[step].keys for step in planned & by_name.keys()):  # checks alone publish nothing
+                    copying = held.enter_context(store.outputs.copying_ahead(draft))
             if context.log and (cluster or turns.TERMINAL_TAG not in run.tags):
                 held.enter_context(progress.reported_to(progress.Lines(context.log.info)))
             held.enter_context(schemas.checked_when_stored([k.schema for k in kinds if isinstance(k, TableType)]))
-            yield Work(store, Draft(store, run.run_id), by_name, turns.steps_of(run))
+            yield Work(store, draft, by_name, planned, copying)
 
     return work

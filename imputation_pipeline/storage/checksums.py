@@ -1,6 +1,9 @@
 """A stage file is named by the checksum of its content, and is held to that name whenever it is read or reused."""
 
 import hashlib
+import os
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from imputation_pipeline import atomic
@@ -27,6 +30,13 @@ def fault(path: Path) -> str | None:
     if not path.is_file():
         return "is missing"
     return None if of_file(path) == path.stem else "does not match its checksum"
+
+
+def faults(paths: Iterable[Path]) -> dict[Path, str]:
+    """The faulty ones among some stage files. They are checked side by side, since hashing frees the interpreter."""
+    paths = list(paths)
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as threads:
+        return {path: found for path, found in zip(paths, threads.map(fault, paths), strict=True) if found}
 
 
 def content(path: Path) -> bytes:

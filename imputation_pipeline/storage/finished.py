@@ -81,7 +81,7 @@ def _fingerprint(domain: str, tables: Collection[str], vintage: Vintage, setting
 def _is_intact(store: Archive, vintage: Vintage, domain: str) -> bool:
     """Running a step again is what mends a damaged file."""
     files = {file for table in vintage.of_domain(domain).values() for file in table.files}
-    return not any(checksums.fault(store.file(file)) for file in files)
+    return not checksums.faults(map(store.file, files))
 
 
 @cache

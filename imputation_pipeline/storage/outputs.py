@@ -1,14 +1,16 @@
 """The warehouse and the reports as copies of a vintage: building them, and knowing whether they still are."""
 
 import shutil
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from imputation_pipeline import atomic
 from imputation_pipeline.storage import checksums, loading, reports, warehouse
 from imputation_pipeline.storage.archive import Archive
+from imputation_pipeline.storage.draft import Draft
 from imputation_pipeline.storage.vintage import Record, Vintage, domain_of
 
 
@@ -51,24 +53,51 @@ class Outputs:
 
     def restore(self, latest: Vintage) -> None:
         if latest.number and self.sealed_vintage() != latest.number:
-            with self.built_aside(latest, self.archive.file) as built:
+            with self.built_aside(latest) as built:
                 self.swap(built, latest)
         self.write_reports(latest)
 
     @contextmanager
-    def built_aside(self, vintage: Vintage, locate: Callable[[str], Path]) -> Iterator[Path]:
-        """A new warehouse file. It starts as a copy of the present one, so only tables that changed are loaded."""
+    def copying_ahead(self, draft: Draft) -> Iterator[Future[None]]:
+        """Copy the warehouse into a draft while its run works, so that publishing need not. It takes seconds a GB."""
+        with ThreadPoolExecutor(1) as background:
+            copied = background.submit(self._copy_into, draft.folder)
+            try:
+                yield copied
+            finally:
+                wait([copied])
+                for left in draft.folder.glob("*.duckdb"):
+                    left.unlink()
+
+    def _copy_into(self, folder: Path) -> None:
+        """The copy is named by its checksum, so it is taken up only if it is the very file that the seal describes."""
+        with suppress(OSError):  # publishing then makes its own copy, or says why it cannot
+            copy = shutil.copyfile(self.path, folder / "unchecked.duckdb")
+            atomic.move(copy, folder / f"{checksums.of_file(copy)}.duckdb")
+
+    @contextmanager
+    def built_aside(self, vintage: Vintage, draft: Draft | None = None) -> Iterator[Path]:
+        """A new warehouse file. It starts as a copy of the present one, so only what has changed is loaded."""
         aside = self.archive.folder / "building"
         shutil.rmtree(aside, ignore_errors=True)
         aside.mkdir()
         try:
-            built, held = aside / self.path.name, self.archive.vintage(self.sealed_vintage())
-            if held.number:
-                shutil.copyfile(self.path, built)
-            loading.update(built, held, vintage, locate)
+            built = aside / self.path.name
+            held = self.archive.vintage(self._start(built, draft))
+            loading.update(built, held, vintage, (draft or self.archive).file)
             yield built
         finally:
             shutil.rmtree(aside, ignore_errors=True)
+
+    def _start(self, built: Path, draft: Draft | None) -> int:
+        """Put a copy of the sealed warehouse at `built`, and give its vintage. That is 0 if there is none to copy."""
+        seal = self.seal()
+        if draft and (ready := draft.folder / f"{seal.checksum}.duckdb").exists():
+            ready.replace(built)
+            return seal.vintage
+        if number := self.sealed_vintage():
+            shutil.copyfile(self.path, built)
+        return number
 
     def swap(self, built: Path, vintage: Vintage) -> None:
         checksum = checksums.of_file(built)

@@ -128,7 +128,7 @@ class Store(Archive):
     def _commit(self, new: Vintage, draft: Draft | None) -> Vintage:
         now = datetime.now(UTC).isoformat(timespec="seconds")
         new = new.model_copy(update={"format": FORMAT, "number": self.latest_number() + 1, "published": now})
-        with self.outputs.built_aside(new, draft.file if draft else self.file) as built:
+        with self.outputs.built_aside(new, draft) as built:
             if draft:
                 self._take_files(draft, new)
             self._write_vintage(new)
@@ -158,9 +158,8 @@ def _files_of_tables(vintage: Vintage) -> set[str]:
 
 
 def _require_intact(vintage: Vintage, files: Iterable[str], locate: Callable[[str], Path]) -> None:
-    for name in sorted(files):
-        if fault := checksums.fault(locate(name)):
-            raise Damaged(locate(name), f"{fault}, so nothing was published. It holds {vintage.describe_file(name)}")
+    for path, fault in checksums.faults(map(locate, sorted(files))).items():
+        raise Damaged(path, f"{fault}, so nothing was published. It holds {vintage.describe_file(path.name)}")
 
 
 def _months_written(changes: Iterable[Change]) -> list[str]:

@@ -3,9 +3,10 @@
 import duckdb
 import numpy as np
 import pandas as pd
+import pytest
 
 from imputation_pipeline.storage import loading
-from imputation_pipeline_tests.storage.conftest import numbers, publish, rows
+from imputation_pipeline_tests.storage.conftest import drafted, numbers, publish, rows
 
 MONTHS = [f"2024-{month:02}" for month in range(1, 7)]
 
@@ -36,3 +37,18 @@ def test_a_column_goes_with_the_only_month_that_had_it(store):
     publish(store, {"hotels.t": {MONTHS[0]: numbers(1), MONTHS[1]: numbers(2.5).assign(note="late")}})
     publish(store, {"hotels.t": {MONTHS[1]: numbers(2)}})
     assert rows(store.project, "SELECT *, typeof(x) FROM hotels.t") == [(1, "BIGINT"), (2, "BIGINT")]
+
+
+@pytest.mark.parametrize("edited", [False, True])
+def test_a_copy_made_during_the_run_is_built_upon_only_if_nobody_had_edited_the_warehouse(store, edited):
+    publish(store, {"a.t": numbers(1), "b.t": numbers(1)})
+    if edited:
+        with duckdb.connect(store.project.warehouse) as connection:
+            connection.execute("UPDATE b.t SET x = 99")
+    draft = drafted(store, {"a.t": numbers(2)})
+    with store.outputs.copying_ahead(draft) as copied:
+        copied.result()
+        with store.outputs.built_aside(draft.state(), draft) as built, duckdb.connect(built) as connection:
+            assert connection.execute("SELECT a.t.x, b.t.x FROM a.t, b.t").fetchall() == [(2, 1)]
+        assert len(list(draft.folder.glob("*.duckdb"))) == edited
+    assert not list(draft.folder.glob("*.duckdb"))
