@@ -4,6 +4,7 @@ import functools
 import json
 import tempfile
 from collections.abc import Iterator
+from datetime import UTC, datetime
 from pathlib import Path
 
 import duckdb
@@ -87,7 +88,8 @@ def write_warehouse(path: Path, size: tuple[int, int, int]) -> int:
             )
             connection.register("given", table)
             connection.execute(f"CREATE TABLE hotels.{name} AS SELECT {columns} FROM given")
-        connection.execute("CREATE TABLE meta.vintage AS SELECT ? AS format", [FORMAT])
+        vintage = "SELECT ? AS format, 1 AS number, ? AS published, 'benchmark' AS run"
+        connection.execute(f"CREATE TABLE meta.vintage AS {vintage}", [FORMAT, datetime.now(UTC).isoformat()])
         connection.execute("CREATE TABLE meta.frozen (domain VARCHAR, month VARCHAR)")
         part = """SELECT 'hotels' AS domain, 'days' AS "table", '' AS part, ? AS settings"""
         connection.execute(f"CREATE TABLE meta.parts AS {part}", [json.dumps({"seed": result.settings.seed})])

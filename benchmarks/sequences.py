@@ -196,5 +196,7 @@ def _impute_simulated(units: int, method: str) -> float:
 
 def _cluster_simulated(units: int) -> tuple[float, int]:
     result = sequences.impute(sequences.simulate(units, 70, pattern=LONG_GAPS).reported, Settings(imputations=20))
+    few = sequences.impute(sequences.simulate(50, 70).reported, Settings(imputations=2))
+    sequences.add_typology(few, clusters=2)  # compiles the loops, which happens once after an installation
     distinct = len(result.imputations.filter(regex=r"^m\d+$").drop_duplicates())
     return harness.median_seconds(partial(sequences.add_typology, result, clusters=8, formula="sex"), 1), distinct

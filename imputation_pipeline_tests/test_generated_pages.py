@@ -3,8 +3,9 @@
 import pytest
 
 from benchmarks import __main__ as runner
-from benchmarks import files, harness, pages
+from benchmarks import files, harness, pages, questions
 from benchmarks.harness import Figure
+from imputation_pipeline import hotels
 from tools import reference
 
 
@@ -78,3 +79,8 @@ def test_a_variable_names_the_real_data_and_a_wrong_name_is_refused(tmp_path, mo
     monkeypatch.setenv("IMPUTE_REAL_DATA", str(tmp_path / "mistyped"))
     with pytest.raises(NotADirectoryError, match="IMPUTE_REAL_DATA names"):
         harness.real_data()
+
+
+def test_the_warehouse_that_the_benchmark_writes_by_hand_answers_queries(tmp_path):
+    questions.write_warehouse(tmp_path / "warehouse.duckdb", (20, 2, 6))
+    assert len(hotels.query(tmp_path / "warehouse.duckdb", by="month")) == 6
