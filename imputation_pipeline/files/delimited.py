@@ -225,7 +225,7 @@ def _irregular(data: bytes, separator: str, skipped: int, grid: Grid) -> list[Ce
     records = _records(_lines(data), separator, account)
     numbered = enumerate(islice(records, skipped, None), skipped + 1)
     chunks: list[list[pa.Array]] = [[] for _ in range(width)]
-    short, suspects, count = [], [], 0
+    short, suspects, count = [], list[tuple[int, str]](), 0
     while batch := list(islice(numbered, 50_000)):
         count += len(batch)
         _check_filled(count, width, len(data), account)

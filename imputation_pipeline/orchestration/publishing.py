@@ -201,7 +201,8 @@ class Work:
 
     def _is_repeatable(self, step: str, run: dg.DagsterRun) -> bool:
         """Whether `impute run` would do just what the step did in this run."""
-        is_configured = any(run.run_config.get("ops", {}).get(step, {}).get("config", {}).values())
+        by_step: Any = run.run_config.get("ops", {})
+        is_configured = any(by_step.get(step, {}).get("config", {}).values())
         chose_its_months = months.CHANGED_TAG in run.tags and self.steps[step].partitions_def
         may_lack_the_backtest = turns.CLUSTER_TAG in run.tags and is_page(self.steps[step])
         return not (is_configured or chose_its_months or may_lack_the_backtest)

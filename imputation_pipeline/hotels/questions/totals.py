@@ -168,7 +168,7 @@ def _cut_short(spans: pd.DataFrame, names: list[str]) -> dict[int, str]:
         return {}
     whole = pd.PeriodIndex(spans.first_day, freq=finest[0].upper())
     lengths = (whole.end_time - whole.start_time).days + 1
-    short = np.flatnonzero(spans.days < lengths).tolist()
+    short = map(int, np.flatnonzero(spans.days < lengths))
     return {at: f"only {spans.days[at]} of the {finest}'s {lengths[at]} days" for at in short}
 
 

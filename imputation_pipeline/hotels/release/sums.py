@@ -55,7 +55,7 @@ def sum_month(
     if (filled.days.source == Source.closing.name).all() or filled.days.overnight_stays.isna().any():
         return pd.DataFrame()
     rules = Confidentiality(min_establishments=settings.min_establishments, dominance=settings.dominance)
-    month, chosen = MonthOnFrame(frame, filled, rules), set(settings.breakdowns)
+    month, chosen = MonthOnFrame(frame, filled, rules), set[str](settings.breakdowns)
     places = month.by_place(chosen)
     rows = _rows(places, list(places.labels))
     if filled.origins is not None and not chosen.isdisjoint(GUESTS) and len((guests := month.by_origin()).labels):
