@@ -83,7 +83,7 @@ def input_sensor(project: Project, jobs: Sequence[Any]) -> dg.SensorDefinition:
         jobs=jobs,
         minimum_interval_seconds=SECONDS_BETWEEN_LOOKS,
         default_status=dg.DefaultSensorStatus.RUNNING,
-        description="Notices new, corrected or removed input files, and reruns what they affect once they lie still.",
+        description="Reruns what new, corrected or removed input files affect, once they are fully written.",
     )
 
 

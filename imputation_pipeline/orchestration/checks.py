@@ -59,7 +59,7 @@ def of_domain(domain: str, assets: Sequence[dg.AssetsDefinition]) -> dg.AssetChe
     declared = [dg.AssetCheckSpec(SCHEMA, asset=key, description=kind.description) for key, kind in kinds.items()]
     declared += specs([domain, first], {alerts.FILES_READ: "No input file was set aside whole."})
     others = {key for one in assets for key in one.keys} - {dg.AssetKey([domain, main])}
-    agreeing = "No table is older than its inputs, and all months have one method."
+    agreeing = "No table is older than its inputs, and all months were filled by the same method."
     declared.append(dg.AssetCheckSpec(IN_STEP, asset=[domain, main], description=agreeing, additional_deps=others))
 
     @dg.multi_asset_check(name=f"{domain}__checks", specs=declared, can_subset=True)

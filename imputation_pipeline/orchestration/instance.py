@@ -88,7 +88,7 @@ def only_server(project: Project) -> Iterator[Path]:
     try:
         held = FileLock(project.dagster_home / "server.lock").acquire(blocking=False)
     except Timeout:
-        cause = "is served already, by another `impute ui` or `impute cluster`"
+        cause = "is already in use by another `impute ui` or `impute cluster`"
         raise InputError(cause, file=project.root, remedy="Use that one, or stop it first.") from None
     with held:
         yield project.dagster_home

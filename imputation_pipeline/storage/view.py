@@ -33,7 +33,7 @@ class View:
         try:
             return self.table(name, parts)
         except Damaged as error:
-            logging.getLogger(__name__).warning("Warning: %s is made again without its last version. %s", name, error)
+            logging.getLogger(__name__).warning("Warning: %s is damaged, so it is made from scratch. %s", name, error)
             return None
 
     def settings(self, name: str) -> dict[str, dict[str, Any]]:

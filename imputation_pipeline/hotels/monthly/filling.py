@@ -67,7 +67,7 @@ def fill(material: Material, view: View, asked: Collection[str]) -> Filled:
         raise InputError(f"there are no returns for {described(asked)}", remedy=f"They cover {described(current)}.")
     filled = _StoredMonths(view, ("days", "origins", "draws")).fill(material, asked)
 
-    message = "Its input has changed since it was frozen; its figures have not."
+    message = "The month's input has changed since it was frozen. Its figures stay as they were."
     changed = [
         Alert(check=FROZEN_CHECK, month=month, message=message)
         for month in sorted(frozen & outdated | frozen - set(current))
@@ -156,7 +156,7 @@ def _joined(parts: Sequence[Mapping[str, pd.DataFrame | None]]) -> Mapping[str, 
 
 def _set_aside(survey: Survey, frozen: str, clash: pd.DataFrame) -> tuple[pd.DataFrame, Alert]:
     """The reports that a frozen month leaves no room for, as rejected rows."""
-    day, remedy = f"{clash.date.iloc[0]:%Y-%m-%d}", f"To let them in, run `impute freeze {frozen} --undo`."
+    day, remedy = f"{clash.date.iloc[0]:%Y-%m-%d}", f"To accept the new figures, run `impute freeze {frozen} --undo`."
     rows = survey.returns.merge(clash[["establishment_id", "date"]])
     if (
         not clash.reported.all()
@@ -164,7 +164,10 @@ def _set_aside(survey: Survey, frozen: str, clash: pd.DataFrame) -> tuple[pd.Dat
         or len(survey.without(clash).months) < len(survey.months)
     ):
         raise InputError(f"the changes of {day} cannot be joined to {frozen}, which is frozen", remedy=remedy)
-    message = f"{len(clash):,} reports for {day} contradict it, so they were rejected and that day imputed. {remedy}"
+    message = (
+        f"{len(clash):,} reports for {day} contradict this frozen month, so they were rejected, and that day was "
+        f"imputed. {remedy}"
+    )
     rejected = typed(rows.assign(reason=AGAINST_FROZEN, remedy=remedy), schemas.REJECTED)
     return rejected, Alert(check=FROZEN_CHECK, month=frozen, message=message)
 

@@ -23,7 +23,7 @@ MONTHS = schemas.table(
         "reporting": schemas.integer("Establishments with an accepted row.", minimum=0),
         "accepted_rows": schemas.integer("Rows that passed the edit rules.", minimum=0),
         "rejected_rows": schemas.integer("Rows dated in the month that were set aside, unless by a clerk.", minimum=0),
-        "checksum": schemas.text("Of the month's input of every kind, and of the next day's returns."),
+        "checksum": schemas.text("The checksum of all the month's input, and of the next day's returns."),
     },
     key=["month"],
 )
