@@ -11,6 +11,7 @@ from numpy.typing import DTypeLike
 from imputation_pipeline.errors import InputError
 
 IN_MEMORY_BYTES = 10**9
+HANDFUL = 16
 
 _mapped: WeakSet[mmap.mmap] = WeakSet()
 
@@ -43,8 +44,17 @@ def release_pages() -> None:
             mapping.madvise(mmap.MADV_DONTNEED)
 
 
+def moved_out(array: np.ndarray) -> np.ndarray:
+    """The array itself, or a copy in a temporary file if a handful like it would be too large for memory."""
+    if HANDFUL * array.nbytes <= IN_MEMORY_BYTES:
+        return array
+    copy = spilled(array)
+    release_pages()
+    return copy
+
+
 def spilled(array: np.ndarray) -> np.ndarray:
     """A copy of an array, which lies in a temporary file if a handful like it would be too large for memory."""
-    copy = allocate(array.size, array.dtype, 16 * array.nbytes).reshape(array.shape)
+    copy = allocate(array.size, array.dtype, HANDFUL * array.nbytes).reshape(array.shape)
     copy[...] = array
     return copy

@@ -13,7 +13,7 @@ from imputation_pipeline.hotels.arrays import day_numbers, group_rate, or_else, 
 from imputation_pipeline.hotels.capacity import Outgrown, outgrown, raised
 from imputation_pipeline.hotels.frame import Frame
 from imputation_pipeline.hotels.monthly_totals import TOTALLED, MonthTotals, month_ordinals
-from imputation_pipeline.hotels.spill import release_pages, spilled
+from imputation_pipeline.hotels.spill import moved_out, release_pages, spilled
 from imputation_pipeline.hotels.vocabulary import FLOWS, TOLERANCE, UNKNOWN_ORIGIN, VARIABLES
 
 DAY = pd.Timedelta(days=1)
@@ -165,7 +165,7 @@ class Survey:
         def total(values: np.ndarray, given: np.ndarray) -> np.ndarray:
             sums = np.bincount(cell, values, reported.size).astype(float, copy=False).reshape(shape)
             sums[~given] = np.nan
-            return sums
+            return moved_out(sums)
 
         nights, arrivals = (total(self._counts[name], reported) for name in ("overnight_stays", "arrivals"))
         if (np.isnan(self._counts["arrivals"]) & ~np.isnan(self._counts["departures"])).any():

@@ -1,5 +1,6 @@
 """The words that the hotel tables use for variables, sources and adjustments."""
 
+import functools
 from enum import IntEnum, IntFlag, auto
 
 import numpy as np
@@ -101,3 +102,14 @@ def adjustment_labels(flags: np.ndarray) -> pd.Categorical:
     codes[present] = np.arange(len(present))
     names = ["; ".join(str(step.name) for step in Adjustment(int(value))) for value in present]
     return pd.Categorical.from_codes(codes.take(flags), pd.Index(names, dtype="str"), validate=False)
+
+
+def adjustment_flags(labels: pd.Series) -> np.ndarray:
+    """The reverse of `adjustment_labels`."""
+    coded = labels.array if isinstance(labels.dtype, pd.CategoricalDtype) else pd.Categorical(labels)
+    return np.array([*map(_flags_in, coded.categories.tolist()), 0], np.int16).take(coded.codes)
+
+
+@functools.cache
+def _flags_in(label: str) -> int:
+    return sum(flag.value for name, flag in Adjustment.__members__.items() if name in label)

@@ -23,7 +23,7 @@ from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.spill import release_pages
 from imputation_pipeline.hotels.survey import Flows, Panel, Survey
 from imputation_pipeline.hotels.vocabulary import FLOWS, VARIABLES, Source, adjustment_labels, source_labels
-from imputation_pipeline.schemas import checked
+from imputation_pipeline.schemas import Schema, checked
 
 METHOD_MODULES = {
     "model": "imputation_pipeline.hotels.model",
@@ -138,7 +138,11 @@ class CompletedBuilder:
 
     def __init__(self, survey: Survey, months: int) -> None:
         self.survey, cells = survey, 31 * months * len(survey.ids)
-        self.days, self.origins, self.proposals = Columns(cells), Columns(cells), Columns(cells, spills=True)
+        self.days, self.origins, self.proposals = (
+            Columns(cells, spills=True),
+            Columns(cells),
+            Columns(cells, spills=True),
+        )
         self.unit_type = np.int16 if len(survey.ids) < 2**15 - 1 else np.int32
 
     def add(self, panel: Panel, proposal: Proposal, balanced: Balanced, reclassified: np.ndarray | None) -> None:
@@ -181,12 +185,12 @@ class CompletedBuilder:
 
     def completed(self) -> Completed:
         return Completed(
-            checked(self._frame(self.days), schemas.DAYS),
-            checked(self._frame(self.origins), schemas.ORIGINS) if self.survey.has_origins else None,
-            checked(self._frame(self.proposals), schemas.PROPOSALS),
+            self._checked(self.days, schemas.DAYS),
+            self._checked(self.origins, schemas.ORIGINS) if self.survey.has_origins else None,
+            self._checked(self.proposals, schemas.PROPOSALS),
         )
 
-    def _frame(self, table: Columns) -> pd.DataFrame:
+    def _checked(self, table: Columns, schema: Schema) -> pd.DataFrame:
         ids = self.survey.ids
         labels = {
             "establishment_id": lambda codes: labelled(codes, ids),
@@ -196,4 +200,6 @@ class CompletedBuilder:
             "adjustments": adjustment_labels,
         }
         columns = {name: labels[name](array) if name in labels else array for name, array in table.arrays.items()}
-        return pd.DataFrame(columns, copy=False)
+        frame = checked(pd.DataFrame(columns, copy=False), schema)
+        release_pages()
+        return frame

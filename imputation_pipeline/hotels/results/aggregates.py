@@ -15,7 +15,7 @@ from imputation_pipeline.hotels.results.intervals import interval
 from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.spill import release_pages
 from imputation_pipeline.hotels.survey import Survey
-from imputation_pipeline.hotels.vocabulary import UNKNOWN_ORIGIN, Adjustment, Source
+from imputation_pipeline.hotels.vocabulary import UNKNOWN_ORIGIN, Adjustment, Source, adjustment_flags
 from imputation_pipeline.schemas import Schema, checked, typed
 
 UNWEIGHTED = ("open_days", "unreported_days", "nonresponse_days")
@@ -99,14 +99,14 @@ def _period_sums(
     def total(period: np.ndarray, values: np.ndarray | None) -> np.ndarray:
         return np.bincount(period, values, periods + 1)[1:]
 
-    period = period_of(rows)
+    period, flags = period_of(rows), adjustment_flags(rows.adjustments)
     nights, arrivals, rooms = (rows[name].to_numpy() for name in ("overnight_stays", "arrivals", "occupied_rooms"))
     unreported = (rows.source != Source.observed.name).to_numpy()
     open_days, unreported_days = total(period, None), total(period, unreported)
 
-    def imputed(values: np.ndarray, from_ratio: np.ndarray | bool, fitted: Adjustment) -> np.ndarray:
+    def imputed(values: np.ndarray, from_ratio: Adjustment, fitted: Adjustment) -> np.ndarray:
         """What a monthly total fixes counts as reported, since these sums are of whole months."""
-        return total(period, values * ((unreported | from_ratio) & ~_flagged(rows, fitted)))
+        return total(period, values * ((unreported | (flags & from_ratio.value > 0)) & (flags & fitted.value == 0)))
 
     room_days = open_days * or_else(frame.establishments.rooms.to_numpy(), 0)
     occupied = total(period, rooms)
@@ -120,11 +120,9 @@ def _period_sums(
         "arrivals": total(period, arrivals),
         "occupied_rooms": occupied,
         "occupied_known_rooms": np.where(room_days > 0, occupied, 0),
-        "imputed_nights": imputed(nights, False, Adjustment.nights_fitted_to_total),
-        "imputed_arrivals": imputed(
-            arrivals, _flagged(rows, Adjustment.arrivals_from_ratio), Adjustment.arrivals_fitted_to_total
-        ),
-        "imputed_rooms": imputed(rooms, _flagged(rows, Adjustment.rooms_from_ratio), Adjustment.rooms_fitted_to_total),
+        "imputed_nights": imputed(nights, Adjustment(0), Adjustment.nights_fitted_to_total),
+        "imputed_arrivals": imputed(arrivals, Adjustment.arrivals_from_ratio, Adjustment.arrivals_fitted_to_total),
+        "imputed_rooms": imputed(rooms, Adjustment.rooms_from_ratio, Adjustment.rooms_fitted_to_total),
     }
     if by_origin is not None:
         period, origin = period_of(by_origin), positions(by_origin.origin, survey.origins)
@@ -156,11 +154,6 @@ def _cells(survey: Survey, span: slice, table: pd.DataFrame) -> np.ndarray:
     """Each row's place among the span's days × establishments."""
     day = day_numbers(table.date) - (survey.first_day + span.start)
     return day * len(survey.ids) + positions(table.establishment_id, survey.ids)
-
-
-def _flagged(rows: pd.DataFrame, adjustment: Adjustment) -> np.ndarray:
-    labels = rows.adjustments.astype("category").array
-    return np.array([*(adjustment.name in label for label in labels.categories.tolist()), False]).take(labels.codes)
 
 
 def _nonresponse(
