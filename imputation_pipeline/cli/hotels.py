@@ -27,11 +27,20 @@ def command(
     ] = False,
 ) -> None:
     """Fill the days that hotels did not report, and sum the completed table by month."""
-    from imputation_pipeline.hotels import Settings, impute_folder, report
+    from imputation_pipeline.hotels import Settings
+    from imputation_pipeline.hotels.editing.edits import edit
     from imputation_pipeline.hotels.editing.review import first_calls
+    from imputation_pipeline.hotels.reading.read import read_folder
+    from imputation_pipeline.hotels.results.report_process import ReportProcess
+    from imputation_pipeline.hotels.steps import impute_edited
 
     settings = common.settings("hotels", Settings, method=method, imputations=imputations, round=round)
-    result = impute_folder(folder, settings, keep_draws=draws)
-    common.finish(result, lambda: report(result))
+    raw = read_folder(folder, settings)
+    with ReportProcess(settings, returns=len(raw.raw_returns)) as drawing:
+        edited = edit(raw, settings)
+        del raw  # which is as large as the edited survey
+        result = impute_edited(edited, settings, draws, drawing.draw_trajectories)
+        del edited
+        common.finish(result, lambda: drawing.report(result))
     for line in first_calls(result.review, result.overall.month.max()) if len(result.overall) else ():
         print(line)

@@ -1,5 +1,6 @@
 """The whole job, as the paper's list of steps."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -9,8 +10,9 @@ import pandas as pd
 from imputation_pipeline.files import check_room
 from imputation_pipeline.hotels.balancing.completion import complete
 from imputation_pipeline.hotels.donor.distances import measure_distances
-from imputation_pipeline.hotels.donor.trajectories import fit_trajectories
+from imputation_pipeline.hotels.donor.trajectories import Trajectories, fit_trajectories
 from imputation_pipeline.hotels.editing.edits import Edited, edit
+from imputation_pipeline.hotels.frame import Frame
 from imputation_pipeline.hotels.reading.read import from_frames, read_folder
 from imputation_pipeline.hotels.results.aggregates import aggregate
 from imputation_pipeline.hotels.results.result import Result
@@ -51,11 +53,18 @@ def impute_folder(folder: str | PathLike[str], settings: Settings | None = None,
     return impute_edited(edit(read_folder(Path(folder), settings), settings), settings, keep_draws)
 
 
-def impute_edited(edited: Edited, settings: Settings, keep_draws: bool = True) -> Result:
+def impute_edited(
+    edited: Edited,
+    settings: Settings,
+    keep_draws: bool = True,
+    on_trajectories: Callable[[Frame, Trajectories], None] = lambda *_: None,
+) -> Result:
+    """The steps after editing. `on_trajectories` is called as soon as the trajectories are fitted."""
     survey = edited.survey
     check_room("days", int(survey.whole.is_open[1:-1].sum()))
     check_room("origins", int((survey.returns.overnight_stays > 0).sum()))
     trajectories = fit_trajectories(survey, settings)
+    on_trajectories(survey.frame, trajectories)
     distances = measure_distances(survey.frame, trajectories, settings)
     completed = complete(survey, trajectories, distances, settings, draw_nights_only=not keep_draws)
     totals = aggregate(survey, completed.days, completed.origins, completed.draws, settings)

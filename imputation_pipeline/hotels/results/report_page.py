@@ -1,7 +1,7 @@
 """The hotel survey's report."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -58,20 +58,14 @@ COMPARISON_COLUMNS = {
 
 def report(result: Result) -> str:
     """One offline HTML page: the latest month, all months' results, the method's charts, and what was set aside."""
-    return page(
-        establishments=result.frame.establishments,
-        sources=result.days.source,
-        aggregates=result.aggregates,
-        territories=result.territories,
-        overall=result.overall,
-        trajectories=result.trajectories,
-        fits=result.fits,
-        comparison=None,
-        rejected=result.rejected,
-        notes=result.notes,
-        settings=result.settings,
-        review=result.review,
-    )
+    return page(**contents(result))
+
+
+def contents(result: Result) -> dict[str, Any]:
+    """The arguments of `page` for a result."""
+    names = ("aggregates", "territories", "overall", "trajectories", "fits", "rejected", "notes", "settings", "review")
+    others = {"establishments": result.frame.establishments, "sources": result.days.source, "comparison": None}
+    return {name: getattr(result, name) for name in names} | others
 
 
 def page(
@@ -92,8 +86,12 @@ def page(
     verdicts: pd.DataFrame | None = None,
     release: pd.DataFrame | None = None,
     backtest: pd.DataFrame | None = None,
+    drawn_trajectories: list[dict[str, Any]] | None = None,
 ) -> str:
-    """The report, from the tables that it shows. `sources` is the column `source` of `days`."""
+    """The report, from the tables that it shows. `sources` is the column `source` of `days`.
+
+    `drawn_trajectories` is what `trajectory_blocks` gave, if it was called ahead.
+    """
     from imputation_pipeline.hotels.release.sign_off import sign_off
     from imputation_pipeline.reporting import Page
 
@@ -115,7 +113,9 @@ def page(
         _comparison(shown, comparison)
     shown.section("The method", HOW_IT_WORKS[settings.method])
     if settings.method != "expansion":
-        _trajectories(shown, establishments, Trajectories(trajectories, fits), settings)
+        shown.terms(TRAJECTORY_TERMS)
+        fitted = Trajectories(trajectories, fits)
+        shown.blocks += drawn_trajectories or trajectory_blocks(establishments, fitted, settings)
     if backtest is not None and len(backtest):
         shown.section("Backtest", BACKTEST_TEXT.format(settings.method))
         shown.backtest(backtest)
@@ -183,18 +183,19 @@ def _comparison(shown: "Page", comparison: pd.DataFrame) -> None:
     shown.table(rows, f"The three methods by stratum, {month}.")
 
 
-def _trajectories(shown: "Page", establishments: pd.DataFrame, fitted: Trajectories, settings: Settings) -> None:
+def trajectory_blocks(establishments: pd.DataFrame, fitted: Trajectories, settings: Settings) -> list[dict[str, Any]]:
+    """The text and the charts on the trajectories, as blocks of a page. They can be drawn before any day is filled."""
     from imputation_pipeline.hotels.results import report_charts
+    from imputation_pipeline.reporting import Page
 
-    effects = fitted.effects()
+    shown, effects = Page("Trajectories"), fitted.effects()
     short = establishments.establishment_id.nunique() - len(effects.fits)
-    shown.terms(TRAJECTORY_TERMS)
     shown.text(
         f"{len(effects.fits):,} establishments have a fitted trajectory. {short:,} have none, because they reported "
         f"fewer than {settings.shortest_series} days. For these, similarity is judged by municipality and category."
     )
     if effects.fits.empty:
-        return
+        return shown.blocks
     by_age = establishments.sort_values("valid_from", na_position="first", kind="stable")
     stratum = by_age.groupby(by_age.establishment_id.astype("str")).stratum.last()
     strata = stratum.reindex(effects.fits.establishment_id).fillna("").to_numpy(str)
@@ -216,6 +217,7 @@ def _trajectories(shown: "Page", establishments: pd.DataFrame, fitted: Trajector
         "that their reports cover different periods. A dark square on the diagonal is a stratum whose members behave "
         f"alike. {USE_OF_DISTANCES[settings.method]}",
     )
+    return shown.blocks
 
 
 def _shown(table: pd.DataFrame, keys: list[str], columns: dict[str, str]) -> pd.DataFrame:
