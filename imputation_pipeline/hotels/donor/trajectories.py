@@ -15,6 +15,7 @@ from scipy.special import expit, logit
 from imputation_pipeline.hotels import schemas
 from imputation_pipeline.hotels.arrays import day_numbers, labelled, positions
 from imputation_pipeline.hotels.settings import Settings
+from imputation_pipeline.hotels.spill import release_pages
 from imputation_pipeline.hotels.survey import Survey
 from imputation_pipeline.schemas import checked
 
@@ -97,19 +98,34 @@ def is_easter(dates: pd.DatetimeIndex, before: int, after: int) -> np.ndarray:
 
 def fit_trajectories(survey: Survey, settings: Settings) -> Trajectories:
     """Fit room occupancy, or bed occupancy where an establishment's rooms are unknown."""
-    panel = survey.trusted.panel(slice(1, -1))
-    by_rooms, by_beds = panel.occupied_rooms / panel.rooms, panel.nights / panel.beds
-    uses_rooms = _count(by_rooms) >= np.maximum(settings.shortest_series, _count(by_beds) / 2)
-    series = {"occupancy": (np.where(uses_rooms, by_rooms, by_beds), uses_rooms)}
-    del by_rooms, by_beds
+    occupancy, uses_rooms = _occupancy(survey.trusted, settings)
+    series = {"occupancy": (occupancy, uses_rooms)}
     if settings.distance_arrivals:
-        series["arrivals"] = (panel.arrivals / panel.beds, np.zeros_like(uses_rooms))
+        series["arrivals"] = (_shares(survey.trusted, "arrivals", "beds"), np.zeros_like(uses_rooms))
     parts = [
-        _fit_variable(name, shares, of_rooms, panel.dates, survey.ids, settings)
+        _fit_variable(name, shares, of_rooms, survey.dates[1:-1], survey.ids, settings)
         for name, (shares, of_rooms) in series.items()
     ]
     effects, fits = (pd.concat(tables, ignore_index=True) for tables in zip(*parts, strict=True))
     return Trajectories(checked(effects, schemas.TRAJECTORIES), checked(fits, schemas.FITS))
+
+
+def _occupancy(survey: Survey, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
+    """Days × establishments, and for each establishment whether that is the occupancy of its rooms."""
+    by_rooms, occupancy = _shares(survey, "occupied_rooms", "rooms"), _shares(survey, "nights", "beds")
+    uses_rooms = _count(by_rooms) >= np.maximum(settings.shortest_series, _count(occupancy) / 2)
+    np.copyto(occupancy, by_rooms, where=uses_rooms)
+    return occupancy, uses_rooms
+
+
+def _shares(survey: Survey, count: str, capacity: str) -> np.ndarray:
+    """One of the panel's counts over its capacity. It is made month by month, to hold no second large grid."""
+    shares = np.empty((len(survey.dates), len(survey.ids)))
+    for days in map(survey.rows_of, survey.months):
+        panel = survey.panel(days)
+        shares[days] = getattr(panel, count) / getattr(panel, capacity)
+    release_pages()
+    return shares[1:-1]
 
 
 def _count(shares: np.ndarray) -> np.ndarray:
