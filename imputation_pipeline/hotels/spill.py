@@ -3,6 +3,7 @@
 import mmap
 import os
 import tempfile
+import threading
 from weakref import WeakSet
 
 import numpy as np
@@ -14,6 +15,7 @@ IN_MEMORY_BYTES = 10**9
 HANDFUL = 16
 
 _mapped: WeakSet[mmap.mmap] = WeakSet()
+_lock = threading.Lock()
 
 
 def allocate(count: int, dtype: DTypeLike, table_bytes: int) -> np.ndarray:
@@ -33,14 +35,17 @@ def allocate(count: int, dtype: DTypeLike, table_bytes: int) -> np.ndarray:
             file=tempfile.gettempdir(),
             remedy="Free some space, name another folder in the variable TMPDIR, or ask for fewer imputations.",
         ) from None
-    _mapped.add(mapping)
+    with _lock:
+        _mapped.add(mapping)
     return np.frombuffer(mapping, dtype)
 
 
 def release_pages() -> None:
     """Hand back the memory that holds parts of the temporary files. Their content stays."""
     if hasattr(mmap, "MADV_DONTNEED"):
-        for mapping in _mapped:
+        with _lock:
+            mappings = list(_mapped)
+        for mapping in mappings:
             mapping.madvise(mmap.MADV_DONTNEED)
 
 

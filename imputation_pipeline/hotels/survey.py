@@ -1,6 +1,6 @@
 """The accepted returns laid out as day × establishment arrays."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,6 +17,7 @@ from imputation_pipeline.hotels.spill import moved_out, release_pages, spilled
 from imputation_pipeline.hotels.vocabulary import FLOWS, TOLERANCE, UNKNOWN_ORIGIN, VARIABLES
 
 DAY = pd.Timedelta(days=1)
+CELLS_AT_ONCE = 200_000
 _COUNTS = ("nights", "arrivals", "occupied_rooms")
 
 
@@ -180,6 +181,7 @@ class Survey:
             name: outgrown(counts, period, self.frame.establishments[name].to_numpy(float), self.dates)
             for name, counts in (("beds", nights), ("rooms", occupied))
         }
+        release_pages()
         return Panel(self.frame, self.dates, period, is_open, reported, nights, arrivals, occupied, 0, stale)
 
     def panel(self, days: slice) -> Panel:
@@ -187,6 +189,17 @@ class Survey:
         whole = self.whole
         views = {name: getattr(whole, name)[days] for name in ("dates", "period", "is_open", "reported", *_COUNTS)}
         return replace(whole, start=days.indices(len(self.dates))[0], **views)
+
+    def grid(self, of: Callable[[Panel], np.ndarray]) -> np.ndarray:
+        """`of(self.whole)`, for a function that takes each day on its own. It is made in parts, to save memory."""
+        step, grid = max(1, CELLS_AT_ONCE // len(self.ids)), np.empty(0)
+        for start in range(0, len(self.dates), step):
+            part = of(self.panel(slice(start, start + step)))
+            if not start:
+                grid = np.empty(self.whole.reported.shape, part.dtype)
+            grid[start : start + step] = part
+            release_pages()
+        return grid
 
     @property
     def trusted(self) -> "Survey":
@@ -296,7 +309,7 @@ class Survey:
         unit, nights = cells % len(self.ids), whole.nights.reshape(-1)[cells]
         strata = pd.factorize(self.frame.latest.stratum)[0]
 
-        beds = self.panel(slice(None)).beds.reshape(-1)[cells]
+        beds = self.grid(lambda panel: panel.beds).reshape(-1)[cells]
         reports = [unit, beds, nights, whole.arrivals.reshape(-1)[cells], whole.occupied_rooms.reshape(-1)[cells]]
         if len(self.frame.monthly_totals):
             reports = [np.concatenate(parts) for parts in zip(reports, *self._totals_as_reports(), strict=True)]

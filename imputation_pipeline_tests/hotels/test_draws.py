@@ -152,9 +152,14 @@ def test_draws_by_origin_add_up_and_do_not_depend_on_the_slice(result):
 def test_large_tables_in_temporary_files_are_the_same(survey, result, monkeypatch):
     monkeypatch.setattr(spill, "IN_MEMORY_BYTES", 0)
     spilled = run_simulated(survey, method="model")
-    for column in (spilled.draws.arrivals_1, spilled.proposals.own_reports):
+    for column in (
+        spilled.draws.arrivals_1,
+        spilled.proposals.own_reports,
+        spilled.days.arrivals,
+        spilled.returns.arrivals,
+    ):
         assert any(np.shares_memory(np.frombuffer(file, np.uint8), column) for file in spill._mapped)
-    for name in ("draws", "proposals", "aggregates"):
+    for name in ("draws", "days", "proposals", "aggregates", "review"):
         pd.testing.assert_frame_equal(getattr(spilled, name), getattr(result, name))
 
 

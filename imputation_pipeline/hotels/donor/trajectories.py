@@ -15,7 +15,6 @@ from scipy.special import expit, logit
 from imputation_pipeline.hotels import schemas
 from imputation_pipeline.hotels.arrays import day_numbers, labelled, positions
 from imputation_pipeline.hotels.settings import Settings
-from imputation_pipeline.hotels.spill import release_pages
 from imputation_pipeline.hotels.survey import Survey
 from imputation_pipeline.schemas import checked
 
@@ -101,7 +100,8 @@ def fit_trajectories(survey: Survey, settings: Settings) -> Trajectories:
     occupancy, uses_rooms = _occupancy(survey.trusted, settings)
     series = {"occupancy": (occupancy, uses_rooms)}
     if settings.distance_arrivals:
-        series["arrivals"] = (_shares(survey.trusted, "arrivals", "beds"), np.zeros_like(uses_rooms))
+        per_bed = survey.trusted.grid(lambda panel: panel.arrivals / panel.beds)[1:-1]
+        series["arrivals"] = (per_bed, np.zeros_like(uses_rooms))
     parts = [
         _fit_variable(name, shares, of_rooms, survey.dates[1:-1], survey.ids, settings)
         for name, (shares, of_rooms) in series.items()
@@ -112,20 +112,11 @@ def fit_trajectories(survey: Survey, settings: Settings) -> Trajectories:
 
 def _occupancy(survey: Survey, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
     """Days × establishments, and for each establishment whether that is the occupancy of its rooms."""
-    by_rooms, occupancy = _shares(survey, "occupied_rooms", "rooms"), _shares(survey, "nights", "beds")
+    by_rooms = survey.grid(lambda panel: panel.occupied_rooms / panel.rooms)[1:-1]
+    occupancy = survey.grid(lambda panel: panel.nights / panel.beds)[1:-1]
     uses_rooms = _count(by_rooms) >= np.maximum(settings.shortest_series, _count(occupancy) / 2)
     np.copyto(occupancy, by_rooms, where=uses_rooms)
     return occupancy, uses_rooms
-
-
-def _shares(survey: Survey, count: str, capacity: str) -> np.ndarray:
-    """One of the panel's counts over its capacity. It is made month by month, to hold no second large grid."""
-    shares = np.empty((len(survey.dates), len(survey.ids)))
-    for days in map(survey.rows_of, survey.months):
-        panel = survey.panel(days)
-        shares[days] = getattr(panel, count) / getattr(panel, capacity)
-    release_pages()
-    return shares[1:-1]
 
 
 def _count(shares: np.ndarray) -> np.ndarray:

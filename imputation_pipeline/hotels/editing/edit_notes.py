@@ -50,7 +50,7 @@ def _over_capacity(survey: Survey) -> list[Note]:
     unreported = ~whole.reported.reshape(-1)[cells - len(survey.ids)]
     cells = np.concatenate([cells, cells[unreported] - len(survey.ids)])
     nights = np.concatenate([nights, implied[unreported]])
-    beds = survey.panel(slice(None)).beds.reshape(-1)[cells]
+    beds = survey.grid(lambda panel: panel.beds).reshape(-1)[cells]
     over = nights > beds
     day, unit = np.divmod(cells[over], len(survey.ids))
     found = pd.DataFrame({"unit": unit, "day": day, "nights": nights[over], "beds": beds[over]})

@@ -68,12 +68,12 @@ def row_faults(rows: pd.DataFrame, is_known: np.ndarray) -> Iterator[tuple[Rule,
 def day_faults(survey: Survey, confirmed: np.ndarray) -> Iterator[tuple[Rule, np.ndarray]]:
     """Each rule on a day's rows together, with the days × establishments that break it."""
     whole = survey.whole
-    has_guests = whole.nights > 0
+    has_guests = survey.grid(lambda panel: panel.nights > 0)
     yield CLOSED, has_guests & ~whole.is_open
     if survey.has_rooms:
-        yield ROOMS_OVER_NIGHTS, whole.occupied_rooms > whole.nights + TOLERANCE
-        yield NO_ROOM, has_guests & (whole.occupied_rooms == 0)
-        yield ROOMS_OVER_CAPACITY, (whole.occupied_rooms > survey.panel(slice(None)).rooms) & ~confirmed
+        yield ROOMS_OVER_NIGHTS, survey.grid(lambda panel: panel.occupied_rooms > panel.nights + TOLERANCE)
+        yield NO_ROOM, has_guests & survey.grid(lambda panel: panel.occupied_rooms == 0)
+        yield ROOMS_OVER_CAPACITY, survey.grid(lambda panel: panel.occupied_rooms > panel.rooms) & ~confirmed
 
 
 def causes_first(rejected: pd.DataFrame) -> pd.DataFrame:

@@ -19,6 +19,7 @@ from imputation_pipeline.hotels.editing.review import review_notes, review_table
 from imputation_pipeline.hotels.frame import Frame
 from imputation_pipeline.hotels.reading.read import RawSurvey
 from imputation_pipeline.hotels.settings import Settings
+from imputation_pipeline.hotels.spill import moved_out
 from imputation_pipeline.hotels.survey import Survey
 from imputation_pipeline.hotels.vocabulary import DOUBTS, UNKNOWN_ORIGIN, VARIABLES
 from imputation_pipeline.results import STOPS_A_RUN, Note, notes_table
@@ -86,8 +87,14 @@ class _Accepted:
             "origin": labelled(self.origin[kept], self.origins),
             "doubt": labelled(doubt[kept], pd.Index(DOUBTS, dtype="str")),
         }
-        columns = {name: labels[name] if name in labels else rows[name].array[kept] for name in schemas.RETURNS.columns}
+        columns = {
+            name: labels[name] if name in labels else _kept(rows[name], kept) for name in schemas.RETURNS.columns
+        }
         return Survey(frame, pd.DataFrame(columns, copy=False))
+
+
+def _kept(column: pd.Series, at: np.ndarray) -> np.ndarray | pd.api.extensions.ExtensionArray:
+    return moved_out(column.to_numpy()[at]) if column.dtype.kind in "fM" else column.array[at]
 
 
 def edit(raw: RawSurvey, settings: Settings, *, lenient: bool = False) -> Edited:

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from imputation_pipeline.hotels.arrays import group_quantile, or_else, ratio
+from imputation_pipeline.hotels.spill import release_pages
 from imputation_pipeline.hotels.survey import Survey
 
 OFFSET_GUESTS, OFFSET_SHARE = 1, 0.01
@@ -37,6 +38,7 @@ class Reports:
         self.month = (np.searchsorted(self.month_starts, np.arange(len(survey.dates)), "right") - 1)[self.day]
         self.cell = self.unit * self.shape[1] + self.month
         """The position in a flattened grid."""
+        release_pages()
 
     def __len__(self) -> int:
         return len(self.day)

@@ -15,6 +15,7 @@ from imputation_pipeline.hotels.editing.review import items
 from imputation_pipeline.hotels.editing.silence import Silence, with_closures
 from imputation_pipeline.hotels.frame import Frame
 from imputation_pipeline.hotels.settings import Settings
+from imputation_pipeline.hotels.spill import release_pages
 from imputation_pipeline.hotels.survey import Survey
 
 
@@ -37,6 +38,7 @@ def judge_survey(survey: Survey, action: np.ndarray, answered: np.ndarray, setti
     confirmed, corrected = word == CONFIRM, word == SET
     plausibility = Plausibility(survey, confirmed, corrected)
     doubt = plausibility.doubt
+    release_pages()
 
     faults = [(edit_rules.IMPOSSIBLE, plausibility.impossible), *edit_rules.day_faults(survey, confirmed)]
     standing = survey.whole.reported & ~np.logical_or.reduce([broken for _, broken in faults])

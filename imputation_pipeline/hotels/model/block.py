@@ -17,6 +17,7 @@ from imputation_pipeline.hotels.model.special_days import SpecialEffects, specia
 from imputation_pipeline.hotels.model.thin_days import common_errors
 from imputation_pipeline.hotels.model.window import Window, days_of
 from imputation_pipeline.hotels.settings import Settings
+from imputation_pipeline.hotels.spill import release_pages
 from imputation_pipeline.hotels.survey import Survey
 from imputation_pipeline.hotels.vocabulary import Source
 
@@ -49,6 +50,7 @@ class Block:
         self.survey, self.window, self.count = survey, window, settings.imputations
         self.arrivals = arrivals_per_night(window, survey.rates.arrivals_per_night) if survey.has_flows else None
         self.rooms = rooms_per_night(window, survey.rates.rooms_per_night) if survey.has_rooms else None
+        release_pages()
         has_totals = ~np.isnan(window.total_occupancy).all(axis=0)
         self.part_names = part_names(survey, settings)
         special = special_effects(window, settings)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from pandas.api.types import union_categoricals
 
 from imputation_pipeline.errors import InputError
@@ -280,6 +281,7 @@ def _gathered(frame: Frame, parts: list[pd.DataFrame], rejected: list[pd.DataFra
 
     parts = parts or [_raw_rows(conform(empty(schemas.RAW_RETURNS), "returns", RETURN_COLUMNS), "returns")[0]]
     rows = parts[0] if len(parts) == 1 else pd.DataFrame({name: joined(name) for name in parts[0]}, copy=False)
+    pa.default_memory_pool().release_unused()  # Arrow would keep the memory in which it read the files
     check_origins(rows)
     faults = pd.concat([empty(schemas.REJECTED), *(typed(part, schemas.REJECTED) for part in rejected if len(part))])
     replaced, replacements = replaced_rows(rows)
