@@ -11,6 +11,7 @@ import pandas as pd
 
 from imputation_pipeline import atomic
 from imputation_pipeline.errors import InputError
+from imputation_pipeline.files.spill import release_pages
 from imputation_pipeline.files.write_formats import WRITERS, check_fits_sheet
 
 FORMATS = tuple(WRITERS)
@@ -43,6 +44,7 @@ def write_outputs(
     with _aside(folder) as aside:
         for name, frame in tables.items():
             WRITERS[format](frame, aside / f"{name}.{format}")
+            release_pages()
         for name, page in (pages or {}).items():
             content = page.result() if isinstance(page, Future) else page
             (aside / name).write_bytes(content.encode() if isinstance(content, str) else content)

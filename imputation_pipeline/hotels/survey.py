@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from imputation_pipeline.files.spill import moved_out, release_pages, spilled
 from imputation_pipeline.hotels.arrays import day_numbers, group_rate, or_else, positions, ratio
 from imputation_pipeline.hotels.capacity import Outgrown, outgrown, raised
 from imputation_pipeline.hotels.frame import Frame
 from imputation_pipeline.hotels.monthly_totals import TOTALLED, MonthTotals, month_ordinals
-from imputation_pipeline.hotels.spill import moved_out, release_pages, spilled
 from imputation_pipeline.hotels.vocabulary import FLOWS, TOLERANCE, UNKNOWN_ORIGIN, VARIABLES
 
 DAY = pd.Timedelta(days=1)
@@ -218,6 +218,7 @@ class Survey:
             if not np.isnan(grid[cells]).all():
                 counts[name] = spilled(grid)
                 counts[name][cells] = np.nan
+            release_pages()
         columns = {
             name: spilled(column.to_numpy()[kept]) if column.dtype.kind in "fM" else column.array[kept]
             for name, column in self.returns.items()
@@ -298,7 +299,11 @@ class Survey:
     def is_whole(self) -> bool:
         """Whether every reported count is a whole number."""
         columns = [self.returns[name] for name in VARIABLES] + [self.frame.monthly_totals[name] for name in TOTALLED]
-        return not any((values > np.floor(values)).any() for values in (column.to_numpy(float) for column in columns))
+        for values in (column.to_numpy(float) for column in columns):
+            if (values > np.floor(values)).any():
+                return False
+            release_pages()
+        return True
 
     @cached_property
     def rates(self) -> Rates:

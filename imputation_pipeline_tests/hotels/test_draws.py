@@ -9,7 +9,7 @@ import pytest
 
 from imputation_pipeline import hotels
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.hotels import spill
+from imputation_pipeline.files import spill
 from imputation_pipeline.hotels.balancing.bounded import before_cut
 from imputation_pipeline.hotels.balancing.completion import complete
 from imputation_pipeline.hotels.balancing.draws import DRAWN, draw_columns, draw_values

@@ -11,6 +11,7 @@ import pandas as pd
 
 from imputation_pipeline import progress
 from imputation_pipeline.errors import InputError
+from imputation_pipeline.files.spill import release_pages
 from imputation_pipeline.hotels import schemas
 from imputation_pipeline.hotels.arrays import Columns, labelled
 from imputation_pipeline.hotels.balancing.balance import Balanced, Constraints, balance
@@ -20,7 +21,6 @@ from imputation_pipeline.hotels.balancing.proposal import Method, Proposal
 from imputation_pipeline.hotels.balancing.seams import Neighbour
 from imputation_pipeline.hotels.donor.trajectories import Trajectories
 from imputation_pipeline.hotels.settings import Settings
-from imputation_pipeline.hotels.spill import release_pages
 from imputation_pipeline.hotels.survey import Flows, Panel, Survey
 from imputation_pipeline.hotels.vocabulary import FLOWS, VARIABLES, Source, adjustment_labels, source_labels
 from imputation_pipeline.schemas import Schema, checked

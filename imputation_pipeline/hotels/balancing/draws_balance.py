@@ -12,6 +12,7 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
+from imputation_pipeline.files.spill import allocate, release_pages
 from imputation_pipeline.hotels import schemas
 from imputation_pipeline.hotels.arrays import Columns, day_numbers, labelled, or_else, positions, ratio
 from imputation_pipeline.hotels.balancing import noise
@@ -24,7 +25,6 @@ from imputation_pipeline.hotels.balancing.proposal import Proposal, Scatter, Unc
 from imputation_pipeline.hotels.balancing.seams import Neighbour
 from imputation_pipeline.hotels.balancing.to_totals import Bounds
 from imputation_pipeline.hotels.settings import Settings
-from imputation_pipeline.hotels.spill import allocate, release_pages
 from imputation_pipeline.hotels.survey import DAY, Survey
 from imputation_pipeline.hotels.vocabulary import Adjustment, Source
 from imputation_pipeline.schemas import checked
@@ -130,6 +130,7 @@ class DrawsBuilder:
         lacks = (
             np.isnan(panel.arrivals) & self.survey.has_flows | np.isnan(panel.occupied_rooms) & self.survey.has_rooms
         )
+        release_pages()
         return panel.missing | (panel.is_open & lacks)
 
     def _nights(

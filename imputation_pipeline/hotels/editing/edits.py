@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from imputation_pipeline.errors import InputError
+from imputation_pipeline.files.spill import moved_out
 from imputation_pipeline.hotels import schemas
 from imputation_pipeline.hotels.arrays import day_numbers, labelled, positions
 from imputation_pipeline.hotels.editing import edit_rules
@@ -19,7 +20,6 @@ from imputation_pipeline.hotels.editing.review import review_notes, review_table
 from imputation_pipeline.hotels.frame import Frame
 from imputation_pipeline.hotels.reading.read import RawSurvey
 from imputation_pipeline.hotels.settings import Settings
-from imputation_pipeline.hotels.spill import moved_out
 from imputation_pipeline.hotels.survey import Survey
 from imputation_pipeline.hotels.vocabulary import DOUBTS, UNKNOWN_ORIGIN, VARIABLES
 from imputation_pipeline.results import STOPS_A_RUN, Note, notes_table

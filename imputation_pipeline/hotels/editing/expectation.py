@@ -11,8 +11,8 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
+from imputation_pipeline.files.spill import release_pages
 from imputation_pipeline.hotels.arrays import group_quantile, or_else, ratio
-from imputation_pipeline.hotels.spill import release_pages
 from imputation_pipeline.hotels.survey import Survey
 
 OFFSET_GUESTS, OFFSET_SHARE = 1, 0.01

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from imputation_pipeline.files.spill import release_pages
 from imputation_pipeline.hotels.editing import edit_rules
 from imputation_pipeline.hotels.editing.corrections import CONFIRM, SET
 from imputation_pipeline.hotels.editing.edit_rules import Rule
@@ -15,7 +16,6 @@ from imputation_pipeline.hotels.editing.review import items
 from imputation_pipeline.hotels.editing.silence import Silence, with_closures
 from imputation_pipeline.hotels.frame import Frame
 from imputation_pipeline.hotels.settings import Settings
-from imputation_pipeline.hotels.spill import release_pages
 from imputation_pipeline.hotels.survey import Survey
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from imputation_pipeline.files.spill import release_pages
 from imputation_pipeline.hotels.arrays import ratio
 from imputation_pipeline.hotels.balancing.bounded import before_cut
 from imputation_pipeline.hotels.balancing.proposal import Proposal, Uncertainty
@@ -17,7 +18,6 @@ from imputation_pipeline.hotels.model.special_days import SpecialEffects, specia
 from imputation_pipeline.hotels.model.thin_days import common_errors
 from imputation_pipeline.hotels.model.window import Window, days_of
 from imputation_pipeline.hotels.settings import Settings
-from imputation_pipeline.hotels.spill import release_pages
 from imputation_pipeline.hotels.survey import Survey
 from imputation_pipeline.hotels.vocabulary import Source
 

@@ -26,7 +26,8 @@ def arrivals_per_night(window: Window, usual: np.ndarray) -> tuple[np.ndarray, S
     rate, lasting = _fit_ratio(window, panel.arrivals, usual)
     kept = np.minimum(panel.nights[1:], panel.nights[:-1])
     replaced = panel.arrivals[1:] - (panel.nights[1:] - kept)
-    share = ratio(*_known_sums(replaced, kept), 0)
+    all_replaced, all_kept = _known_sums(replaced, kept)
+    share = ratio(all_replaced, all_kept, 0)
     return rate, Scatter(_dispersion(replaced - share * kept, kept), lasting)
 
 

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
+from imputation_pipeline.files.spill import release_pages
 from imputation_pipeline.hotels import schemas
 from imputation_pipeline.hotels.arrays import day_numbers, or_else, positions, ratio
 from imputation_pipeline.hotels.balancing.draws import draw_count, draw_values
 from imputation_pipeline.hotels.editing.edit_notes import is_resident
 from imputation_pipeline.hotels.results.intervals import interval
 from imputation_pipeline.hotels.settings import Settings
-from imputation_pipeline.hotels.spill import release_pages
 from imputation_pipeline.hotels.survey import Survey
 from imputation_pipeline.hotels.vocabulary import UNKNOWN_ORIGIN, Adjustment, Source, adjustment_flags
 from imputation_pipeline.schemas import Schema, checked, typed

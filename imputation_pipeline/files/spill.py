@@ -53,13 +53,12 @@ def moved_out(array: np.ndarray) -> np.ndarray:
     """The array itself, or a copy in a temporary file if a handful like it would be too large for memory."""
     if HANDFUL * array.nbytes <= IN_MEMORY_BYTES:
         return array
-    copy = spilled(array)
-    release_pages()
-    return copy
+    return spilled(array)
 
 
 def spilled(array: np.ndarray) -> np.ndarray:
     """A copy of an array, which lies in a temporary file if a handful like it would be too large for memory."""
     copy = allocate(array.size, array.dtype, HANDFUL * array.nbytes).reshape(array.shape)
     copy[...] = array
+    release_pages()
     return copy
