@@ -1,7 +1,9 @@
 """Arrays of large tables, kept in temporary files that the system reads as needed and removes with the array."""
 
+import ctypes
 import mmap
 import os
+import sys
 import tempfile
 import threading
 from weakref import WeakSet
@@ -47,6 +49,13 @@ def release_pages() -> None:
             mappings = list(_mapped)
         for mapping in mappings:
             mapping.madvise(mmap.MADV_DONTNEED)
+
+
+def release_heap() -> None:
+    """While tables lie in temporary files, also hand back the freed memory that Linux's C library would keep."""
+    release_pages()
+    if _mapped and sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def moved_out(array: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from imputation_pipeline import progress
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.files.spill import release_pages
+from imputation_pipeline.files.spill import release_heap, release_pages
 from imputation_pipeline.hotels import schemas
 from imputation_pipeline.hotels.arrays import Columns, labelled
 from imputation_pipeline.hotels.balancing.balance import Balanced, Constraints, balance
@@ -100,6 +100,7 @@ def complete(
             tables.add(panel, proposal, balanced, reclassified(survey, days, opening, balanced.flows))
         opening = balanced.flows.nights[-1]
     del proposals  # the method may still hold a large fit
+    release_heap()
     return replace(tables.completed(), draws=draws.table())
 
 

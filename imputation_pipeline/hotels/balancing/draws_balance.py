@@ -14,7 +14,7 @@ import pandas as pd
 
 from imputation_pipeline.files.spill import allocate, release_pages
 from imputation_pipeline.hotels import schemas
-from imputation_pipeline.hotels.arrays import Columns, day_numbers, labelled, or_else, positions, ratio
+from imputation_pipeline.hotels.arrays import day_numbers, labelled, or_else, positions, ratio
 from imputation_pipeline.hotels.balancing import noise
 from imputation_pipeline.hotels.balancing.balance import Balanced, Constraints
 from imputation_pipeline.hotels.balancing.bounded import before_cut
@@ -53,7 +53,8 @@ class DrawsBuilder:
         self.before, self.after = before, after
         has = (True, survey.has_flows, survey.has_rooms)
         self.variables = list(DRAWN[:1] if nights_only else compress(DRAWN, has))
-        self.keys, self.filled = Columns(), 0
+        self.keys: dict[str, np.ndarray] = {}
+        self.filled = 0
         self.values: np.ndarray | None = None
         self.last_night: dict[pd.Period, np.ndarray] = {}
 
@@ -82,7 +83,7 @@ class DrawsBuilder:
     def table(self) -> pd.DataFrame | None:
         if self.values is None:
             return None
-        arrays = self.keys.arrays
+        arrays = {name: column[: self.filled] for name, column in self.keys.items()}
         keys = {"establishment_id": labelled(arrays["unit"], self.survey.ids), "date": arrays["date"]}
         table = checked(pd.DataFrame(keys | {"origin_dispersion": arrays["mix"]}, copy=False), schemas.DRAWS)
         names = [column for name in self.variables for column in draw_columns(name, self.settings.imputations)]
@@ -96,14 +97,15 @@ class DrawsBuilder:
             rows = sum(int(self._has_draws(each).sum()) for each in self.months)
             columns = len(self.variables) * self.settings.imputations
             self.values = allocate(columns * rows, np.float32, 4 * columns * rows).reshape(columns, rows)
+            types = {"unit": np.int32, "date": given.panel.dates.dtype, "mix": np.float32}
+            self.keys = {name: allocate(rows, dtype, self.values.nbytes) for name, dtype in types.items()}
         mix_is_known = given.panel.reported | (balanced.source == Source.deduced)
         dispersion = np.where(mix_is_known, 0, self.mix.dispersion(self.survey.rows_of(month)))
-        dates = given.panel.dates.to_numpy()[day]
-        self.keys.extend(
-            {"unit": unit.astype(np.int32), "date": dates, "mix": dispersion[day, unit].astype(np.float32)}
-        )
-        self.filled += len(day)
-        return self.values[:, self.filled - len(day) : self.filled]
+        new = slice(self.filled, self.filled + len(day))
+        self.keys["unit"][new], self.keys["mix"][new] = unit, dispersion[day, unit]
+        self.keys["date"][new] = given.panel.dates.to_numpy()[day]
+        self.filled = new.stop
+        return self.values[:, new]
 
     def _draw_variables(
         self,

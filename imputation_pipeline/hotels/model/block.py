@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from imputation_pipeline.files.spill import release_pages
+from imputation_pipeline.files.spill import release_heap
 from imputation_pipeline.hotels.arrays import ratio
 from imputation_pipeline.hotels.balancing.bounded import before_cut
 from imputation_pipeline.hotels.balancing.proposal import Proposal, Uncertainty
@@ -50,7 +50,7 @@ class Block:
         self.survey, self.window, self.count = survey, window, settings.imputations
         self.arrivals = arrivals_per_night(window, survey.rates.arrivals_per_night) if survey.has_flows else None
         self.rooms = rooms_per_night(window, survey.rates.rooms_per_night) if survey.has_rooms else None
-        release_pages()
+        release_heap()
         has_totals = ~np.isnan(window.total_occupancy).all(axis=0)
         self.part_names = part_names(survey, settings)
         special = special_effects(window, settings)
@@ -61,7 +61,9 @@ class Block:
         for offset in self.offsets.values():
             window.take_out(offset)
         self.regressors = build_regressors(window, effects, settings)
+        release_heap()
         self.fit = fit_window(window, self.regressors, settings.cores)
+        release_heap()
         self.has_reports = window.known.any(axis=0) | has_totals
         self.drawn_days = days_of(survey, first_year, ERROR_MARGIN)
         days = _within(self.drawn_days, window.days)
