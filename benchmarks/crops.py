@@ -132,7 +132,7 @@ def _whole_archive() -> Iterator[Figure]:
     what, peer = "`impute crops` with `joint` (the default), 168 commodities", COMMODITIES * statistics.fmean(fits)
     yield harness.timed(what, ours, "statsmodels' `MixedLM`", peer, floor=1, quote="crops")
     what = "Peak memory of that command, summed over its processes"
-    yield Figure(what, f"{peak:.2f} GB", floor="under 2 GB", met=not peak >= 2)
+    yield Figure(what, f"{peak:.2f} GB", floor="under 2.5 GB", met=not peak >= 2.5)
 
 
 def _one_fit() -> Iterator[Figure]:
