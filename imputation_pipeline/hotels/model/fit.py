@@ -139,6 +139,7 @@ def fit_window(window: Window, regressors: Regressors, cores: int | None) -> Fit
         surprises[day, units[:, None]] = fitted.residuals(alone[..., 0])[..., 0]
 
     in_threads(finish, batches, cores)
+    del batches  # which are the largest arrays of the fit
     fit = Fit(variances, coefficients, root, own, surprises)
     coefficients[:, 0] += _shortfall(window, regressors, fit)
     return fit

@@ -64,7 +64,11 @@ def report(result: Result) -> str:
 def contents(result: Result) -> dict[str, Any]:
     """The arguments of `page` for a result."""
     names = ("aggregates", "territories", "overall", "trajectories", "fits", "rejected", "notes", "settings", "review")
-    others = {"establishments": result.frame.establishments, "sources": result.days.source, "comparison": None}
+    others = {
+        "establishments": result.frame.establishments,
+        "sources": result.days.source.value_counts(),
+        "comparison": None,
+    }
     return {name: getattr(result, name) for name in names} | others
 
 
@@ -88,7 +92,7 @@ def page(
     backtest: pd.DataFrame | None = None,
     drawn_trajectories: list[dict[str, Any]] | None = None,
 ) -> str:
-    """The report, from the tables that it shows. `sources` is the column `source` of `days`.
+    """The report, from the tables that it shows. `sources` is the column `source` of `days`, or its `value_counts`.
 
     `drawn_trajectories` is what `trajectory_blocks` gave, if it was called ahead.
     """
@@ -234,14 +238,14 @@ def _rates_text(days_asked: int) -> str:
 
 
 def _sources(sources: pd.Series) -> pd.DataFrame:
-    counts = sources.value_counts()
+    counts = sources if pd.api.types.is_integer_dtype(sources) else sources.value_counts()
     counts = counts[counts > 0]
     meaning = [SOURCES[Source[name]] for name in counts.index]
     return pd.DataFrame(
         {
             "source": counts.index,
             "days": counts.to_numpy(),
-            "share": counts.to_numpy() / len(sources),
+            "share": counts.to_numpy() / counts.sum(),
             "meaning": meaning,
         }
     )

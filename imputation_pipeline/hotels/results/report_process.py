@@ -52,11 +52,16 @@ class ReportProcess:
                 self._trajectories = self._pool.submit(trajectory_blocks, frame.establishments, fitted, self._settings)
 
     def report(self, result: Result) -> str:
+        shown = contents(result)
         if self._pool:
             with suppress(BrokenExecutor):
-                drawn = self._trajectories.result() if self._trajectories else None
-                return self._pool.submit(page, **contents(result), drawn_trajectories=drawn).result()
-        return page(**contents(result))
+                if self._trajectories:  # their large table need not be sent again
+                    shown |= {
+                        "drawn_trajectories": self._trajectories.result(),
+                        "trajectories": result.trajectories[:0],
+                    }
+                return self._pool.submit(page, **shown).result()
+        return page(**shown)
 
 
 def _serve_parent() -> None:
