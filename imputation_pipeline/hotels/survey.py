@@ -181,6 +181,7 @@ class Survey:
             name: outgrown(counts, period, self.frame.establishments[name].to_numpy(float), self.dates)
             for name, counts in (("beds", nights), ("rooms", occupied))
         }
+        period = moved_out(period)
         release_pages()
         return Panel(self.frame, self.dates, period, is_open, reported, nights, arrivals, occupied, 0, stale)
 

@@ -1,6 +1,8 @@
 """The report that a second process draws."""
 
 import multiprocessing
+import subprocess
+import sys
 
 import pytest
 
@@ -43,12 +45,12 @@ def test_the_second_process_draws_the_same_page_and_ends(result, expected, start
 def test_the_page_is_still_drawn_if_the_process_dies(result, expected, started):
     with ReportProcess(result.settings, RETURNS_WORTH_A_PROCESS) as drawing:
         (process,) = started()
-        process.kill()
+        process.terminate()
         assert drawn(drawing, result) == expected
 
 
 def test_the_page_is_still_drawn_where_no_process_can_start(result, expected, monkeypatch):
-    def refuse(*_):
+    def refuse(*_, **__):
         raise PermissionError
 
     monkeypatch.setattr(report_process, "ProcessPoolExecutor", refuse)
@@ -60,3 +62,16 @@ def test_the_page_is_still_drawn_where_no_process_can_start(result, expected, mo
 def test_one_core_or_a_small_survey_starts_no_process(cores, returns, started):
     with ReportProcess(hotels.Settings(cores=cores), returns):
         assert not started()
+
+
+def test_a_script_without_a_guard_runs_once(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(
+        "print('started', flush=True)\n"
+        "from imputation_pipeline.hotels import Settings\n"
+        "from imputation_pipeline.hotels.results.report_process import ReportProcess\n"
+        f"with ReportProcess(Settings(cores=2), {RETURNS_WORTH_A_PROCESS}):\n"
+        "    pass\n"
+    )
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True)
+    assert (done.stdout, done.stderr) == ("started\n", "")

@@ -63,15 +63,17 @@ def build_regressors(window: Window, effects: Effects, settings: Settings) -> Re
     trajectories *= collapse.mean(axis=1).sum() < LOCKDOWN_DAYS
     has_trajectory = trajectories.any(axis=0)
     usual = _weighted(trajectories, window.similar) / (window.similar @ has_trajectory.astype(np.float32) + 1e-3)
+    own = (trajectories - usual) * (outside * has_trajectory) * (1 - collapse)
+    usual *= 1 - collapse
+    del trajectories  # to make room for the signals
 
     signals = np.empty((known.shape[1], means + factors, len(known)), np.float32)
-    for column, signal in enumerate(chain([usual * (1 - collapse)], _signals(window, known, collapse))):
+    for column, signal in enumerate(chain([usual], _signals(window, known, collapse))):
         loops.store_transposed(plain(signal), signals, column)
 
     widths = [family.shape[1] for family in families] + [1] * means + [factors]
     calendar = np.hstack(families).astype(np.float32, order="C")
     has_mean = np.repeat([False, True, False], [calendar.shape[1], means, factors])
-    own = (trajectories - usual) * (outside * has_trajectory) * (1 - collapse)
     return Regressors(calendar, signals, own, np.repeat(np.arange(len(widths)), widths), has_mean)
 
 

@@ -1,18 +1,21 @@
 """Draw a large survey's report in a second process while its days are filled.
 
 Charts are drawn by Python code, which a thread could not run beside other work. The page is the same either way.
+The process is loky's, because that of `multiprocessing` would run the caller's own script again.
 """
 
 import gc
 import logging
-import multiprocessing
 import os
 import signal
-from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
+import time
+from concurrent.futures import BrokenExecutor, Future
 from contextlib import suppress
 from importlib import import_module
 from threading import Thread
 from typing import Any, Self
+
+from joblib.externals.loky import ProcessPoolExecutor
 
 from imputation_pipeline.hotels.donor.trajectories import Trajectories
 from imputation_pipeline.hotels.frame import Frame
@@ -34,7 +37,7 @@ class ReportProcess:
         self._trajectories: Future[list[dict[str, Any]]] | None = None
         if returns >= RETURNS_WORTH_A_PROCESS and thread_count(settings.cores) > 1:
             with suppress(OSError, NotImplementedError):  # some systems allow no further process, or no lock for it
-                pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _serve_parent)
+                pool = ProcessPoolExecutor(1, initializer=_serve_parent, initargs=(os.getpid(),))
                 pool.submit(_load_libraries)
                 self._pool = pool
 
@@ -43,7 +46,7 @@ class ReportProcess:
 
     def __exit__(self, *_: object) -> None:
         if self._pool:
-            self._pool.shutdown(cancel_futures=True)
+            self._pool.shutdown()
 
     def draw_trajectories(self, frame: Frame, fitted: Trajectories) -> None:
         """Start on the charts that need no filled day."""
@@ -64,17 +67,17 @@ class ReportProcess:
         return page(**shown)
 
 
-def _serve_parent() -> None:
+def _serve_parent(parent: int) -> None:
     """Leave Ctrl-C and remarks on Matplotlib's cache to the command, and never outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
-    Thread(target=_exit_with_parent, daemon=True).start()
+    Thread(target=_exit_with, args=(parent,), daemon=True).start()
 
 
-def _exit_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
+def _exit_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(1)
+    os._exit(1)
 
 
 def _load_libraries() -> None:
