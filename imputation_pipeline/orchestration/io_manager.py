@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import dagster as dg
+import pandas as pd
 
 from imputation_pipeline.errors import InputError
 from imputation_pipeline.months import described
@@ -19,6 +20,8 @@ class TableIOManager(dg.IOManager):
 
     def __init__(self, work: Work, others: dg.IOManager) -> None:
         self.work, self.others = work, others
+        self._whole: dict[tuple[str, ...], pd.DataFrame] = {}
+        """The tables without months that have been loaded, by their files. Most steps take the same returns."""
 
     def handle_output(self, context: dg.OutputContext, obj: Any) -> None:
         kind = context.dagster_type
@@ -45,6 +48,10 @@ class TableIOManager(dg.IOManager):
         if warehouse.is_page(table):
             return self.work.content(table.files[0]).decode()
         columns = (context.definition_metadata or {}).get("columns")
+        if not (table.is_monthly or columns):
+            if (files := tuple(table.files)) not in self._whole:
+                self._whole[files] = view.read(files, None)
+            return self._whole[files].copy(deep=False)  # pandas copies a column only if the step writes to it
         frame = view.table(name, self._months(context, set(table.parts), optional), columns)
         return frame if frame is not None or optional else view.read(table.files[:1], columns).iloc[:0]
 

@@ -93,13 +93,17 @@ def _ranked(table: pd.DataFrame) -> pd.DataFrame:
 
 def of_month(review: pd.DataFrame, month: str | pd.Period) -> pd.DataFrame:
     """The items that touch a month, largest first. The effect of a longer item is cut to the month's share of it."""
-    month = pd.Period(month, "M")
-    start, end = month.start_time, month.end_time.normalize()
-    touching = review[(review.first_day <= end) & (review.last_day >= start)]
-    inside = (touching.last_day.clip(upper=end) - touching.first_day.clip(lower=start)).dt.days + 1
-    share = inside / ((touching.last_day - touching.first_day).dt.days + 1)
-    cut = touching.assign(effect=touching.effect * share)
+    share = share_in_month(review, month)
+    cut = review.assign(effect=review.effect * share)[share > 0]
     return cut.sort_values("effect", ascending=False, kind="stable", ignore_index=True)
+
+
+def share_in_month(review: pd.DataFrame, month: str | pd.Period) -> np.ndarray:
+    """For each item, the share of its days that lie in a month."""
+    first, last = day_numbers(review.first_day), day_numbers(review.last_day)
+    ordinal = pd.Period(month, "M").ordinal
+    start, stop = day_numbers(np.array([ordinal, ordinal + 1], "datetime64[M]"))
+    return (np.minimum(last + 1, stop) - np.maximum(first, start)).clip(0) / (last + 1 - first)
 
 
 def first_calls(review: pd.DataFrame, month: str | pd.Period, count: int = 5) -> list[str]:

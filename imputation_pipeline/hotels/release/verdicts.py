@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from imputation_pipeline.hotels.editing.review import of_month
+from imputation_pipeline.hotels.editing.review import share_in_month
 from imputation_pipeline.hotels.monthly import quality
 from imputation_pipeline.hotels.monthly.limits import Limits
 from imputation_pipeline.hotels.release.moving_days import calendar_note
@@ -93,7 +93,7 @@ def judge(
         holds = failed.get(row.month, []) + _input_lacking(row.month, unread, given)
         doubts = [
             *_low_response(row, settings),
-            *_unresolved(row, of_month(to_settle, row.month), settings),
+            *_unresolved(row, to_settle, settings),
             *_unusual_change(row, nights.get(shifted(row.month, -12), np.nan), settings, filled_with),
             *_wide_interval(row, settings),
         ]
@@ -141,11 +141,11 @@ def _low_response(row: Any, settings: ReleaseSettings) -> Iterator[str]:
 
 
 def _unresolved(row: Any, items: pd.DataFrame, settings: ReleaseSettings) -> Iterator[str]:
-    if (at_stake := items.effect.abs().sum()) > settings.max_review_share * row.overnight_stays:
+    share = share_in_month(items, row.month)
+    at_stake, touching = items.effect.to_numpy() @ share, np.count_nonzero(share)
+    if at_stake > settings.max_review_share * row.overnight_stays:
         count = (
-            f"{len(items):,} unresolved items of `review` put"
-            if len(items) > 1
-            else "An unresolved item of `review` puts"
+            f"{touching:,} unresolved items of `review` put" if touching > 1 else "An unresolved item of `review` puts"
         )
         yield f"{count} {at_stake:,.0f} nights at stake; {_limit(settings.max_review_share)} of the month's nights."
 
