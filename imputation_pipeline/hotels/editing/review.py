@@ -102,7 +102,7 @@ def share_in_month(review: pd.DataFrame, month: str | pd.Period) -> np.ndarray:
     """For each item, the share of its days that lie in a month."""
     first, last = day_numbers(review.first_day), day_numbers(review.last_day)
     ordinal = pd.Period(month, "M").ordinal
-    start, stop = day_numbers(np.array([ordinal, ordinal + 1], "datetime64[M]"))
+    start, stop = day_numbers(np.array([ordinal, ordinal + 1], "datetime64[M]").astype("datetime64[D]"))
     return (np.minimum(last + 1, stop) - np.maximum(first, start)).clip(0) / (last + 1 - first)
 
 
