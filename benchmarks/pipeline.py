@@ -1,5 +1,6 @@
 """What the pipeline costs beside the one-off command, and what it saves when little or nothing has changed."""
 
+import os
 import shutil
 import statistics
 import tempfile
@@ -54,4 +55,6 @@ def _stored_years(folder: Path, establishments: int, months: int) -> Iterator[Fi
 def _on_a_copy(project: Path, *options: object) -> float:
     with tempfile.TemporaryDirectory() as folder:
         copy = shutil.copytree(project, Path(folder, "project"))
+        if hasattr(os, "sync"):
+            os.sync()  # or the run would wait while the copy is written to the disk
         return command_seconds("run", "--project", copy, *options, repeats=1)

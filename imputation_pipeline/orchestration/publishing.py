@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,6 +17,7 @@ from imputation_pipeline.orchestration.types import COSTLY, StoredType, TableTyp
 from imputation_pipeline.project import Project
 from imputation_pipeline.settings import CheckedSettings
 from imputation_pipeline.storage import Alert, Draft, Store, Vintage, cautions, finished, outdated, sources
+from imputation_pipeline.storage.preparation import Preparation
 from imputation_pipeline.storage.step_output import StepOutput
 from imputation_pipeline.storage.view import MonthPlan, View
 
@@ -37,8 +37,7 @@ class Work:
     """The project's own steps, by name."""
     planned: set[str] = field(default_factory=set)
     """The steps of this run."""
-    copying: Future[None] | None = None
-    """The copy of the warehouse that is made while the steps work."""
+    preparation: Preparation | None = None
     _made: dict[str, StepOutput] = field(default_factory=dict)
     _sections: set[str] = field(default_factory=set)
     """The tables of `imputation.toml` that were read since the last step finished."""
@@ -186,15 +185,16 @@ class Work:
         """Record a step. If the others are done too, publish: a run with a failed or killed step never gets there."""
         draft = self._open_draft()
         with self.store.locked():
-            draft.record(step, self._made.pop(step).change(self._sections))
+            draft.record(step, change := self._made.pop(step).change(self._sections))
             self._sections.clear()
             domains = draft.start.domains
             if {name for name in awaited if name.partition("__")[0] in domains} - draft.finished_steps():
+                if self.preparation:
+                    self.preparation.follow(change)
                 return None
             changes, settings = draft.changes_by_step(), draft.start.settings
-            if self.copying:
-                self.copying.result()
-            vintage = self.store.publish(draft, turns.reason_of(run), self.readers())
+            started = self.preparation.finished() if self.preparation else None
+            vintage = self.store.publish(draft, turns.reason_of(run), self.readers(), started)
             repeatable = {name: grounds(name, self.steps) for name in awaited if self._is_repeatable(name, run)}
             finished.record(self.project, run.run_id, changes, repeatable, vintage, settings)
             return vintage
@@ -250,15 +250,15 @@ def work_resource(project: Project, steps: Sequence[dg.AssetsDefinition]) -> dg.
         if instance is None or run is None:
             yield Work(store, None, by_name)
             return
-        draft, planned, copying = Draft(store, run.run_id), turns.steps_of(run), None
+        draft, planned, preparation = Draft(store, run.run_id), turns.steps_of(run), None
         with ExitStack() as held:
             if not (cluster := turns.CLUSTER_TAG in run.tags):
                 held.enter_context(turns.running(store, instance, run, alone=True))
                 if any(by_name[step].keys for step in planned & by_name.keys()):  # checks alone publish nothing
-                    copying = held.enter_context(store.outputs.copying_ahead(draft))
+                    preparation = held.enter_context(Preparation(draft))
             if context.log and (cluster or turns.TERMINAL_TAG not in run.tags):
                 held.enter_context(progress.reported_to(progress.Lines(context.log.info)))
             held.enter_context(schemas.checked_when_stored([k.schema for k in kinds if isinstance(k, TableType)]))
-            yield Work(store, draft, by_name, planned, copying)
+            yield Work(store, draft, by_name, planned, preparation)
 
     return work

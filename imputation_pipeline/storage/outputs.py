@@ -2,15 +2,14 @@
 
 import shutil
 from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from imputation_pipeline import atomic
 from imputation_pipeline.storage import checksums, loading, reports, warehouse
 from imputation_pipeline.storage.archive import Archive
-from imputation_pipeline.storage.draft import Draft
 from imputation_pipeline.storage.vintage import Record, Vintage, domain_of
 
 
@@ -22,6 +21,13 @@ class Seal(Record):
     """Its size and the times of its last change, by which a reader knows it without going through it."""
     checksum: str | None = None
     """Release 1.0.0 wrote none, so its warehouse, which older DuckDB cannot read, is never built upon."""
+
+
+class Started(NamedTuple):
+    """A warehouse file that was begun before publishing, and the tables that it holds so far."""
+
+    path: Path
+    held: Vintage
 
 
 @dataclass(frozen=True)
@@ -53,51 +59,27 @@ class Outputs:
 
     def restore(self, latest: Vintage) -> None:
         if latest.number and self.sealed_vintage() != latest.number:
-            with self.built_aside(latest) as built:
+            with self.built_aside(latest, self.archive.file) as built:
                 self.swap(built, latest)
         self.write_reports(latest)
 
     @contextmanager
-    def copying_ahead(self, draft: Draft) -> Iterator[Future[None]]:
-        """Copy the warehouse into a draft while its run works, so that publishing need not. It takes seconds a GB."""
-        with ThreadPoolExecutor(1) as background:
-            copied = background.submit(self._copy_into, draft.folder)
-            try:
-                yield copied
-            finally:
-                wait([copied])
-                for left in draft.folder.glob("*.duckdb"):
-                    left.unlink()
-
-    def _copy_into(self, folder: Path) -> None:
-        """The copy is named by its checksum, so it is taken up only if it is the very file that the seal describes."""
-        with suppress(OSError):  # publishing then makes its own copy, or says why it cannot
-            copy = shutil.copyfile(self.path, folder / "unchecked.duckdb")
-            atomic.move(copy, folder / f"{checksums.of_file(copy)}.duckdb")
-
-    @contextmanager
-    def built_aside(self, vintage: Vintage, draft: Draft | None = None) -> Iterator[Path]:
-        """A new warehouse file. It starts as a copy of the present one, so only what has changed is loaded."""
+    def built_aside(self, vintage: Vintage, locate: loading.Locate, started: Started | None = None) -> Iterator[Path]:
+        """A new warehouse file. Unless it was `started` already, it starts as a copy of the present one."""
         aside = self.archive.folder / "building"
         shutil.rmtree(aside, ignore_errors=True)
         aside.mkdir()
         try:
             built = aside / self.path.name
-            held = self.archive.vintage(self._start(built, draft))
-            loading.update(built, held, vintage, (draft or self.archive).file)
+            held = started.held if started else self.archive.vintage(self.sealed_vintage())
+            if held.tables and started:
+                started.path.replace(built)
+            elif held.tables:
+                shutil.copyfile(self.path, built)
+            loading.update(built, held, vintage, locate)
             yield built
         finally:
             shutil.rmtree(aside, ignore_errors=True)
-
-    def _start(self, built: Path, draft: Draft | None) -> int:
-        """Put a copy of the sealed warehouse at `built`, and give its vintage. That is 0 if there is none to copy."""
-        seal = self.seal()
-        if draft and (ready := draft.folder / f"{seal.checksum}.duckdb").exists():
-            ready.replace(built)
-            return seal.vintage
-        if number := self.sealed_vintage():
-            shutil.copyfile(self.path, built)
-        return number
 
     def swap(self, built: Path, vintage: Vintage) -> None:
         checksum = checksums.of_file(built)

@@ -17,7 +17,7 @@ from imputation_pipeline.storage import checksums, loading, outdated, parquet, u
 from imputation_pipeline.storage.archive import Archive
 from imputation_pipeline.storage.checksums import Damaged
 from imputation_pipeline.storage.draft import Draft
-from imputation_pipeline.storage.outputs import Outputs
+from imputation_pipeline.storage.outputs import Outputs, Started
 from imputation_pipeline.storage.vintage import (
     FORMAT,
     WHOLE,
@@ -64,7 +64,9 @@ class Store(Archive):
         if held and held.number in self.numbers() and not held.is_same_publication(self.vintage(held.number)):
             raise self._lost(f"has another vintage {held.number} than the one in the warehouse", [path])
 
-    def publish(self, draft: Draft, reason: str, readers: outdated.Readers | None = None) -> Vintage:
+    def publish(
+        self, draft: Draft, reason: str, readers: outdated.Readers | None = None, started: Started | None = None
+    ) -> Vintage:
         """Make a run's tables the latest. A run that changed nothing adds no vintage.
 
         `readers` gives the tables made directly from each table. Those that the run leaves behind are marked outdated.
@@ -83,7 +85,7 @@ class Store(Archive):
                 _require_no_conflict(self.vintage(draft.start.base), latest, new)
                 alerts = [alert for change in changes for alert in change.alerts]
                 about = {"run": draft.run, "reason": reason, "alerts": alerts, "months": _months_written(changes)}
-                new = self._commit(new.model_copy(update=about), draft)
+                new = self._commit(new.model_copy(update=about), draft, started)
             draft.discard()
             return new
 
@@ -125,10 +127,10 @@ class Store(Archive):
             self.require_whole()
             self.outputs.restore(self.vintage())
 
-    def _commit(self, new: Vintage, draft: Draft | None) -> Vintage:
+    def _commit(self, new: Vintage, draft: Draft | None, started: Started | None = None) -> Vintage:
         now = datetime.now(UTC).isoformat(timespec="seconds")
         new = new.model_copy(update={"format": FORMAT, "number": self.latest_number() + 1, "published": now})
-        with self.outputs.built_aside(new, draft) as built:
+        with self.outputs.built_aside(new, draft.file if draft else self.file, started) as built:
             if draft:
                 self._take_files(draft, new)
             self._write_vintage(new)

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from imputation_pipeline.storage import loading
+from imputation_pipeline.storage import loading, preparation
 from imputation_pipeline_tests.storage.conftest import drafted, numbers, publish, rows
 
 MONTHS = [f"2024-{month:02}" for month in range(1, 7)]
@@ -39,16 +39,42 @@ def test_a_column_goes_with_the_only_month_that_had_it(store):
     assert rows(store.project, "SELECT *, typeof(x) FROM hotels.t") == [(1, "BIGINT"), (2, "BIGINT")]
 
 
-@pytest.mark.parametrize("edited", [False, True])
-def test_a_copy_made_during_the_run_is_built_upon_only_if_nobody_had_edited_the_warehouse(store, edited):
+def prepared_and_published(store, tables):
+    """What the preparation held when a run published these tables, or None if it had failed."""
+    draft = drafted(store, tables)
+    with preparation.Preparation(draft) as prepared:
+        prepared.follow(*draft.changes())
+        started = prepared.finished()
+        store.publish(draft, "test", started=started)
+    assert not list(store.folder.rglob("*.duckdb"))
+    return started and started.held
+
+
+@pytest.mark.parametrize("least_rows", [1, 100])
+@pytest.mark.parametrize("before", ["untouched", "edited", "deleted"])
+def test_a_warehouse_begun_during_the_run_ends_as_one_built_at_its_end(store, monkeypatch, before, least_rows):
+    monkeypatch.setattr(preparation, "ROWS_WORTH_LOADING", least_rows)
     publish(store, {"a.t": numbers(1), "b.t": numbers(1)})
-    if edited:
+    if before == "edited":
         with duckdb.connect(store.project.warehouse) as connection:
             connection.execute("UPDATE b.t SET x = 99")
-    draft = drafted(store, {"a.t": numbers(2)})
-    with store.outputs.copying_ahead(draft) as copied:
-        copied.result()
-        with store.outputs.built_aside(draft.state(), draft) as built, duckdb.connect(built) as connection:
-            assert connection.execute("SELECT a.t.x, b.t.x FROM a.t, b.t").fetchall() == [(2, 1)]
-        assert len(list(draft.folder.glob("*.duckdb"))) == edited
-    assert not list(draft.folder.glob("*.duckdb"))
+    elif before == "deleted":
+        store.project.warehouse.unlink()
+    held = prepared_and_published(store, {"a.t": numbers(2)})
+    assert (held.tables == store.vintage().tables) == (least_rows == 1)
+    assert rows(store.project, "SELECT a.t.x, b.t.x, number FROM a.t, b.t, meta.vintage") == [(2, 1, 2)]
+
+
+def test_a_preparation_that_fails_halfway_is_not_built_upon(store, monkeypatch):
+    monkeypatch.setattr(preparation, "ROWS_WORTH_LOADING", 1)
+    publish(store, {"a.t": numbers(1)})
+    faults, load = [OSError("No space left on device")], loading._load
+
+    def failing_once(*given):
+        if faults:
+            raise faults.pop()
+        load(*given)
+
+    monkeypatch.setattr(loading, "_load", failing_once)
+    assert prepared_and_published(store, {"a.t": numbers(2)}) is None
+    assert rows(store.project, "FROM a.t") == [(2,)]
