@@ -8,10 +8,12 @@ from imputation_pipeline.hotels.release.leaves import DAY_COLUMNS, FilledMonth
 from imputation_pipeline.hotels.release.settings import ReleaseSettings
 from imputation_pipeline.hotels.release.sums import RELEASE_SUMS, joined, sum_month
 from imputation_pipeline.schemas import empty
+from imputation_pipeline.stats.threads import made_ahead, thread_count
 from imputation_pipeline.storage import Vintage, sources
 from imputation_pipeline.storage.view import View, checksum_of
 
 SUMS = "hotels.release_sums"
+MONTHS_AT_ONCE = 2
 FILLED = ("days", "origins", "draws")
 """The tables that are read a month at a time."""
 _READ = {f"hotels.{name}": DAY_COLUMNS if name == "days" else None for name in FILLED}
@@ -40,12 +42,16 @@ def updated_sums(
     def is_kept(month: str) -> bool:
         return stored_basis.get(month) == bases[draws_origins(month)] and _is_as_summed(month, view.vintage, published)
 
-    kept, made = list(filter(is_kept, months)), []
-    for month in progress.track([month for month in months if month not in kept], "Summing the release"):
+    def summed(month: str) -> pd.DataFrame:
         days, origins, draws = (view.table(name, [month], columns) for name, columns in _READ.items())
         filled = FilledMonth(month, days, origins, draws, filled_with[month]["seed"] if draws_origins(month) else None)
         with progress.reported_to(lambda *_: None):  # a month's own steps are too short to show
-            made.append(sum_month(frame, filled, residents, settings).assign(basis=bases[draws_origins(month)]))
+            return sum_month(frame, filled, residents, settings).assign(basis=bases[draws_origins(month)])
+
+    kept = list(filter(is_kept, months))
+    changed = [month for month in months if month not in kept]
+    ahead = MONTHS_AT_ONCE if thread_count(max(filled_with.items())[1].get("cores")) > 1 else 0
+    made = progress.track(made_ahead(summed, changed, ahead), "Summing the release", len(changed))
     return joined([stored[stored.month.isin(kept)], *made])
 
 
