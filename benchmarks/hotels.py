@@ -79,7 +79,8 @@ def speed() -> Iterator[Figure]:
 
 def scale() -> Iterator[Figure]:
     """The survey has 10,000 establishments in 140 strata, which is 9.4 times as many as in the test of speed. The whole
-    command runs once, from Parquet files to Parquet tables and the report.
+    command runs once, from Parquet files to Parquet tables and the report. At this size it also keeps large tables in
+    temporary files, which the figures for memory do not count.
     """
     for method, (what, _) in METHODS.items():
         usual, _ = _usual_cost(method, "parquet")

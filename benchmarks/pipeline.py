@@ -14,7 +14,10 @@ ONE_OFF = "`impute hotels` on all months"
 
 
 def speed(establishments: int = 1061, months: int = 120) -> Iterator[Figure]:
-    """Each time is that of a whole command. The hotel survey is simulated, and its returns are one CSV file."""
+    """Each time is that of a whole command. The hotel survey is simulated, and its returns are one CSV file. The
+    peer is the one-off command, which writes CSV tables. A run in a project does more. It also fills the days by donors
+    for the comparison, makes the release's tables, and stores every table and the draws.
+    """
     with tempfile.TemporaryDirectory() as folder:
         yield _unchanged_sample(Path(folder, "sample"))
         yield from _stored_years(Path(folder), establishments, months)

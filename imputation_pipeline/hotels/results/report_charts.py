@@ -25,7 +25,8 @@ def _dates(table: pd.DataFrame) -> pd.Series:
 
 def _month_axis(axes: Axes, months: pd.Series) -> None:
     """Label whole months, however few or many there are."""
-    every = next((step for step in (1, 2, 3, 6, 12, 24) if len(months) <= 7 * step), 60)
+    most_labels = {1: 5, 2: 5, 3: 5, 4: 5, 6: 5, 12: 7, 24: 7}  # by the months between them; a year's label is shorter
+    every = next((step for step, most in most_labels.items() if len(months) <= most * step), 60)
     ticks = months[(months.dt.year * 12 + months.dt.month - 1) % every == 0]
     axes.set_xticks(ticks, ticks.dt.strftime("%Y" if every >= 12 else "%Y-%m"))
     axes.set_xlabel("Month")

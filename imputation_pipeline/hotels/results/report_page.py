@@ -193,10 +193,10 @@ def trajectory_blocks(establishments: pd.DataFrame, fitted: Trajectories, settin
     from imputation_pipeline.reporting import Page
 
     shown, effects = Page("Trajectories"), fitted.effects()
-    short = establishments.establishment_id.nunique() - len(effects.fits)
+    count = establishments.establishment_id.nunique()
     shown.text(
-        f"{len(effects.fits):,} establishments have a fitted trajectory. {short:,} have none, because they reported "
-        f"fewer than {settings.shortest_series} days. For these, similarity is judged by municipality and category."
+        f"A trajectory was fitted for {len(effects.fits):,} of the {count:,} establishments. One that reported fewer "
+        f"than {settings.shortest_series} days gets none, and its similarity is judged by municipality and category."
     )
     if effects.fits.empty:
         return shown.blocks
