@@ -11,8 +11,8 @@ import pandas as pd
 
 from imputation_pipeline import atomic
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.files.spill import release_pages
 from imputation_pipeline.files.write_formats import WRITERS, check_fits_sheet
+from imputation_pipeline.spill import release_pages
 
 FORMATS = tuple(WRITERS)
 _destination: ContextVar[tuple[Path, str] | None] = ContextVar("destination", default=None)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from imputation_pipeline.files.spill import allocate
+from imputation_pipeline.spill import allocate
 
 
 def day_numbers(dates: pd.Series | pd.DatetimeIndex | np.ndarray) -> np.ndarray:

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from imputation_pipeline.files.spill import moved_out, release_pages, spilled
 from imputation_pipeline.hotels.arrays import day_numbers, group_rate, or_else, positions, ratio
 from imputation_pipeline.hotels.capacity import Outgrown, outgrown, raised
 from imputation_pipeline.hotels.frame import Frame
 from imputation_pipeline.hotels.monthly_totals import TOTALLED, MonthTotals, month_ordinals
 from imputation_pipeline.hotels.vocabulary import FLOWS, TOLERANCE, UNKNOWN_ORIGIN, VARIABLES
+from imputation_pipeline.spill import moved_out, release_pages, spilled
 
 DAY = pd.Timedelta(days=1)
 CELLS_AT_ONCE = 200_000

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from imputation_pipeline import hotels
+from imputation_pipeline import hotels, spill
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.files import spill
 from imputation_pipeline.hotels.balancing.bounded import before_cut
 from imputation_pipeline.hotels.balancing.completion import complete
 from imputation_pipeline.hotels.balancing.draws import DRAWN, draw_columns, draw_values

@@ -11,7 +11,6 @@ import pandas as pd
 
 from imputation_pipeline import progress
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.files.spill import release_heap, release_pages
 from imputation_pipeline.hotels import schemas
 from imputation_pipeline.hotels.arrays import Columns, labelled
 from imputation_pipeline.hotels.balancing.balance import Balanced, Constraints, balance
@@ -24,6 +23,7 @@ from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.survey import Flows, Panel, Survey
 from imputation_pipeline.hotels.vocabulary import FLOWS, VARIABLES, Source, adjustment_labels, source_labels
 from imputation_pipeline.schemas import Schema, checked
+from imputation_pipeline.spill import release_heap, release_pages
 
 METHOD_MODULES = {
     "model": "imputation_pipeline.hotels.model",

@@ -12,7 +12,6 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from imputation_pipeline.files.spill import allocate, release_pages
 from imputation_pipeline.hotels import schemas
 from imputation_pipeline.hotels.arrays import day_numbers, labelled, or_else, positions, ratio
 from imputation_pipeline.hotels.balancing import noise
@@ -28,6 +27,7 @@ from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.survey import DAY, Survey
 from imputation_pipeline.hotels.vocabulary import Adjustment, Source
 from imputation_pipeline.schemas import checked
+from imputation_pipeline.spill import allocate, release_pages
 from imputation_pipeline.stats.threads import in_threads
 
 COMMON_LASTING = 0.05

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from imputation_pipeline.files.spill import release_pages
 from imputation_pipeline.hotels.arrays import day_numbers, or_else, positions, ratio
 from imputation_pipeline.hotels.balancing.balance import Constraints, balance, share_out
 from imputation_pipeline.hotels.balancing.completion import (
@@ -18,6 +17,7 @@ from imputation_pipeline.hotels.balancing.proposal import Proposal
 from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.survey import Survey
 from imputation_pipeline.hotels.vocabulary import Source
+from imputation_pipeline.spill import release_pages
 
 
 def imputation(

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from imputation_pipeline.errors import InputError
-from imputation_pipeline.files.spill import moved_out
 from imputation_pipeline.hotels import schemas
 from imputation_pipeline.hotels.arrays import day_numbers, labelled, positions
 from imputation_pipeline.hotels.editing import edit_rules
@@ -24,6 +23,7 @@ from imputation_pipeline.hotels.survey import Survey
 from imputation_pipeline.hotels.vocabulary import DOUBTS, UNKNOWN_ORIGIN, VARIABLES
 from imputation_pipeline.results import STOPS_A_RUN, Note, notes_table
 from imputation_pipeline.schemas import checked, typed
+from imputation_pipeline.spill import moved_out
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,9 +11,9 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from imputation_pipeline.files.spill import release_pages
 from imputation_pipeline.hotels.arrays import group_quantile, or_else, ratio
 from imputation_pipeline.hotels.survey import Survey
+from imputation_pipeline.spill import release_pages
 
 OFFSET_GUESTS, OFFSET_SHARE = 1, 0.01
 FEWEST_DAYS = 3

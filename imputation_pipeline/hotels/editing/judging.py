@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from imputation_pipeline.files.spill import release_pages
 from imputation_pipeline.hotels.editing import edit_rules
 from imputation_pipeline.hotels.editing.corrections import CONFIRM, SET
 from imputation_pipeline.hotels.editing.edit_rules import Rule
@@ -17,6 +16,7 @@ from imputation_pipeline.hotels.editing.silence import Silence, with_closures
 from imputation_pipeline.hotels.frame import Frame
 from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.survey import Survey
+from imputation_pipeline.spill import release_pages
 
 
 @dataclass(frozen=True, eq=False)

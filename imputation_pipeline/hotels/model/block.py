@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from imputation_pipeline.files.spill import release_heap
 from imputation_pipeline.hotels.arrays import ratio
 from imputation_pipeline.hotels.balancing.bounded import before_cut
 from imputation_pipeline.hotels.balancing.proposal import Proposal, Uncertainty
@@ -20,6 +19,7 @@ from imputation_pipeline.hotels.model.window import Window, days_of
 from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.survey import Survey
 from imputation_pipeline.hotels.vocabulary import Source
+from imputation_pipeline.spill import release_heap
 
 PARTS = {
     "usual_level": "the establishment's usual level in these years",

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from imputation_pipeline.files.spill import release_pages
 from imputation_pipeline.hotels import schemas
 from imputation_pipeline.hotels.arrays import day_numbers, or_else, positions, ratio
 from imputation_pipeline.hotels.balancing.draws import draw_count, draw_values
@@ -17,6 +16,7 @@ from imputation_pipeline.hotels.settings import Settings
 from imputation_pipeline.hotels.survey import Survey
 from imputation_pipeline.hotels.vocabulary import UNKNOWN_ORIGIN, Adjustment, Source, adjustment_flags
 from imputation_pipeline.schemas import Schema, checked, typed
+from imputation_pipeline.spill import release_pages
 
 UNWEIGHTED = ("open_days", "unreported_days", "nonresponse_days")
 """These describe the fieldwork, so they count the sample. Every other sum is grossed up by the frame's weights."""
