@@ -125,7 +125,7 @@ def _load(connection: Connection, name: str, table: Table, kept: int, locate: Lo
     for count, query in enumerate(_registered(connection, _batches(_without_first(kept, table), locate))):
         connection.execute(f"INSERT INTO {target} {query}" if count or kept else f"CREATE TABLE {target} AS {query}")
     connection.execute(f"COMMENT ON TABLE {target} IS {literal(table.description)}")
-    for column, *_ in connection.execute(f"DESCRIBE {target}").fetchall():
+    for column, _ in _columns(connection, f"FROM {target}"):
         if column in table.columns:
             comment = literal(table.columns[column].description)
             connection.execute(f"COMMENT ON COLUMN {target}.{quoted(column)} IS {comment}")
